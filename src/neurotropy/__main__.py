@@ -1,0 +1,6 @@
+"""``python -m neurotropy``."""
+
+from neurotropy.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""ECG to beats to intervals, and the jitter simulation."""

@@ -1,0 +1,60 @@
+"""Gather the commands, and turn a user's mistake into a sentence and an exit status."""
+
+import functools
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from neurotropy.cli.console import console
+from neurotropy.errors import InputError
+from neurotropy.version import __version__
+
+COMMANDS: list[Callable[..., None]] = []
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"neurotropy {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _neurotropy(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Measure the complexity of EEG and ECG, compare groups, and write a report.
+
+    A research tool, not a medical device. Exit status: 0 all done, 1 some recordings failed, 2 nothing could be done.
+    """
+
+
+def _explaining_mistakes(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except InputError as error:
+            console.print(f"Error: {error}", style="red")
+            raise typer.Exit(2) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            remedy = "Check the path, its permissions and the free disk space, then run again."
+            console.print(f"Error: {where}{error.strerror or error}. {remedy}", style="red")
+            raise typer.Exit(2) from None
+
+    return guarded
+
+
+for _command in COMMANDS:
+    app.command()(_explaining_mistakes(_command))
+
+
+def main() -> None:
+    app(prog_name="neurotropy")

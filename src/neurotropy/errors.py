@@ -1,0 +1,91 @@
+"""How the package tells its user that something is wrong, was assumed or was left out."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Iterable, Iterator
+from types import ModuleType
+from typing import Literal, NamedTuple
+
+Level = Literal["error", "warning", "note"]
+
+
+class InputError(ValueError):
+    """A file or setting cannot be used. The message names it, the cause and the remedy."""
+
+
+class UndefinedMeasureWarning(UserWarning):
+    """A measure has no value for some signal, so that value is NaN."""
+
+
+class RecordingWarning(UserWarning):
+    """Something in a recording was assumed, repaired or left out."""
+
+
+class Problem(NamedTuple):
+    """One row of problems.csv. ``recording`` is empty where the whole study is meant."""
+
+    recording: str
+    level: Level
+    message: str
+
+
+class Problems:
+    """A log of everything skipped, assumed or repaired. A repeated entry is kept once."""
+
+    def __init__(self, recording: str = "") -> None:
+        self.recording = recording
+        self._entries: dict[Problem, None] = {}
+
+    def __iter__(self) -> Iterator[Problem]:
+        return iter(list(self._entries))
+
+    def note(self, message: str, *, recording: str | None = None) -> None:
+        """Record something expected, such as an ECG channel left out of EEG measures."""
+        self._add(recording, "note", message)
+
+    def warn(self, message: str, *, recording: str | None = None) -> None:
+        """Record something that may change the results, and that the user should check."""
+        self._add(recording, "warning", message)
+
+    def error(self, message: str, *, recording: str | None = None) -> None:
+        """Record work that could not be done."""
+        self._add(recording, "error", message)
+
+    def extend(self, problems: Iterable[Problem]) -> None:
+        self._entries.update(dict.fromkeys(problems))
+
+    def emit(self) -> None:
+        """Pass all but the notes to a caller in Python, who has no problems.csv to read."""
+        for problem in self:
+            if problem.level != "note":
+                prefix = f"{problem.recording}: " if problem.recording else ""
+                warnings.warn(prefix + problem.message, RecordingWarning, stacklevel=3)
+
+    def _add(self, recording: str | None, level: Level, message: str) -> None:
+        self._entries[Problem(self.recording if recording is None else recording, level, message)] = None
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return the sentence that follows "unknown name": the nearest known name, or else the choices."""
+    by_lower_case = {choice.lower(): choice for choice in known}
+    if nearest := difflib.get_close_matches(name.lower(), by_lower_case, n=1):
+        return f"Did you mean {by_lower_case[nearest[0]]!r}?"
+    return f"Choose from: {listing(by_lower_case.values(), most=40)}." if by_lower_case else "There are none."
+
+
+def listing(names: Iterable[object], *, most: int = 12) -> str:
+    """Join names for a message, and count those past ``most``."""
+    texts = [str(name) for name in names]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
+def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the package {module.partition('.')[0]}, which is not installed. "
+            f'In your copy of neurotropy, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,1 @@
+"""Dempster-Shafer masses, their combination, and template evidence."""

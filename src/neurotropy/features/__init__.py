@@ -1,0 +1,1 @@
+"""The measure registry, and recordings to the feature table."""

@@ -1,0 +1,57 @@
+"""A measure's one declaration. Study files, commands, the transformer, docs and methods text derive from it."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+Options = Mapping[str, Any]
+
+# What a study hands to the function:
+#   "rows"       epochs of shape (..., time); each channel gets its own value
+#   "channels"   one epoch of shape (channels, time); the value belongs to the channel "all"
+#   "intensity"  nothing: the value is cut from the intensity of the whole stretch (see features/activation.py)
+#   "intervals"  the seconds between successive beats or breaths, NaN where an interval is not sound
+Input = Literal["rows", "channels", "intensity", "intervals"]
+
+
+class Axis(NamedTuple):
+    """The last axis of a measure's result: the table column that it fills, and its labels for given options."""
+
+    column: Literal["band", "scale"]
+    labels: Callable[[Options], Sequence[str] | Sequence[int]]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One registry entry.
+
+    The function's name is the measure's name, its keyword-only arguments are the options, and it is given the
+    sampling rate if its second positional argument is ``fs``.
+    """
+
+    function: Callable[..., Any]
+    title: str  # as in the middle of a sentence: "sample entropy"
+    meaning: str  # one sentence, for the table of measures
+    citation: str  # a key of CITATIONS, or "" for a textbook quantity
+    least_length: str  # in words, at the default options
+    unit: str = ""
+    axis: Axis | None = None
+    input: Input = "rows"
+    signal: Literal["eeg", "ecg", "resp", "slow"] = "eeg"
+    window: float | Literal["epoch", "whole"] = "epoch"  # the time that one value covers, unless the study says
+    quadratic: bool = False  # its cost grows with the square of the length
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @property
+    def needs_fs(self) -> bool:
+        parameters = list(inspect.signature(self.function).parameters.values())
+        return len(parameters) > 1 and parameters[1].name == "fs"
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        parameters = inspect.signature(self.function).parameters.values()
+        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY and p.name != "fs"}

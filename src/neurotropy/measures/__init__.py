@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the filter bank and every complexity measure."""

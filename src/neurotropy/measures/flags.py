@@ -1,0 +1,83 @@
+"""Why a value is undefined or doubtful: a warning for callers in Python, the ``flag`` column for tables."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from enum import IntEnum
+from pathlib import Path
+from sys import _getframe
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurotropy.errors import UndefinedMeasureWarning
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.uint8]
+
+
+class Flag(IntEnum):
+    """A reason. Tables show the name in lower case."""
+
+    meaning: str
+
+    def __new__(cls, code: int, meaning: str = "") -> "Flag":
+        flag = int.__new__(cls, code)
+        flag._value_, flag.meaning = code, meaning
+        return flag
+
+    OK = 0, ""
+    UNDEFINED = 1, "the calculation has no finite result"
+    FLAT = 2, "the signal is flat"
+    TOO_SHORT = 3, "the signal is too short"
+    MISSING_SAMPLES = 4, "the signal has missing or infinite samples"
+    NO_MATCHES = 5, "no templates match within the tolerance"
+    ABOVE_NYQUIST = 6, "the band passes half of the sampling rate"
+    FEW_PEAKS = 7, "there are fewer than 100 intervals between peaks"
+    FEW_EXTREMA = 8, "there are too few local extrema"
+    LEFT_OUT = 9, "the channel was dead or rejected in this epoch"
+    FEW_CHANNELS = 10, "there are too few usable channels"
+    FEW_BURSTS = 11, "there are too few bursts"
+    FEW_INTERVALS = 12, "there are too few sound intervals"
+
+
+FLAG_NAMES = ["" if flag is Flag.OK else flag.name.lower() for flag in Flag]
+
+_collected: ContextVar[list[Flags] | None] = ContextVar("collected_flags", default=None)
+
+
+@contextmanager
+def collect_flags() -> Iterator[list[Flags]]:
+    """Gather each measure's flags, in the shape of its result, in place of its warning. Safe between threads."""
+    collected: list[Flags] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+def deliver(name: str, values: Floats, flags: Flags) -> Floats:
+    """End a measure: make what is not finite NaN, and say why once. A single value comes back as a scalar.
+
+    ``flags`` broadcasts against ``values``. A flag on a finite value marks it as doubtful, and raises no warning.
+    """
+    undefined = ~np.isfinite(values)
+    flags = np.where(undefined & (flags == Flag.OK), Flag.UNDEFINED, flags).astype(np.uint8)
+    if (collected := _collected.get()) is not None:
+        collected.append(flags)
+    elif undefined.any():
+        reasons = "; ".join(Flag(code).meaning for code in np.unique(flags[undefined]))
+        message = f"{name} is undefined (NaN) for {undefined.sum()} of {undefined.size} values: {reasons}."
+        warnings.warn(message, UndefinedMeasureWarning, stacklevel=_depth_of_caller())
+    return np.where(undefined, np.nan, values)[()] if undefined.any() else np.asarray(values)[()]
+
+
+def _depth_of_caller() -> int:
+    """Return the stack level of the first frame outside this package, so that the warning shows the user's line."""
+    package = str(Path(__file__).parents[1])
+    frame, depth = _getframe(1), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, depth = frame.f_back, depth + 1
+    return depth

@@ -1,0 +1,84 @@
+"""What every measure does around its kernel: take any array as rows, screen them, and share them among cores."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neurotropy.compiled import kernel
+from neurotropy.measures.flags import Flag, Flags, Floats, deliver
+from neurotropy.threads import map_threads, thread_count
+
+_SAMPLES_WORTH_A_THREAD = 8_000
+_SAMPLES_PER_BATCH = 2_000_000  # bounds what a vectorised step allocates
+
+
+def as_signal(x: ArrayLike, name: str = "x") -> Floats:
+    """Return real numbers as contiguous float64, with time last. Masked samples become NaN."""
+    try:
+        array = np.asarray(x)
+        if array.dtype.kind not in "biufO" or array.ndim == 0:
+            raise TypeError
+        signal = np.ascontiguousarray(array, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be an array of real numbers with time last, got {x!r:.60}.") from None
+    if isinstance(x, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(x), np.nan, signal)
+    return signal if signal.flags.writeable else signal.copy()  # a read-only array would compile every kernel again
+
+
+class Rows:
+    """A signal as ``data`` of shape (rows, time), with the ``flags`` of the rows on which no measure is defined."""
+
+    def __init__(self, x: ArrayLike, *, min_length: int) -> None:
+        signal = as_signal(x)
+        self.shape, self.length = signal.shape[:-1], signal.shape[-1]
+        self.data = signal.reshape(math.prod(self.shape), self.length)
+        too_short = self.length < max(min_length, 2)
+        self.flags: Flags = np.full(len(self.data), Flag.TOO_SHORT, np.uint8) if too_short else _screen(self.data)
+
+    def map(self, function: Callable[[Floats], Floats], *, trailing: tuple[int, ...] = ()) -> Floats:
+        """Apply a function from (rows, time) to (rows, *trailing) to the sound rows. The others get NaN."""
+        values = np.full((len(self.data), *trailing), np.nan)
+        sound = np.flatnonzero(self.flags == Flag.OK)
+        if not sound.size:
+            return values
+        samples, threads = sound.size * self.length, thread_count()
+        shares = min(4 * threads, samples // _SAMPLES_WORTH_A_THREAD) if threads > 1 else 1
+        batches = np.array_split(sound, min(sound.size, max(1, shares, samples // _SAMPLES_PER_BATCH)))
+
+        def fill(batch: np.ndarray) -> None:
+            rows = slice(batch[0], batch[-1] + 1) if batch[-1] - batch[0] + 1 == len(batch) else batch
+            values[rows] = function(self.data[rows])
+
+        list(map_threads(fill, batches))
+        return values
+
+    def finish(self, name: str, values: Floats, *, reason: Flag | Flags = Flag.UNDEFINED) -> Floats:
+        """Restore the leading shape and deliver the values.
+
+        ``reason`` explains a sound row's NaN. An array of flags is taken as it is, so it can mark finite values too.
+        """
+        own = np.where(np.isfinite(values), Flag.OK, reason) if isinstance(reason, Flag) else reason
+        of_row = self.flags.reshape(-1, *[1] * (values.ndim - 1))
+        flags = np.broadcast_to(np.where(of_row != Flag.OK, of_row, own).astype(np.uint8), values.shape)
+        shape = self.shape + values.shape[1:]
+        return deliver(name, values.reshape(shape), flags.reshape(shape))
+
+
+@kernel()
+def _screen(data: Floats) -> Flags:
+    # Samples are compared, because the computed SD of a constant such as 0.1 is not quite 0.
+    flags = np.zeros(len(data), np.uint8)
+    for i in range(len(data)):
+        row = data[i]
+        broken = different = 0
+        for j in range(len(row)):
+            broken += not abs(row[j]) < np.inf
+            different += row[j] != row[0]
+        if broken:
+            flags[i] = Flag.MISSING_SAMPLES.value
+        elif not different:
+            flags[i] = Flag.FLAT.value
+    return flags

@@ -1,0 +1,1 @@
+"""A table of measures to cross-validated scores, and scikit-learn estimators."""

@@ -1,0 +1,1 @@
+"""Files to recordings: formats, channel names, sheets, cleaning and epochs."""

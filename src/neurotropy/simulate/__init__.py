@@ -1,0 +1,1 @@
+"""Simulated signals and cohorts with known answers."""

@@ -1,0 +1,1 @@
+"""A table of measures to a table of tests."""

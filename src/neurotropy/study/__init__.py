@@ -1,0 +1,1 @@
+"""Study files, the plan of work, the runner and the results folder."""
