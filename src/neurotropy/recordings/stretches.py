@@ -27,7 +27,7 @@ class CleanSignal:
     """The cleaned channels of one rate.
 
     ``selected`` is the time asked for, in seconds, gaps included. ``losses`` gives, for each reason ("gap", "dead",
-    "saturated", "marked bad", "amplitude", "bad channel"), the seconds of it that were left out, averaged over channels.
+    "saturated", "marked bad", "amplitude", "bad channel"), the seconds of it left out, averaged over channels.
     """
 
     fs: float
