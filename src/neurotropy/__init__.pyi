@@ -1,4 +1,13 @@
+from . import simulate as simulate
 from .errors import InputError as InputError
 from .errors import RecordingWarning as RecordingWarning
 from .errors import UndefinedMeasureWarning as UndefinedMeasureWarning
+from .measures.activation import activation_complexity as activation_complexity
+from .measures.activation import activation_surrogate_z as activation_surrogate_z
+from .measures.activation import peak_rate as peak_rate
+from .measures.bank import FilterBank as FilterBank
+from .measures.intensity import band_intensity as band_intensity
+from .measures.intensity import engagement_index as engagement_index
+from .measures.intensity import intensity as intensity
+from .measures.intensity import rank_order_complexity as rank_order_complexity
 from .version import __version__ as __version__
