@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -17,3 +18,21 @@ def data():
     if not folder.is_dir():
         pytest.skip("the public recordings are absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    """A real scheduler and two worker processes on the loopback address."""
+    import distributed
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    scheduler_options = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler_options, **options
+    ) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def scheduler(cluster):
+    return cluster.scheduler_address
