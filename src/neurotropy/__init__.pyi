@@ -1,3 +1,4 @@
+from . import evidence as evidence
 from . import simulate as simulate
 from .errors import InputError as InputError
 from .errors import RecordingWarning as RecordingWarning
