@@ -1,0 +1,52 @@
+"""All that a study's report shows. It holds summaries only, never the table of epochs."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from neurotropy.prediction.run import PredictionResult
+    from neurotropy.stats.result import ComparisonResult
+
+
+@dataclass(frozen=True)
+class MeasureInfo:
+    name: str  # of the function
+    title: str  # as in the middle of a sentence
+    unit: str = ""
+    meaning: str = ""
+
+
+@dataclass(frozen=True)
+class Example:
+    """About 20 s of one channel, with its intensity in each band at the trace's own rate."""
+
+    recording: str
+    channel: str
+    fs: float
+    start: float  # seconds into the recording
+    trace: NDArray[np.floating]  # µV
+    bands: list[str]  # may be empty: then the trace is shown alone
+    intensity: NDArray[np.floating]  # µV, (bands, time)
+    peaks: list[NDArray[np.integer]]  # per band, in samples from ``start``
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyContent:
+    title: str
+    simulated: bool = False
+    summary: pd.DataFrame  # as in summary.csv
+    factors: pd.DataFrame  # recording, subject, then the factors; recordings that failed are here too
+    measures: dict[str, MeasureInfo]  # by the label in the tables' ``measure`` column
+    comparisons: list["ComparisonResult"] = field(default_factory=list)
+    predictions: list["PredictionResult"] = field(default_factory=list)
+    quality: pd.DataFrame  # recording, signal, fs, n_channels; then seconds: selected, kept and lost_<reason>
+    problems: pd.DataFrame  # as in problems.csv
+    time_courses: pd.DataFrame = field(default_factory=pd.DataFrame)  # recording, measure, band, time (s), value
+    example: Example | None = None
+    sweep: pd.DataFrame | None = None  # setting, choice, then the columns of statistics.csv
+    methods: list[str] = field(default_factory=list)  # paragraphs
+    references: list[str] = field(default_factory=list)
