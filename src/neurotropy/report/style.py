@@ -44,6 +44,11 @@ _STYLE: dict[Any, Any] = {
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
+def level_style(index: int) -> dict[str, Any]:
+    """Return the colour and marker of a factor's level, so that levels differ in black and white too."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
 def printable(text: str) -> str:
     """Replace the characters that XML or UTF-8 cannot hold, as found in damaged headers and file names."""
     return _UNPRINTABLE.sub("\ufffd", text)
