@@ -1,5 +1,8 @@
 from . import evidence as evidence
 from . import simulate as simulate
+from .cardiac.beats import Beats as Beats
+from .cardiac.detection import BeatStream as BeatStream
+from .cardiac.detection import detect_beats as detect_beats
 from .errors import InputError as InputError
 from .errors import RecordingWarning as RecordingWarning
 from .errors import UndefinedMeasureWarning as UndefinedMeasureWarning
