@@ -1,0 +1,145 @@
+"""The settings of one comparison."""
+
+import re
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from neurotropy.errors import suggest
+from neurotropy.limits import RESAMPLES
+from neurotropy.settings import Settings
+
+AXES = ("channel", "region", "band", "scale")
+
+TestChoice = Literal[
+    "auto",
+    "nonparametric",
+    "paired-t",
+    "welch-t",
+    "anova",
+    "wilcoxon",
+    "mann-whitney",
+    "kruskal-wallis",
+    "friedman",
+    "pearson",
+    "spearman",
+]
+Correction = Literal["auto", "max-statistic", "holm", "bonferroni", "benjamini-hochberg", "none"]
+FollowUp = Literal["pairwise", "scheffe", "none"]
+Pool = Literal["none", "regions", "lobes", "all"]
+
+
+def name_key(name: object) -> str:
+    """Return what two spellings of a name share, whatever their case and spacing."""
+    return re.sub(r"[\s_]+", "", str(name)).casefold()
+
+
+def level_text(value: object) -> str:
+    """Return a level's name. A whole number loses its ``.0``, so that 1, 1.0 and "1" are one level."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _as_list(given: Any) -> list[Any]:
+    return [given] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
+
+
+Names = Annotated[list[str], BeforeValidator(_as_list)]
+Levels = Annotated[
+    list[str], BeforeValidator(lambda given: list(dict.fromkeys(map(level_text, _as_list(given))))), Field(min_length=1)
+]
+
+
+class Comparison(Settings):
+    """One ``[[compare]]``: which factors to test, on which values, and how to correct for the number of tests."""
+
+    within: Names = Field(
+        [],
+        description="Columns of the sheet that vary within each subject, such as the condition. "
+        "`channel`, `region`, `band` and `scale` may be named too, as in `axes`.",
+    )
+    between: Names = Field(
+        [],
+        description="Columns with one value for each subject, such as the group. "
+        "A column of more than two different numbers gives a correlation.",
+    )
+    covariates: Names = Field([], description="Columns to adjust for, such as age, with one value for each subject.")
+    axes: Annotated[list[Literal["channel", "region", "band", "scale"]], BeforeValidator(_as_list)] = Field(
+        [],
+        description="Axes to treat as within-subject factors, where a measure has them. "
+        "By default each channel, band and scale gets its own test.",
+    )
+    levels: dict[str, Levels] = Field(
+        {},
+        description="The levels of a factor to compare, in order; a difference is the second minus the first. "
+        "By default all levels, in order of first appearance.",
+    )
+    numeric: Names = Field([], description="Columns to treat as quantities, although within or of only two values.")
+    categorical: Names = Field([], description="Columns of numbers to treat as the levels of a factor.")
+    measures: Names = Field([], description="The measures to test. By default all.")
+    where: dict[str, Levels] = Field(
+        {}, description="Keep only the rows with these values in these columns, `channel`, `band` and `scale` included."
+    )
+    pool: Pool = Field(
+        "none",
+        description="Average channels before testing: over `regions` (the study's own, or else five of the 10-20 "
+        "system), over `lobes` (the whole 10-10 system) or over `all`.",
+    )
+    normalize: Literal["none", "subject"] = Field(
+        "none", description="`subject` divides each value by that subject's mean of the measure at that channel."
+    )
+    test: TestChoice = Field(
+        "auto",
+        description="`auto` picks a t-test, an ANOVA or a correlation from the design, and `nonparametric` a rank test.",
+    )
+    follow_up: FollowUp = Field(
+        "pairwise", description="How pairs of levels are compared after a test of more levels or factors."
+    )
+    correction: Correction = Field(
+        "auto", description="`auto` is `max-statistic` resampling where the design allows it, and else `holm`."
+    )
+    family: Literal["measure", "all"] = Field(
+        "measure",
+        description="The tests of an effect that are corrected together: each `measure`'s channels, bands and "
+        "scales, or those of `all` measures.",
+    )
+    resamples: int = Field(
+        10_000, ge=99, le=RESAMPLES.most, description="Resamples for `max-statistic`. Fewer are used if that is all."
+    )
+    alpha: float = Field(0.05, gt=0, lt=1, description="The level at which a corrected p-value is significant.")
+    name: str = Field("", description="The comparison's name in tables and the report. By default, from its settings.")
+
+    @field_validator("test", "correction", "follow_up", mode="before")
+    @classmethod
+    def _accept_any_spelling(cls, given: Any, info: ValidationInfo) -> str:
+        choices: tuple[str, ...] = get_args(cls.model_fields[str(info.field_name)].annotation)
+        key = name_key(given).replace("-", "").replace("é", "e")
+        for choice in choices:
+            if choice.replace("-", "") == {"fdr": "benjaminihochberg"}.get(key, key):
+                return choice
+        raise ValueError(f"Unknown {info.field_name} {given!r}. {suggest(str(given), choices)}")
+
+    @model_validator(mode="after")
+    def _give_each_column_one_role(self) -> "Comparison":
+        if not (self.within or self.between):
+            raise ValueError('A comparison needs a factor. Add within = ["condition"] or between = ["group"].')
+        for names, roles in (
+            ([*self.within, *self.between, *self.covariates], "within, between and covariates"),
+            ([*self.numeric, *self.categorical], "numeric and categorical"),
+        ):
+            keys = [name_key(name) for name in names]
+            if repeated := [name for name, key in zip(names, keys, strict=True) if keys.count(key) > 1]:
+                raise ValueError(f"{repeated[0]!r} is named twice among {roles}. Name it once.")
+        return self
+
+    @property
+    def title(self) -> str:
+        """The name, or else the factors and every setting that is not the default, so that no two share a title."""
+        changed = self.model_dump(exclude_defaults=True, exclude={"within", "between", "name"})
+        details = "; ".join(f"{key.replace('_', '-')}: {_plain(value)}" for key, value in changed.items())
+        return self.name or " x ".join([*self.between, *self.within]) + (f" ({details})" if details else "")
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, dict):
+        return " and ".join(f"{key} = {_plain(entry)}" for key, entry in value.items())
+    return ", ".join(value) if isinstance(value, list) else str(value)

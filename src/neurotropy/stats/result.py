@@ -1,0 +1,62 @@
+"""What a comparison gives."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from neurotropy.stats.comparison import Comparison
+
+# The columns of statistics.csv. Where one does not apply it is "" (text), <NA> (scale) or NaN.
+TEST_COLUMNS = {
+    "effect": "The factor tested, or an interaction such as `group x condition`.",
+    "test": "The test, such as `paired t`, `Welch t`, `mixed ANOVA`, `Wilcoxon` or `Pearson`.",
+    "measure": "The measure.",
+    "channel": "The channel or region; `all` for the mean of all; empty where channel is a factor.",
+    "band": "The band; empty where the measure has none, or band is a factor.",
+    "scale": "The scale; empty where the measure has none, or scale is a factor.",
+    "n": "Subjects in this test. An undefined value takes its subject out of that test alone.",
+    "statistic": "t, F, W (Wilcoxon), U (of the second group), H, Friedman's chi-squared, or a correlation's r.",
+    "effect_size": "See `effect_size_name`. Positive where the second level is higher, if it has a sign.",
+    "p": "Two-sided, and not corrected for the number of tests. Includes the Greenhouse-Geisser correction.",
+    "p_corrected": "Corrected over the family. Never below `p`.",
+    "correction": "`max-statistic`, `holm`, `bonferroni`, `benjamini-hochberg` or `none`.",
+    "comparison": "The comparison's `name`, or else its factors and settings.",
+    "effect_size_name": "`Cohen's dz`, `Cohen's d`, `partial eta squared`, `rank-biserial r`, `epsilon squared`, "
+    "`Kendall's W` or `r`.",
+    "effect_size_low": "The lower end of the effect size's 95% interval, not corrected for the number of tests.",
+    "effect_size_high": "Its upper end.",
+    "df": "Degrees of freedom; for F those of the numerator, times `epsilon`.",
+    "df2": "For F, those of the denominator, times `epsilon`.",
+    "epsilon": "The Greenhouse-Geisser factor, for a within-subject effect of more than one degree of freedom.",
+    "contrast": "The direction of an effect of two levels, such as `task - rest`.",
+    "mean_first": "The mean at the first of two levels. Groups count equally, and covariates are at their mean.",
+    "mean_second": "The mean at the second.",
+    "increasing_rate": "The complexity increasing rate in percent: (higher - lower) / lower, of two positive means.",
+    "family_size": "The number of tests corrected together.",
+    "significant": "Whether `p_corrected` is under `alpha`.",
+    "interaction_significant": "Whether an interaction that holds this effect is significant at the same place. "
+    "If so, read the follow-ups and not this row.",
+    "reason": "Why the test could not be made; empty if it was.",
+}
+
+# Follow-ups have the same columns and these. Their `effect` is the one factor whose two levels are compared.
+FOLLOW_UP_COLUMNS = {
+    "at": "The levels at which the other factors are held, such as `group = patient`, or `overall` for the mean over "
+    "them. A channel, band or scale that is a factor is held in its own column, and `at` says `each channel`.",
+    "omnibus_significant": "Whether an effect that holds this factor is significant in the test that this follows.",
+}
+
+
+@dataclass(frozen=True)
+class ComparisonResult:
+    """The tests of one comparison, and what a report needs to show them."""
+
+    comparison: Comparison
+    tests: pd.DataFrame  # TEST_COLUMNS: one row per effect, measure, channel, band and scale
+    follow_ups: pd.DataFrame  # TEST_COLUMNS and FOLLOW_UP_COLUMNS; no rows after a test of two levels or a correlation
+    values: pd.DataFrame  # what was tested: subject, between, within, measure, channel, band, scale, value; no NaN
+    levels: dict[str, list[str]]  # each factor's levels in order; a quantity, which is float in `values`, has no entry
+    method: str  # sentences for the methods text: the test, the correction and its family
+    between: list[str]  # as the table spells them
+    within: list[str]  # as the table spells them, without the axes
+    axes: list[str]  # of "channel" (or "region", held in the channel column), "band" and "scale": those made factors
