@@ -14,4 +14,5 @@ from .measures.intensity import band_intensity as band_intensity
 from .measures.intensity import engagement_index as engagement_index
 from .measures.intensity import intensity as intensity
 from .measures.intensity import rank_order_complexity as rank_order_complexity
+from .prediction.naps.classifier import NAPSClassifier as NAPSClassifier
 from .version import __version__ as __version__

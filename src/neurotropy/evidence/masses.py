@@ -28,8 +28,8 @@ def from_correlations(v: ArrayLike) -> Floats:
 
     Examples
     --------
-    >>> from_correlations([0.98, 0.83, 0.40, 0.30]).round(4).tolist()
-    [0.2303, 0.112, 0.0, 0.0, 0.6577]
+    >>> from_correlations([0.31, 0.32, 0.73, 0.74]).round(4).tolist()
+    [0.0, 0.0, 0.0998, 0.1061, 0.7942]
     """
     v = _real_array(v, "v")
     if v.ndim == 0 or v.shape[-1] < 2:

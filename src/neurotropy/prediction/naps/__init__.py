@@ -1,0 +1,1 @@
+"""Naive adaptive probabilistic sensor (NAPS) fusion: many small models, fused as evidence."""

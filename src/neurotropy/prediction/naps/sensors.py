@@ -1,0 +1,49 @@
+"""What each small model sees: a few features, and the classes gathered into sets."""
+
+import numpy as np
+
+from neurotropy.evidence.masses import Floats
+from neurotropy.prediction.naps.trees import Indices
+
+_GROUPS_IN_A_SENSOR = 2
+_SHARE_OF_EACH_GROUP = 4 / 11
+_MOST_BALANCED_SPLITS = 8
+
+
+def draw_sensors(weights: Floats, groups: Indices | None, count: int, size: int, rng: np.random.Generator) -> Indices:
+    """Draw ``count`` sensors of ``size`` features, (count, size), each feature with a chance that follows its weight.
+
+    With groups, a sensor of 11 takes four features from each of two groups, and the rest from the other groups.
+    """
+    # The smallest of exponential waits are a weighted draw without replacement.
+    waits = rng.exponential(size=(count, len(weights))) / weights
+    if groups is not None:
+        totals = np.bincount(groups, weights)
+        chosen = np.argsort(rng.exponential(size=(count, len(totals))) / totals, axis=1)[:, :_GROUPS_IN_A_SENSOR]
+        late = 2 * waits.max()
+        for row, pair in zip(waits, chosen, strict=True):
+            for group in pair:
+                members = np.flatnonzero(groups == group)
+                first = members[np.argsort(row[members])[: round(size * _SHARE_OF_EACH_GROUP)]]
+                row[members] += late
+                row[first] = 0
+    size = min(size, len(weights))
+    return np.sort(np.argpartition(waits, size - 1, axis=1)[:, :size], axis=1)
+
+
+def class_splits(n_classes: int, rng: np.random.Generator) -> Indices:
+    """Return the set of each class in each split, (splits, classes): all singly, each against the rest, and halves."""
+    splits = [np.arange(n_classes)]
+    if n_classes > 2:
+        splits += list(np.eye(n_classes, dtype=np.int64))
+    if n_classes > 3:
+        draws = rng.permuted(np.tile(np.arange(n_classes) % 2, (50 * _MOST_BALANCED_SPLITS, 1)), axis=1)
+        halves = dict.fromkeys(map(tuple, draws ^ draws[:, :1]))
+        splits += [np.array(half) for half in halves][:_MOST_BALANCED_SPLITS]
+    return np.array(splits, dtype=np.int64)
+
+
+def sets_of_samples(labels: np.ndarray, split: Indices) -> Indices:
+    """Return each sample's set, or -1 where the split cuts its label. ``labels`` is boolean, (samples, classes)."""
+    lowest, highest = np.where(labels, split, len(split)).min(axis=1), np.where(labels, split, -1).max(axis=1)
+    return np.where(lowest == highest, lowest, -1)
