@@ -1,27 +1,14 @@
 """Reach a Dask scheduler whose workers run this same neurotropy."""
 
-import functools
-import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from neurotropy.errors import InputError, import_extra
-from neurotropy.version import __version__
+from neurotropy.version import code_version
 
 _SECONDS_TO_CONNECT = 5
 _SECONDS_FOR_A_WORKER = 20
-
-
-@functools.cache
-def code_version() -> str:
-    """Return the release and a digest of the source that computes signals, which tells two checkouts apart."""
-    package, digest = Path(__file__).parent, hashlib.sha256()
-    for layer in ("measures", "evidence", "cardiac", "recordings", "features"):
-        for path in sorted((package / layer).rglob("*.py"), key=Path.as_posix):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{__version__}+{digest.hexdigest()[:10]}"
 
 
 @contextmanager
@@ -53,7 +40,7 @@ def _check_workers(client: Any, address: str) -> None:
     def version_there() -> str:  # local, so that it travels by value and runs where neurotropy is absent
         try:
             import neurotropy
-            from neurotropy.cluster import code_version
+            from neurotropy.version import code_version
         except ImportError:
             return "not installed"
         return f"{neurotropy.__version__}+{code_version().partition('+')[2]}"

@@ -1,10 +1,10 @@
 """The base of every table of settings in a study file."""
 
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from neurotropy.errors import suggest
+from neurotropy.errors import InputError, suggest
 
 
 class Settings(BaseModel):
@@ -22,3 +22,43 @@ class Settings(BaseModel):
                     " ".join(f"Unknown setting {name!r}. {suggest(name, cls.model_fields)}" for name in unknown)
                 )
         return given
+
+
+Kind = TypeVar("Kind", bound=Settings)
+
+
+def parse(kind: type[Kind], given: object, where: str) -> Kind:
+    """Check what the user wrote, and list all of its faults in one error."""
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        raise InputError(f"{where}: {_explain(error)}") from None
+
+
+def _explain(error: ValidationError) -> str:
+    """Return each fault as a sentence that says where it is. Of a setting's several forms, each is named."""
+    wanted: dict[str, list[str]] = {}
+    given: dict[str, object] = {}
+    for fault in error.errors():
+        # Pydantic's names for the members of a union, such as "constrained-float" or "list[str]", are not settings.
+        steps = [step for step in fault["loc"] if isinstance(step, int) or _is_setting(step)]
+        place = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
+        message = fault["msg"].removeprefix("Value error, ").replace("Field required", "It must be given")
+        wanted.setdefault(place, []).append(message.rstrip("."))
+        if fault["type"] not in ("missing", "value_error"):
+            given.setdefault(place, fault["input"])
+    sentences = []
+    for place, messages in wanted.items():
+        text = " or ".join(dict.fromkeys(messages)).replace(" or Input should be ", ", or ").replace("Input", "It", 1)
+        got = f", but is {given[place]!r:.60}" if place in given else ""
+        sentences.append(f"{f'In `{place}`: ' if place else ''}{text}{got}" + ("" if text.endswith("?") else "."))
+    return " ".join(sentences)
+
+
+def _is_setting(step: str) -> bool:
+    return not ("[" in step or step.startswith("constrained-") or step in ("str", "int", "float", "bool", "path"))
+
+
+def listed(given: Any) -> Any:
+    """Let a setting that takes a list be given one value."""
+    return given if given is None or isinstance(given, list | tuple) else [given]

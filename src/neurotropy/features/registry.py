@@ -1,6 +1,7 @@
 """A measure's one declaration. Study files, commands, the transformer, docs and methods text derive from it."""
 
 import inspect
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -10,9 +11,9 @@ Options = Mapping[str, Any]
 # What a study hands to the function:
 #   "rows"       epochs of shape (..., time); each channel gets its own value
 #   "channels"   one epoch of shape (channels, time); the value belongs to the channel "all"
-#   "intensity"  nothing: the value is cut from the intensity of the whole stretch (see features/activation.py)
 #   "intervals"  the seconds between successive beats or breaths, NaN where an interval is not sound
-Input = Literal["rows", "channels", "intensity", "intervals"]
+#   "losses"     the share of the recording's time that each reason for leaving out cost
+Input = Literal["rows", "channels", "intervals", "losses"]
 
 
 class Axis(NamedTuple):
@@ -41,6 +42,9 @@ class Measure:
     signal: Literal["eeg", "ecg", "resp", "slow"] = "eeg"
     window: float | Literal["epoch", "whole"] = "epoch"  # the time that one value covers, unless the study says
     quadratic: bool = False  # its cost grows with the square of the length
+    # Takes fs and the options, and returns the `Level` or `Timing` that reads this measure from intensity. A study
+    # then filters a stretch once for all such measures, and epochs have no edge effects.
+    from_intensity: Callable[..., Any] | None = None
 
     @property
     def name(self) -> str:
@@ -55,3 +59,11 @@ class Measure:
     def defaults(self) -> dict[str, Any]:
         parameters = inspect.signature(self.function).parameters.values()
         return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY and p.name != "fs"}
+
+    @property
+    def options_text(self) -> str:
+        """The options and their defaults, as a study file would give them."""
+        return ", ".join(
+            name if default is None else f"{name} = {json.dumps(default, default=dict)}"
+            for name, default in self.defaults.items()
+        )

@@ -7,6 +7,8 @@ A filter is held as (centre, half-width w, share s), with a = s / w² and b = (1
 centre ± w, so that their constraints are linear.
 """
 
+from collections.abc import Iterator
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +22,8 @@ from neurotropy.measures.flags import Floats
 _LEAST_EXPONENT = -np.log(0.0005)  # of a filter at its neighbours' centres
 _FLAT_ENOUGH = 0.012
 _FITTING_RATIO = 1.5  # neighbours within this ratio of widths keep their bands, if the constraints can be met
-_RATIOS = (1.75, _FITTING_RATIO, 1.3, 1.15)
+_HOPELESS_RATIO = 1.75
+_MOST_TRIES = 8
 _MARGIN = 1e-6  # the optimiser may end a hair outside its constraints
 
 
@@ -35,14 +38,11 @@ def design_filters(edges: ArrayLike, slack: float) -> tuple[Floats, str]:
     bounds, slack = _checked(edges), positive_number("slack", slack)
     widths = np.diff(bounds)
     fits: list[_Fit] = []
-    for parts in dict.fromkeys(tuple(_split(widths, ratio)) for ratio in _RATIOS):
-        counts = np.array(parts)
-        if counts.sum() > limits.FILTERS.most:
-            break
+    for counts in islice(_splits(widths), _MOST_TRIES):
         inner = np.append(bounds[0], bounds[0] + np.cumsum(np.repeat(widths / counts, counts)))
         if (fit := _optimise(inner, slack)) is not None:
             fits.append(_Fit(*fit, counts))
-            if fits[-1].plateau < _FLAT_ENOUGH or _split(widths, _FITTING_RATIO).max() == 1:
+            if fits[-1].plateau < _FLAT_ENOUGH or _ratio(widths) <= _FITTING_RATIO:
                 break
     if not fits:
         raise ValueError(
@@ -68,16 +68,18 @@ def _checked(edges: ArrayLike) -> Floats:
     return bounds
 
 
-def _split(widths: Floats, ratio: float) -> NDArray[np.int64]:
-    """Return how many filters each band needs for none to be over ``ratio`` times as wide as a neighbour."""
+def _splits(widths: Floats) -> Iterator[NDArray[np.int64]]:
+    """Yield the numbers of filters per band that are worth trying, fewest first, by splitting the widest filter."""
     counts = np.ones(len(widths), np.int64)
     while counts.sum() <= limits.FILTERS.most:
-        each = np.concatenate([[np.inf], widths / counts, [np.inf]])
-        too_wide = each[1:-1] > ratio * np.minimum(each[:-2], each[2:]) * (1 + 1e-9)
-        if not too_wide.any():
-            break
-        counts += too_wide
-    return counts
+        if _ratio(widths / counts) <= _HOPELESS_RATIO:
+            yield counts.copy()
+        counts[np.argmax(widths / counts)] += 1
+
+
+def _ratio(widths: Floats) -> float:
+    """Return the largest ratio between two neighbours' widths."""
+    return float(np.exp(np.abs(np.diff(np.log(widths))).max(initial=0))) - 1e-9
 
 
 def _optimise(edges: Floats, slack: float) -> tuple[float, Floats] | None:
@@ -100,7 +102,7 @@ def _optimise(edges: Floats, slack: float) -> tuple[float, Floats] | None:
             fitted,
             jac=True,
             method="SLSQP",
-            bounds=[*zip(edges[:-1], edges[1:], strict=True), *zip(half / 2, 2 * half, strict=True), *[(0, 0.9)] * n],
+            bounds=[*pairwise(edges), *zip(half / 2, 2 * half, strict=True), *[(0, 0.9)] * n],
             constraints={"type": "ineq", "fun": room, "jac": lambda p: np.vstack([sides, _isolation(p)[1]])},
             options={"maxiter": 300, "ftol": 1e-7},
         ).x

@@ -27,6 +27,11 @@ class Level(NamedTuple):
     reduce: Callable[[Floats], Floats | float]
     shape: tuple[int, ...] = ()
 
+    @property
+    def reason(self) -> Flag:
+        """Why a sound signal's value is NaN."""
+        return Flag.UNDEFINED if self.filters.defined.all() else Flag.ABOVE_NYQUIST
+
 
 def intensity(x: ArrayLike, fs: float, *, bank: FilterBank | None = None, smoothing: float = 0.25) -> Floats:
     """Return each band's amplitude at each sample, in the unit of ``x``, with shape (..., bands, time).
@@ -122,8 +127,7 @@ def _measure(name: str, rows: Rows, level: Level) -> Floats:
     def each(batch: Floats) -> Floats:
         return np.array([level.reduce(level.filters.envelope(row).intensity(0, len(row))) for row in batch])
 
-    reason = Flag.UNDEFINED if level.filters.defined.all() else Flag.ABOVE_NYQUIST
-    return rows.finish(name, rows.map(each, trailing=level.shape), reason=reason)
+    return rows.finish(name, rows.map(each, trailing=level.shape), reason=level.reason)
 
 
 def _all_bands(filters: Demodulator, defined: Floats) -> Floats:

@@ -35,7 +35,7 @@ def filter_test_signal(fs: float = 256.0) -> Floats:
 def field_potential(seconds: float, fs: float, *, silent: float = 0.0, rhythm: float = 9.0, seed: int = 0) -> Floats:
     """Return a simulated field potential in µV, summed from 2,000 spiking neurons of which some fall silent.
 
-    The neurons fire in step with a ``rhythm`` (Hz) whose hold on them swells and fades about every 2 s. They form
+    The neurons fire in step with a ``rhythm`` (Hz) whose hold on them swells and fades in a set pattern. They form
     five assemblies, each cut off at random moments for the share ``silent`` of the time, which makes the peaks of the
     rhythm's intensity less regular. The paper's figure 1 gives the idea but no parameters; these are our own.
     """
@@ -50,7 +50,8 @@ def field_potential(seconds: float, fs: float, *, silent: float = 0.0, rhythm: f
         drift = np.cumsum(random.standard_normal(n)) * wander / np.sqrt(fs)
         return 2 * np.pi * (hertz * np.arange(n) / fs + random.random()) + drift
 
-    hold = 0.6 + 0.3 * np.cos(phase(_SWELL_HERTZ, 0.6))
+    swell = phase(_SWELL_HERTZ, 0.2)
+    hold = 0.6 + 0.3 * np.cos(swell + 0.7 * np.cos(swell / 2))  # swells come in pairs: a short wait, then a long one
     locked = _SPIKES_PER_SECOND / fs * hold * np.cos(phase(rhythm, 0.5))
     spells = np.cumsum(random.random((_ASSEMBLIES, n)) < 1 / (_SPELL_SECONDS * fs), axis=1)
     working = np.take_along_axis(random.random((_ASSEMBLIES, n + 1)) >= silent, spells, axis=1)

@@ -1,0 +1,73 @@
+"""The measures that are read from the filter bank's intensity."""
+
+from neurotropy.features.registry import Axis, Measure, Options
+from neurotropy.measures import activation, intensity
+from neurotropy.measures.bank import as_bank
+
+
+def _band_labels(options: Options) -> list[str]:
+    return list(options.get("bands") or as_bank(options["bank"]).labels)
+
+
+_BANDS = Axis("band", _band_labels)
+
+MEASURES = [
+    Measure(
+        activation.activation_complexity,
+        title="Activation Complexity",
+        meaning="How irregularly a band's intensity peaks: the sample entropy of the times between peaks.",
+        citation="Napoli et al. 2020",
+        least_length="100 intervals, about 140 s",
+        unit="nats",
+        axis=_BANDS,
+        window="whole",
+        from_intensity=activation.complexity_timing,
+    ),
+    Measure(
+        activation.peak_rate,
+        title="peak rate",
+        meaning="How often a band's intensity peaks.",
+        citation="Napoli et al. 2020",
+        least_length="about 10 s",
+        unit="1/s",
+        axis=_BANDS,
+        window="whole",
+        from_intensity=activation.rate_timing,
+    ),
+    Measure(
+        activation.activation_surrogate_z,
+        title="Activation Complexity against surrogates",
+        meaning="How far Activation Complexity lies from that of phase-randomised copies, which keep only the spectrum.",
+        citation="Theiler et al. 1992",
+        least_length="100 intervals, about 140 s",
+        unit="z",
+        axis=_BANDS,
+        window="whole",
+    ),
+    Measure(
+        intensity.band_intensity,
+        title="band intensity",
+        meaning="A band's mean amplitude or, if relative, its share of all bands.",
+        citation="Napoli et al. 2020",
+        least_length="0.4 s",
+        unit="µV",
+        axis=_BANDS,
+        from_intensity=intensity.band_level,
+    ),
+    Measure(
+        intensity.rank_order_complexity,
+        title="Rank Order Complexity",
+        meaning="How variously the bands rank by intensity within an epoch, from 0 to 1.",
+        citation="Napoli 2018",
+        least_length="0.4 s; it grows with length, and 10 s is usual",
+        from_intensity=intensity.rank_level,
+    ),
+    Measure(
+        intensity.engagement_index,
+        title="engagement index",
+        meaning="Beta's intensity over that of theta and alpha.",
+        citation="Napoli 2018",
+        least_length="0.4 s",
+        from_intensity=intensity.engagement_level,
+    ),
+]

@@ -1,0 +1,172 @@
+"""Measures that are read from intensity. Each usable run of a channel is filtered as a whole, a block at a time."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from neurotropy.errors import Problems, listing
+from neurotropy.features.blocks import Block, Excerpt, read_excerpt, span, split_blocks
+from neurotropy.features.chunks import Chunk, empty_chunk
+from neurotropy.features.requests import Request
+from neurotropy.features.windows import Windows
+from neurotropy.measures.activation import Timing
+from neurotropy.measures.envelope import Demodulator, Samples
+from neurotropy.measures.flags import Flag
+from neurotropy.measures.intensity import Level
+from neurotropy.recordings.stretches import CleanSignal
+from neurotropy.threads import map_threads
+
+Run = tuple[int, int, int]  # stretch, channel, and the run's first sample
+
+
+class Reading(NamedTuple):
+    """A request, how it is read from intensity, and its windows, which are None for one value per recording."""
+
+    request: Request
+    reader: Level | Timing
+    windows: Windows | None
+
+
+class IntensityPass:
+    """All readings that share one bank and one smoothing. Of a block, only its peak times are kept."""
+
+    def __init__(
+        self, signal: CleanSignal, filters: Demodulator, readings: list[Reading], logs: dict[str, Problems]
+    ) -> None:
+        self._signal, self._filters = signal, filters
+        self._levels = [reading for reading in readings if isinstance(reading.reader, Level)]
+        self._timings = [reading for reading in readings if isinstance(reading.reader, Timing)]
+        self._means = _means_of_long_runs(signal)
+        self._peaks: dict[Run, dict[int, list[Samples]]] = defaultdict(dict)  # by run, block and band
+        for reading in [] if filters.defined.all() else readings:
+            lost = [label for label, kept in zip(filters.bank.labels, filters.defined, strict=True) if not kept]
+            logs[reading.request.label].warn(
+                f"At {signal.fs:g} Hz the bands {listing(lost)} pass half of the sampling rate, so they and the "
+                f"measures that need them are undefined: use a rate of at least "
+                f"{np.ceil(2 * filters.bank.cutoffs.max()):g} Hz, or design a lower bank with `neurotropy filterbank`."
+            )
+
+    def needs(self, block: Block) -> tuple[int, int]:
+        """Return the samples that `measure` reads for this block."""
+        plans = [plan for reading in self._levels for plan in block.own((reading.windows or [])[block.index])]
+        stop = max(block.stop, span(plans)[1]) if plans else block.stop
+        return block.first - self._filters.margin - self._filters.step, stop + self._filters.margin
+
+    def measure(self, block: Block, excerpt: Excerpt) -> list[Chunk]:
+        fs, (needs_first, needs_stop) = self._signal.fs, self.needs(block)
+        work = [
+            (reading.reader, plan, self._empty(reading.request, block.stretch.start + plan.starts / fs, plan.length))
+            for reading in self._levels
+            if isinstance(reading.reader, Level)
+            for plan in block.own((reading.windows or [])[block.index])
+        ]
+
+        def measure_run(run: tuple[int, int, int]) -> None:
+            channel, run_first, run_stop = run
+            first = max(run_first, needs_first + (run_first - needs_first) % self._filters.step)  # on the run's grid
+            x = excerpt.cut(channel, first, min(run_stop, needs_stop))
+            envelope = self._filters.envelope(x, mean=self._means.get((block.index, channel, run_first)))
+            if self._timings:
+                peaks = [first + band for band in envelope.peaks()]
+                own = [band[(block.first <= band) & (band < block.stop)] - block.first for band in peaks]
+                self._peaks[block.index, channel, run_first][block.first] = [band.astype(np.int32) for band in own]
+            cuts = defaultdict(list)  # measures that share a window share its interpolation
+            for level, plan, chunk in work:
+                for i in np.flatnonzero(plan.usable[channel] & (run_first <= plan.starts) & (plan.starts < run_stop)):
+                    cuts[plan.starts[i] - first, plan.length].append((level, chunk, i))
+            for (start, length), users in cuts.items():
+                intensity = envelope.intensity(start, start + length)
+                fault = _fault(x[start : start + length], self._filters)
+                for level, chunk, i in users:
+                    chunk.values[i, channel] = values = np.nan if fault else level.reduce(intensity)
+                    chunk.flags[i, channel] = np.where(np.isfinite(values), Flag.OK, fault or level.reason)
+
+        list(map_threads(measure_run, _runs_in(block)))
+        return [chunk for _, _, chunk in work]
+
+    def finish(self) -> Iterator[Chunk]:
+        """Yield the measures of peak times, once all blocks are done."""
+        for request, timing, windows in self._timings:
+            if isinstance(timing, Timing):
+                yield from (
+                    [self._pooled(request, timing)] if windows is None else self._windowed(request, timing, windows)
+                )
+
+    def _empty(self, request: Request, starts: np.ndarray, length: int) -> Chunk:
+        return empty_chunk(request, self._signal.channels, starts, length / self._signal.fs)
+
+    def _peaks_of(self, run: Run) -> list[Samples]:
+        parts = [[first + band.astype(np.int64) for band in bands] for first, bands in sorted(self._peaks[run].items())]
+        return [np.concatenate(band) for band in zip(*parts, strict=True)]
+
+    def _pooled(self, request: Request, timing: Timing) -> Chunk:
+        """Return one value per channel and band from all of the channel's runs. No interval spans two runs."""
+        signal, chunk = self._signal, self._empty(request, np.zeros(1), 0)
+        starts, seconds = (
+            np.full((1, len(signal.channels)), signal.stretches[0].start),
+            np.zeros((1, len(signal.channels))),
+        )
+
+        def measure_channel(channel: int) -> None:
+            runs = [
+                (i, first, stop) for i, s in enumerate(signal.stretches) for first, stop in s.usable[channel].tolist()
+            ]
+            if runs:
+                starts[0, channel] = signal.stretches[runs[0][0]].start + runs[0][1] / signal.fs
+                seconds[0, channel] = sum(stop - first for _, first, stop in runs) / signal.fs
+                chunk.flags[0, channel] = Flag.TOO_SHORT
+            if seconds[0, channel] * signal.fs >= self._filters.min_length:
+                bands = list(zip(*(self._peaks_of((i, channel, first)) for i, first, _ in runs), strict=True))
+                chunk.values[0, channel], chunk.flags[0, channel] = timing.reduce(bands, seconds[0, channel])
+
+        list(map_threads(measure_channel, range(len(signal.channels))))
+        return Chunk(request, signal.channels, starts, seconds, chunk.values, chunk.flags)
+
+    def _windowed(self, request: Request, timing: Timing, windows: Windows) -> Iterator[Chunk]:
+        fs = self._signal.fs
+        for index, stretch in enumerate(self._signal.stretches):
+            for plan in windows[index]:
+                chunk = self._empty(request, stretch.start + plan.starts / fs, plan.length)
+                for channel, runs in enumerate(stretch.usable):
+                    for first, stop in runs.tolist():
+                        peaks = self._peaks_of((index, channel, first))
+                        for i in np.flatnonzero(plan.usable[channel] & (first <= plan.starts) & (plan.starts < stop)):
+                            edges = plan.starts[i], plan.starts[i] + plan.length
+                            inside = [[band[slice(*np.searchsorted(band, edges))]] for band in peaks]
+                            chunk.values[i, channel], chunk.flags[i, channel] = timing.reduce(inside, plan.length / fs)
+                yield chunk
+
+
+def _fault(samples: np.ndarray, filters: Demodulator) -> Flag:
+    if len(samples) < filters.min_length:
+        return Flag.TOO_SHORT
+    return Flag.FLAT if samples.min() == samples.max() else Flag.OK
+
+
+def _runs_in(block: Block) -> list[tuple[int, int, int]]:
+    """Return the channel, the first and the stop sample of each usable run that reaches into the block."""
+    return [
+        (channel, first, stop)
+        for channel, runs in enumerate(block.stretch.usable)
+        for first, stop in runs[(runs[:, 0] < block.stop) & (block.first < runs[:, 1])].tolist()
+    ]
+
+
+def _means_of_long_runs(signal: CleanSignal) -> dict[Run, float]:
+    """Return the mean of each run in the stretches that take several blocks, since the lowest filter passes 0 Hz."""
+
+    def shares(block: Block) -> list[tuple[Run, float]]:
+        excerpt = read_excerpt(block.stretch, block.first, block.stop)
+        return [
+            ((block.index, channel, first), excerpt.cut(channel, max(first, block.first), stop).sum() / (stop - first))
+            for channel, first, stop in _runs_in(block)
+        ]
+
+    means: dict[Run, float] = defaultdict(float)
+    partial = [block for block in split_blocks(signal) if block.stop - block.first < block.stretch.n_samples]
+    for block_shares in map_threads(shares, partial):
+        for run, share in block_shares:
+            means[run] += share
+    return dict(means)

@@ -1,0 +1,156 @@
+"""A measure as a user asks for it: a name and options, resolved against the registry and checked."""
+
+import inspect
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from neurotropy.errors import InputError, suggest
+from neurotropy.features.catalog import MEASURES, recovery
+from neurotropy.features.registry import Measure
+from neurotropy.features.user_measures import is_user_measure, user_measure
+from neurotropy.measures.bank import FilterBank, bank_as_dict, bank_from_dict
+from neurotropy.measures.flags import Flag, Flags, Floats, collect_flags
+from neurotropy.settings import Settings, parse
+
+_TRIAL_RATE = 10_000.0  # high, so that no option is refused for a rate that the recordings may have
+
+MeasureList = str | Mapping[str, Any] | Iterable["str | Mapping[str, Any]"]
+
+
+class MeasureSettings(Settings):
+    """One ``[[measure]]``. Any further key is an option of that measure."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str = Field(description='A name from `neurotropy measures`, or "my_module:my_function".')
+    label: str | None = Field(
+        None, min_length=1, description="Its name in the tables. Give one to ask for a measure twice, in two ways."
+    )
+    window: Annotated[float, Field(gt=0)] | Literal["whole"] | None = Field(
+        None, description='The seconds that one value covers, or "whole", where the measure is not to follow [epochs].'
+    )
+    step: float | None = Field(None, gt=0, description="The seconds from one window's start to the next one's.")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A checked request. ``options`` are complete and plain, so that they can be stored, hashed and sent."""
+
+    name: str
+    label: str
+    options: dict[str, Any]
+    window: float | Literal["whole"] | None = None
+    step: float | None = None
+    folder: Path | None = None  # where a user's module is looked for first
+
+    @cached_property
+    def measure(self) -> Measure:
+        return _find_measure(self.name, self.folder)
+
+    @cached_property
+    def arguments(self) -> dict[str, Any]:
+        """The options as the function takes them."""
+        stored = None if is_user_measure(self.name) else self.options.get("bank")
+        return self.options if stored is None else self.options | {"bank": bank_from_dict(stored, Path("bank"))}
+
+    @cached_property
+    def axis_labels(self) -> list[Any]:
+        """What each place on the result's last axis is called, or ``[None]`` for a single value."""
+        return list(self.measure.axis.labels(self.arguments)) if self.measure.axis else [None]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def as_settings(self) -> dict[str, Any]:
+        timing = {name: value for name in ("window", "step") if (value := getattr(self, name)) is not None}
+        return {"name": self.name, "label": self.label, **timing, **self.options}
+
+    def compute(self, x: Floats, fs: float | None) -> tuple[Floats, Flags]:
+        """Call the measure. Values and flags both end in an axis for `axis_labels`."""
+        with collect_flags() as collected:
+            values = np.asarray(self.measure.function(x, *[fs] * self.measure.needs_fs, **self.arguments), np.float64)
+        fitting = collected and collected[-1].shape == values.shape
+        flags = collected[-1] if fitting else np.where(np.isfinite(values), Flag.OK, Flag.UNDEFINED).astype(np.uint8)
+        return (values, flags) if self.measure.axis else (values[..., None], flags[..., None])
+
+
+def resolve_measures(
+    entries: MeasureList, *, folder: Path | None = None, bank: FilterBank | None = None
+) -> list[Request]:
+    """Turn names, or mappings like ``[[measure]]``, into requests. ``bank`` serves the measures that name none."""
+    listed = [entries] if isinstance(entries, str | Mapping) else list(entries)
+    if not listed:
+        raise InputError("No measure was asked for. Name a preset, or a measure from `neurotropy measures`.")
+    settings = [parse(MeasureSettings, {"name": e} if isinstance(e, str) else e, f"The measure {e!r}") for e in listed]
+    repeats = Counter(entry.name for entry in settings if entry.label is None)
+    requests = [_resolve(entry, folder, bank, repeated=repeats[entry.name] > 1) for entry in settings]
+    for label, count in Counter(request.label for request in requests).items():
+        if count > 1:
+            raise InputError(f"The measure {label!r} is asked for {count} times. Give each its own `label`.")
+    return requests
+
+
+def with_dead_time(requests: list[Request]) -> list[Request]:
+    """Add ``dead_time`` beside the measures of suppression, since the time that was left out may have been that."""
+    names = {request.name for request in requests}
+    if "dead_time" in names or names.isdisjoint(measure.name for measure in recovery.MEASURES):
+        return requests
+    return [*requests, *resolve_measures("dead_time")]
+
+
+def _find_measure(name: str, folder: Path | None) -> Measure:
+    if is_user_measure(name):
+        return user_measure(name, folder)
+    if name not in MEASURES:
+        raise InputError(f"There is no measure {name!r}. {suggest(name, MEASURES)}")
+    return MEASURES[name]
+
+
+def _resolve(entry: MeasureSettings, folder: Path | None, bank: FilterBank | None, *, repeated: bool) -> Request:
+    measure, given = _find_measure(entry.name, folder), dict(entry.model_extra or {})
+    for option in given:
+        if option not in measure.defaults:
+            known = [*measure.defaults, *MeasureSettings.model_fields]
+            raise InputError(f"The measure {entry.name} has no option {option!r}. {suggest(option, known)}")
+    for option, default in measure.defaults.items():
+        if default is inspect.Parameter.empty and option not in given:
+            raise InputError(f"The measure {entry.name} needs the option {option!r}. Give it beside the name.")
+    if entry.step is not None and not isinstance(entry.window, float):
+        raise InputError(f"The measure {entry.name} has a `step` but no `window` in seconds. Give both.")
+    differences = {name: value for name, value in [("window", entry.window), *given.items()] if value is not None}
+    suffix = f"({', '.join(f'{name}={value}' for name, value in differences.items())})"
+    label = entry.label or measure.name + (suffix if repeated and differences else "")
+    if is_user_measure(entry.name):
+        return Request(entry.name, label, given, entry.window, entry.step, folder)
+    options = measure.defaults | given
+    if "bank" in options:
+        options["bank"] = _stored_bank(options["bank"] or bank, folder)
+    request = Request(entry.name, label, _plain(options), entry.window, entry.step)
+    try:  # a signal of no length runs the argument checks and nothing else
+        if options:
+            request.compute(np.empty((0,) if measure.input == "intervals" else (2, 0)), _TRIAL_RATE)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The measure {label} cannot be used: {error}") from None
+    return request
+
+
+def _stored_bank(bank: object, folder: Path | None) -> object:
+    if isinstance(bank, str | Path):
+        bank = FilterBank.load((folder or Path()) / bank)
+    return bank_as_dict(bank) if isinstance(bank, FilterBank) else bank
+
+
+def _plain(value: Any) -> Any:
+    """Return the value in JSON's types."""
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, Sequence) and not isinstance(value, str) else value
