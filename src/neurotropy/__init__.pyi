@@ -6,6 +6,8 @@ from .cardiac.detection import detect_beats as detect_beats
 from .errors import InputError as InputError
 from .errors import RecordingWarning as RecordingWarning
 from .errors import UndefinedMeasureWarning as UndefinedMeasureWarning
+from .features.extractor import FeatureExtractor as FeatureExtractor
+from .features.table import measure as measure
 from .measures.activation import activation_complexity as activation_complexity
 from .measures.activation import activation_surrogate_z as activation_surrogate_z
 from .measures.activation import peak_rate as peak_rate
@@ -15,4 +17,8 @@ from .measures.intensity import engagement_index as engagement_index
 from .measures.intensity import intensity as intensity
 from .measures.intensity import rank_order_complexity as rank_order_complexity
 from .prediction.naps.classifier import NAPSClassifier as NAPSClassifier
+from .prediction.template_classifier import TemplateClassifier as TemplateClassifier
+from .study.results import Results as Results
+from .study.results import load_results as load_results
+from .study.runner import run as run
 from .version import __version__ as __version__

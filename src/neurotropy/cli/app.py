@@ -7,10 +7,21 @@ from typing import Annotated, Any
 import typer
 
 from neurotropy.cli.console import console
+from neurotropy.cli.filterbank import filterbank
+from neurotropy.cli.init import init
+from neurotropy.cli.measures import measures
+from neurotropy.cli.studies import demo, measure, run
 from neurotropy.errors import InputError
 from neurotropy.version import __version__
 
-COMMANDS: list[Callable[..., None]] = []
+COMMANDS: list[Callable[..., None]] = [
+    demo,
+    measure,
+    init,
+    run,
+    measures,
+    filterbank,
+]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 

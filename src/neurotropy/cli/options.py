@@ -1,0 +1,19 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Output = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the results.")]
+Rate = Annotated[float | None, typer.Option(metavar="HZ", help="The sampling rate, for files that do not state it.")]
+Unit = Annotated[str | None, typer.Option(metavar="U", help="The unit of the values, such as uV or mV, if not stated.")]
+Channels = Annotated[str | None, typer.Option(metavar="A,B", help="Only these channels, separated by commas.")]
+Jobs = Annotated[int | None, typer.Option(min=0, metavar="N", help="The number of cores to use. [default: all]")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Do the work on a Dask cluster, such as tcp://127.0.0.1:8786.")
+]
+
+
+def channel_names(given: str | None) -> list[str] | None:
+    return [name.strip() for name in given.split(",") if name.strip()] if given else None

@@ -1,0 +1,95 @@
+"""The commands that write a results folder: ``run``, ``measure`` and ``demo``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from neurotropy.cli import options
+from neurotropy.cli.console import console, progress_bar, show_problems
+from neurotropy.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    from neurotropy.study.plan import Plan
+
+
+def run(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")],
+    root: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the sheet's relative paths start.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="DIR", help="The results folder, if not the study's own.")
+    ] = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Run a study: measures, statistics, predictions and a report.
+
+    Run it again after an edit or an interruption: only what is missing is computed.
+    """
+    from neurotropy.study.plan import plan_study
+
+    _execute(plan_study(study, root=root, output=output), jobs, scheduler)
+
+
+def measure(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings, or folders of them.")],
+    output: options.Output,
+    preset: Annotated[
+        str | None, typer.Option(metavar="P", help="A published protocol. [default: activation, if no --measure]")
+    ] = None,
+    measure: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A name from `neurotropy measures`. Repeat it for more.")
+    ] = None,
+    fs: options.Rate = None,
+    unit: options.Unit = None,
+    channels: options.Channels = None,
+    epoch: Annotated[
+        float | None, typer.Option(metavar="S", help="An epoch's length in seconds. [default: 10]")
+    ] = None,
+    jobs: options.Jobs = None,
+) -> None:
+    """Measure some recordings, without a study file."""
+    from neurotropy.study.loose_files import plan_files, sheet_of_files
+
+    settings = {
+        "preset": preset or (None if measure else "activation"),
+        "measure": list(dict.fromkeys(measure or [])),
+        "epochs": {} if epoch is None else {"seconds": epoch},
+    }
+    sheet = sheet_of_files(files, fs=fs, unit=unit, channels=options.channel_names(channels))
+    _execute(plan_files(sheet, settings, output), jobs)
+
+
+def demo(output: options.Output = Path("demo"), jobs: options.Jobs = None) -> None:
+    """Simulate a small cohort, and run an ordinary study on it."""
+    from neurotropy.study.demo import write_demo
+    from neurotropy.study.plan import plan_study
+
+    console.print("Simulating 12 subjects in two conditions")
+    _execute(plan_study(write_demo(output), output=output), jobs)
+
+
+def _execute(plan: "Plan", jobs: int | None, scheduler: str | None = None) -> None:
+    from neurotropy.study.runner import execute, workforce
+
+    shown: set[Problem] = set()
+
+    def show_new(problems: list[Problem]) -> None:
+        show_problems(problem for problem in problems if problem not in shown)
+        shown.update(problems)
+
+    try:
+        with progress_bar() as progress, workforce(jobs, scheduler, progress, show_new) as workers:
+            results = execute(plan, workers)
+    except KeyboardInterrupt:
+        console.print("Stopped. Any earlier results are whole, and the same command resumes from here.")
+        raise typer.Exit(130) from None
+    except MemoryError:
+        raise InputError("The machine ran out of memory. Run the same command with fewer --jobs to resume.") from None
+    problems = [Problem(*row) for row in results.problems.itertuples(index=False)]
+    show_new(problems)
+    failed = {problem.recording for problem in problems if problem.level == "error"}
+    total, lost = len(plan.sheet.rows), len(failed - {""})
+    console.print(f"Recordings measured in full: {total - lost} of {total}. Notes: {results.folder / 'problems.csv'}")
+    typer.echo(results.report)
+    raise typer.Exit(1 if failed else 0)

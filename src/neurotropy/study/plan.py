@@ -1,0 +1,100 @@
+"""From a study file to a checked plan of work. Nothing here reads a signal."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from neurotropy.errors import InputError, Problems
+from neurotropy.features.extraction import Recipe
+from neurotropy.features.requests import resolve_measures, with_dead_time
+from neurotropy.measures.bank import FilterBank
+from neurotropy.prediction.checks import check_prediction
+from neurotropy.recordings.delimited import read_text
+from neurotropy.recordings.sheet import Sheet, read_sheet
+from neurotropy.settings import parse
+from neurotropy.stats.design import check_comparison
+from neurotropy.storage import check_format_version
+from neurotropy.study.presets import apply_preset
+from neurotropy.study.settings import FORMAT_VERSION, Study
+from neurotropy.study.sweep import Variant, sweep_variants
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+    sheet: Sheet
+    recipe: Recipe
+    variants: list[Variant]
+    output: Path
+    problems: Problems
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting as it was resolved, defaults and the preset's included."""
+        return self.study.model_dump(mode="json") | {"measure": [r.as_settings() for r in self.recipe.requests]}
+
+
+def plan_study(path: Path, *, root: Path | None = None, output: Path | None = None) -> Plan:
+    """Read a study file and its sheet. Whatever makes it impossible is listed in one error."""
+    problems, folder = Problems(), path.absolute().parent
+    study = parse_study({"title": folder.name} | _read_toml(path, problems), str(path))
+    faults = []
+    try:
+        recipe = recipe_of(study, folder)
+        variants = sweep_variants(study, recipe, folder)
+    except InputError as error:
+        faults.append(f"{path}: {error}")
+    try:
+        start = root.absolute() if root else _near(folder, study.root) if study.root else None
+        sheet = read_sheet(_near(folder, study.recordings), root=start, problems=problems)
+    except InputError as error:
+        raise InputError("\n".join([*faults, str(error)])) from None
+    for comparison in study.compare:
+        check_comparison(comparison, sheet.factors, problems)
+    for prediction in study.predict:
+        check_prediction(prediction, sheet.factors, problems)
+    if faults := faults + [f"{path}: {problem.message}" for problem in problems if problem.level == "error"]:
+        raise InputError("\n".join(faults + [missing_file(row.path) for row in sheet.rows if not row.path.exists()]))
+    return Plan(study, sheet, recipe, variants, output or _near(folder, study.output), problems)
+
+
+def parse_study(given: dict[str, Any], where: str) -> Study:
+    check_format_version(given.get("format_version", 1), newest=FORMAT_VERSION, path=Path(where), what="a study file")
+    try:
+        merged = apply_preset(given)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    return parse(Study, merged, where)
+
+
+def recipe_of(study: Study, folder: Path) -> Recipe:
+    bank = FilterBank.load(_near(folder, study.bank)) if study.bank else None
+    requests = resolve_measures([entry.model_dump() for entry in study.measure], folder=folder, bank=bank)
+    return Recipe(with_dead_time(requests), study.clean, study.epochs)
+
+
+def missing_file(path: Path) -> str:
+    return f"{path} does not exist. Correct its name in the sheet, or give the recordings' folder with --root."
+
+
+def _near(folder: Path, written: str) -> Path:
+    return folder / Path(written.replace("\\", "/")).expanduser()
+
+
+def _read_toml(path: Path, problems: Problems) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(f"There is no study file {path}. Check the path, or start a study with `neurotropy init`.")
+    try:
+        settings = tomllib.loads(read_text(path, problems).replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put text in straight quotes, and write paths with forward slashes."
+        ) from None
+    for name in ("recordings", "root", "output", "bank"):
+        # In TOML "C:\temp\new" holds a tab and a line break.
+        if isinstance(value := settings.get(name), str) and any(character < " " for character in value):
+            raise InputError(f"{path}: `{name}` is {value!r}, which holds a control character. Use forward slashes.")
+    return settings

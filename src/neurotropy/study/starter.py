@@ -1,0 +1,72 @@
+"""A study file and a sheet for a folder of recordings, ready to edit."""
+
+import json
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from neurotropy.errors import InputError, Problems
+from neurotropy.recordings.cleaning import Cleaning
+from neurotropy.recordings.epochs import Epoching
+from neurotropy.recordings.proposal import propose_sheet
+from neurotropy.settings import Settings
+from neurotropy.storage import write_csv, write_text
+from neurotropy.study.presets import load_preset
+from neurotropy.study.settings import FORMAT_VERSION
+
+_NOT_FACTORS = ("file", "subject", "start", "stop", "annotation", "events", "fs", "unit", "channels")
+
+
+def write_starter(folder: Path, destination: Path, preset: str, problems: Problems) -> tuple[Path, pd.DataFrame]:
+    """Write study.toml and recordings.csv into ``destination``, and return the first's path and the second's rows."""
+    study, sheet_path = destination / "study.toml", destination / "recordings.csv"
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name the folder that holds the recordings.")
+    for path in (study, sheet_path):
+        if path.exists():
+            raise InputError(f"{path} exists already, and is left as it is. Move it away, or choose a folder with -o.")
+    chosen, sheet = load_preset(preset), propose_sheet(folder, problems)
+    elsewhere = destination.resolve() != folder.resolve()
+    lines = [
+        "# Check recordings.csv and the comparison below, then run: neurotropy run study.toml",
+        f"format_version = {FORMAT_VERSION}",
+        f"preset = {_toml(preset)}  # {chosen.description}",
+        'recordings = "recordings.csv"',
+        *([f"root = {_toml(folder.resolve().as_posix())}"] if elsewhere else []),
+        'output = "results"',
+        *_comparison(sheet),
+        "\n# To add a measure, or to change the options of one (see `neurotropy measures`):",
+        '# [[measure]]\n# name = "sample_entropy"\n# m = 2',
+        *_table("clean", Cleaning, chosen.settings.get("clean", {})),
+        *_table("epochs", Epoching, chosen.settings.get("epochs", {})),
+    ]
+    write_csv(sheet_path, sheet)
+    write_text(study, "\n".join(lines) + "\n")
+    return study, sheet
+
+
+def _comparison(sheet: pd.DataFrame) -> Iterator[str]:
+    """Propose the first factor that the sheet can support, or else show how one is written."""
+    for name in sheet.columns.difference(_NOT_FACTORS, sort=False):
+        subjects, levels = sheet.groupby(name)["subject"].nunique(), sheet.groupby("subject")[name].nunique()
+        within = (levels == len(subjects)).sum() >= 2
+        if len(subjects) >= 2 and (within or (levels.max() == 1 and subjects.min() >= 2)):
+            yield f"\n[[compare]]\n{'within' if within else 'between'} = [{_toml(name)}]"
+            yield f"\n# To see how well it can be predicted:\n# [[predict]]\n# target = {_toml(name)}"
+            return
+    yield "\n# To compare, add a column to recordings.csv and name it: `within` if each subject has every level of it,"
+    yield '# `between` if each has one.\n# [[compare]]\n# between = ["group"]'
+
+
+def _table(name: str, settings: type[Settings], preset: dict[str, object]) -> Iterator[str]:
+    yield f"\n[{name}]"
+    for key, field in settings.model_fields.items():
+        yield textwrap.fill(field.description or "", 116, initial_indent="# ", subsequent_indent="# ")
+        value = preset.get(key, field.default)
+        yield f"# {key} = {_toml(value)}" if value is not None else f"# {key} = ..."
+
+
+def _toml(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and lists are TOML's too

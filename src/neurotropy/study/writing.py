@@ -1,0 +1,105 @@
+"""Write a study's tables, models, report and provenance, and put them in place."""
+
+import json
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from neurotropy.errors import Problem
+from neurotropy.prediction.saved import save_model
+from neurotropy.report.content import StudyContent
+from neurotropy.report.quality import warn_of_imbalance
+from neurotropy.report.study import write_report
+from neurotropy.storage import file_stem, write_csv, write_text
+from neurotropy.study.analysis import Analysis
+from neurotropy.study.cache import file_checksum
+from neurotropy.study.cohort import Cohort
+from neurotropy.study.example import example_trace
+from neurotropy.study.folder import FORMAT_VERSION, PROVENANCE, ResultsFolder
+from neurotropy.study.methods_text import measure_info, methods_text
+from neurotropy.study.plan import Plan
+from neurotropy.study.results import column_types
+from neurotropy.study.scheduling import Progress
+from neurotropy.version import code_version
+
+_LIBRARIES = ("numpy", "scipy", "numba", "mne", "edfio", "pandas", "pyarrow", "scikit-learn", "statsmodels")
+
+
+def write_results(
+    folder: ResultsFolder, plan: Plan, cohort: Cohort, analysis: Analysis, record: dict[str, Any], progress: Progress
+) -> None:
+    progress("Writing the tables and the report", 0, 2)
+    cohort.write_features(folder.staging / "features.parquet", [request.label for request in plan.recipe.requests])
+    _save_models(folder, plan, cohort, analysis)
+    progress("Writing the tables and the report", 1, 2)
+    content = _content(plan, cohort, analysis)
+    write_report(content, folder.staging)
+    tables = {"summary": cohort.summary, "quality": cohort.quality, **analysis.tables(), "problems": content.problems}
+    _publish(folder, plan, tables, record)
+
+
+def write_failure(folder: ResultsFolder, plan: Plan) -> None:
+    """Record why nothing could be measured, unless that would cost the folder its earlier results."""
+    if "summary" not in folder.provenance().get("tables", {}):
+        _publish(folder, plan, {"problems": _problem_table(plan)}, {})
+
+
+def _problem_table(plan: Plan) -> pd.DataFrame:
+    return pd.DataFrame(list(plan.problems), columns=list(Problem._fields))
+
+
+def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
+    factors = plan.sheet.factors
+    named = [name for result in analysis.comparisons for name in result.levels]
+    named += [result.prediction.target for result in analysis.predictions]
+    warn_of_imbalance(
+        cohort.quality, factors, [name for name in dict.fromkeys(named) if name in factors], plan.problems
+    )
+    example = example_trace(plan, cohort, analysis)
+    methods, references = methods_text(plan, cohort, analysis)
+    return StudyContent(
+        title=plan.study.title,
+        simulated=plan.study.simulated,
+        summary=cohort.summary,
+        factors=factors,
+        measures={request.label: measure_info(request) for request in plan.recipe.requests},
+        comparisons=analysis.comparisons,
+        predictions=analysis.predictions,
+        quality=cohort.quality,
+        problems=_problem_table(plan),
+        time_courses=cohort.time_courses,
+        example=example,
+        sweep=analysis.sweep,
+        methods=methods,
+        references=references,
+    )
+
+
+def _save_models(folder: ResultsFolder, plan: Plan, cohort: Cohort, analysis: Analysis) -> None:
+    settings = {name: plan.settings[name] for name in ("clean", "epochs", "measure")}
+    settings["rates"] = cohort.eeg_rates
+    for number, result in enumerate(analysis.predictions, start=1):
+        for features, model in result.models.items():
+            name = file_stem(f"{number}-{result.prediction.target}-{result.prediction.model}-{features}")
+            save_model(folder.staging / "models" / f"{name}.skops", model, settings=settings)
+
+
+def _publish(folder: ResultsFolder, plan: Plan, tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> None:
+    for name, table in tables.items():
+        write_csv(folder.staging / f"{name}.csv", table)
+    provenance = {
+        "format_version": FORMAT_VERSION,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": {"neurotropy": code_version(), "python": platform.python_version()}
+        | {library: version(library) for library in _LIBRARIES},
+        "seed": plan.study.seed,
+        "settings": plan.settings,
+        **record,
+        "tables": {name: column_types(table) for name, table in tables.items()},
+        "files": {name: file_checksum(folder.staging / name) for name in folder.staged_files()},
+    }
+    write_text(folder.staging / PROVENANCE, json.dumps(provenance, indent=1, ensure_ascii=False, default=str) + "\n")
+    folder.publish()
