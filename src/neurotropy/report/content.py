@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    from neurotropy.prediction.run import PredictionResult
+    from neurotropy.prediction.result import PredictionResult
     from neurotropy.stats.result import ComparisonResult
 
 

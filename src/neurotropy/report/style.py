@@ -75,10 +75,10 @@ def _draw(plot: Plot, target: io.StringIO | Path) -> None:
         # Neither a script that the bundled font lacks nor a very long label is a fault of the user's.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         warnings.filterwarnings("ignore", "constrained_layout not applied")
-        figure = Figure(figsize=plot.size, layout="constrained")
+        figure = Figure(figsize=plot.size, dpi=200, layout="constrained")
         canvas = FigureCanvasSVG(figure)
         plot.draw(figure)
         if isinstance(target, Path):
-            figure.savefig(target, dpi=200)
+            figure.savefig(target)
         else:  # savefig would draw it twice
             canvas.print_svg(target, metadata={"Date": None, "Creator": "neurotropy", "Format": None, "Type": None})

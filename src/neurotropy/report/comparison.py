@@ -1,0 +1,101 @@
+"""The section of one comparison: its strongest tests, and each measure's figures."""
+
+import pandas as pd
+
+from neurotropy.report.blocks import Block, Paragraph, Plot, Section, Table
+from neurotropy.report.effects import Effect, View, place_of, strongest_first, tidy, view_of_effect
+from neurotropy.report.findings import interval_of, statistic_of
+from neurotropy.report.maps import count_maps, maps_plot
+from neurotropy.report.page import number
+from neurotropy.report.phrases import Names, count, p_value
+from neurotropy.report.profiles import profile_plot
+from neurotropy.report.subjects import interaction_plot, strongest_plot
+from neurotropy.stats.result import ComparisonResult
+
+_MOST_ROWS = 60
+_MOST_OPEN_MEASURES = 6
+_PROFILE_COST = 10  # a figure of curves takes about as many bytes and seconds as this many maps
+
+
+def measure_plots(view: View, names: Names) -> tuple[list[Plot], int]:
+    """Return a measure's maps and its profile, where each is of use, and their cost in maps."""
+    cost = count_maps(view)
+    plots = [maps_plot(view, names)] if cost else []
+    if (not cost or len(view.labels("scale")) > 1) and (profile := profile_plot(view, names)):
+        return [profile, *plots], cost + _PROFILE_COST
+    return plots, cost
+
+
+def comparison_section(result: ComparisonResult, effects: list[Effect], names: Names, budget: int) -> Section:
+    """Show one comparison. Measures get their figures, strongest first, until ``budget`` maps' worth are drawn."""
+    blocks: list[Block] = [plot for plot in (strongest_plot(effects, names), interaction_plot(effects, names)) if plot]
+    blocks += _tables(result, effects, names)
+    plots: dict[str, list[Plot]] = {effect.measure: [] for effect in effects}
+    skipped = 0
+    for effect in sorted((effect for effect in effects if effect.is_main and len(effect.ranked)), key=lambda e: e.rank):
+        if budget > 0:
+            drawn, cost = measure_plots(view_of_effect(effect), names)
+            plots[effect.measure] += drawn
+            budget -= cost
+        else:
+            skipped += 1
+    found = {effect.measure for effect in effects if effect.factors and len(effect.significant)}
+    for measure, drawn in plots.items():
+        if drawn:
+            folded = len(plots) > _MOST_OPEN_MEASURES and measure not in found
+            blocks.append(Section(names.heading(measure), list(drawn), folded=folded))
+    if skipped:
+        text = f"To keep this file small, the figures of the weakest {count(skipped, 'effect')} are left out."
+        blocks.append(Paragraph(f"{text} To see them, name fewer measures in the comparison."))
+    return Section(f"Comparison: {result.comparison.title}", blocks or [Paragraph("No test could be made.")])
+
+
+def _tables(result: ComparisonResult, effects: list[Effect], names: Names) -> list[Block]:
+    tested = [effect for effect in effects if len(effect.ranked)]
+    if not tested:
+        return []
+    alpha = result.comparison.alpha
+    best = pd.concat([effect.ranked[:1] for effect in tested])
+    table = _rows(best, names, alpha)
+    table["Significant"] = [f"{len(effect.significant)} of {len(effect.ranked)}" for effect in tested]
+    caption = "The strongest test of each effect on each measure, and how many of its tests were significant."
+    blocks: list[Block] = [Table(table, f"{caption} statistics.csv has every test.")]
+    significant = strongest_first(pd.concat([effect.significant for effect in tested if effect.factors] or [best[:0]]))
+    if len(significant) > sum(bool(effect.factors and len(effect.significant)) for effect in tested):
+        blocks.append(_folded("Significant tests", significant, names, alpha))
+    follow_ups = strongest_first(tidy(result.follow_ups))
+    if len(follow_ups := follow_ups[follow_ups["omnibus_significant"].astype(bool)]):
+        blocks.append(_folded("Follow-ups of significant effects", follow_ups, names, alpha))
+    return blocks
+
+
+def _folded(title: str, tests: pd.DataFrame, names: Names, alpha: float) -> Section:
+    which = f"the strongest {_MOST_ROWS} of {len(tests):,}" if len(tests) > _MOST_ROWS else "the strongest first"
+    return Section(title, [Table(_rows(tests[:_MOST_ROWS], names, alpha), f"{title}: {which}.")], folded=True)
+
+
+def _rows(tests: pd.DataFrame, names: Names, alpha: float) -> pd.DataFrame:
+    one_size = tests["effect_size_name"].nunique() == 1
+    size_header = f"{tests['effect_size_name'].iloc[0] if one_size else 'Effect size'} (95% CI)"
+    rows = []
+    for _, test in tests.iterrows():
+        size = f"{'' if one_size else test['effect_size_name']} {number(test['effect_size'], 2)}".lstrip()
+        held = test.get("at", "")
+        rows.append(
+            {
+                "Measure": names.heading(test["measure"]),
+                "Effect": test["effect"] + (f": {test['contrast']}" if test["contrast"] else ""),
+                "Where": ", ".join(filter(None, [place_of(test), "" if held.startswith("each ") else held])) or "–",
+                "n": int(test["n"]),
+                "Statistic": _unbroken(statistic_of(test)),
+                size_header: size + (" " + _unbroken(f"({interval})") if (interval := interval_of(test)) else ""),
+                "p": _unbroken(p_value(test["p"], alpha)),
+                "Corrected p": _unbroken(p_value(test["p_corrected"], alpha)),
+            }
+        )
+    table = pd.DataFrame(rows)
+    return table.drop(columns="Corrected p") if tests["correction"].eq("none").all() else table
+
+
+def _unbroken(text: str) -> str:
+    return text.replace(" ", "\u00a0")

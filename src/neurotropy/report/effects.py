@@ -1,0 +1,159 @@
+"""A comparison's results, cut into the pieces that a sentence or a figure is about."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import permutations
+
+import pandas as pd
+
+from neurotropy.features.columns import ALL_CHANNELS
+from neurotropy.stats.result import ComparisonResult
+
+PLACE = ["channel", "band", "scale"]
+
+
+def tidy(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table whose keys are plain and never missing: no channel or band is "", and no scale is 0."""
+    text = {name: table[name].astype(str).where(table[name].notna(), "") for name in ("measure", "channel", "band")}
+    return table.assign(**text, scale=table["scale"].fillna(0).astype(int)).reset_index(drop=True)
+
+
+def strongest_first(tests: pd.DataFrame) -> pd.DataFrame:
+    """Return the tests that could be made, by corrected p-value. Ties, common after resampling, go by p and size."""
+    made = tests[tests["p_corrected"].notna()]
+    keys = made[["p_corrected", "p"]].assign(size=-made["effect_size"].abs())
+    return made.loc[keys.sort_values(["p_corrected", "p", "size"], kind="stable").index]
+
+
+def place_of(test: pd.Series) -> str:
+    """Name the channel, band and scale of a test, leaving out those that it does not have."""
+    channel = "" if test["channel"] == ALL_CHANNELS else test["channel"]
+    return ", ".join(filter(None, [channel, test["band"], test["scale"] and f"scale {test['scale']}"]))
+
+
+def at_place(table: pd.DataFrame, test: pd.Series) -> pd.DataFrame:
+    """Return the rows at a test's channel, band and scale; all of them along an axis that was a factor."""
+    for axis in PLACE:
+        if test[axis]:
+            table = table[table[axis] == test[axis]]
+    return table
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One effect on one measure, at all of its channels, bands and scales."""
+
+    result: ComparisonResult
+    name: str
+    measure: str
+    tests: pd.DataFrame
+    values: pd.DataFrame
+    follow_ups: pd.DataFrame
+
+    @cached_property
+    def ranked(self) -> pd.DataFrame:
+        return strongest_first(self.tests)
+
+    @cached_property
+    def significant(self) -> pd.DataFrame:
+        return self.ranked[self.ranked["significant"].astype(bool)]
+
+    @property
+    def best(self) -> pd.Series:
+        return self.ranked.iloc[0]
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return (self.best["p_corrected"], self.best["p"]) if len(self.ranked) else (2.0, 2.0)
+
+    @cached_property
+    def terms(self) -> tuple[str, ...]:
+        """The factors and axes in the effect's name, which cannot just be split: a factor's may hold " x "."""
+        known = [name for name in (*self.result.between, *self.result.within, *self.result.axes) if name in self.name]
+        orders = (order for size in range(1, len(known) + 1) for order in permutations(known, size))
+        return next((order for order in orders if " x ".join(order) == self.name), ())
+
+    @property
+    def factors(self) -> list[str]:
+        """The terms that are columns of the sheet."""
+        return [term for term in self.terms if term not in self.result.axes]
+
+    @property
+    def axes(self) -> list[str]:
+        """The other terms, as columns of the tables."""
+        return ["channel" if term == "region" else term for term in self.terms if term in self.result.axes]
+
+    @property
+    def is_main(self) -> bool:
+        return len(self.terms) == len(self.factors) == 1
+
+    @property
+    def levels(self) -> list[str]:
+        """The levels of a main effect's factor. A quantity has none."""
+        return self.result.levels.get(self.name, []) if self.is_main else []
+
+
+def effects_of(result: ComparisonResult) -> list[Effect]:
+    """Return every effect on every measure, in the order of the table of tests."""
+    values = dict(list(tidy(result.values).groupby("measure", sort=False)))
+    follow_ups = tidy(result.follow_ups)
+    return [
+        Effect(
+            result,
+            name,
+            measure,
+            tests,
+            values.get(measure, result.values[:0]),
+            follow_ups.query("measure == @measure"),
+        )
+        for (name, measure), tests in tidy(result.tests).groupby(["effect", "measure"], sort=False, observed=True)
+    ]
+
+
+@dataclass(frozen=True)
+class View:
+    """One measure split by one factor, as maps and profiles show it.
+
+    ``values`` has one row per subject, ``level`` and place, and ``tests`` at most one per place. A quantity has no
+    ``levels``, and a measure that is only described has the one level "".
+    """
+
+    measure: str
+    factor: str
+    levels: list[str]
+    values: pd.DataFrame
+    tests: pd.DataFrame
+    alpha: float = 0.05
+    relative: bool = False  # to each subject's mean
+
+    def labels(self, axis: str) -> list:
+        return list(self.values[axis].unique())
+
+
+def view_of_effect(effect: Effect) -> View:
+    """Return the view of a main effect. Where axes were factors, its tests are the follow-ups at each place."""
+    values, tests = effect.values, effect.ranked
+    if _lacks_an_axis(tests, values).any():
+        tests = effect.follow_ups[effect.follow_ups["effect"] == effect.name]
+        tests = strongest_first(tests[~_lacks_an_axis(tests, values) & ~tests["at"].str.contains(" = ")])
+        tests = tests.drop_duplicates(PLACE)
+    values = values[["subject", *PLACE, "value"]].assign(level=values[effect.name] if effect.levels else "")
+    comparison = effect.result.comparison
+    relative = comparison.normalize != "none"
+    return View(effect.measure, effect.name, effect.levels, _per_subject(values), tests, comparison.alpha, relative)
+
+
+def view_of_summary(measure: str, rows: pd.DataFrame) -> View:
+    """Return the view of a measure that no comparison tests, from its rows of the summary."""
+    tests = pd.DataFrame(columns=[*PLACE, "p", "significant", "mean_first"])
+    return View(measure, "", [""], _per_subject(rows.assign(level="")), tests)
+
+
+def _per_subject(values: pd.DataFrame) -> pd.DataFrame:
+    means = values.groupby(["subject", "level", *PLACE], sort=False, observed=True)["value"].mean()
+    return means.reset_index().astype({"level": str})
+
+
+def _lacks_an_axis(tests: pd.DataFrame, values: pd.DataFrame) -> pd.Series:
+    axes = [axis for axis in PLACE if values[axis].nunique() > 1]
+    return tests[axes].isin(["", 0]).any(axis=1)
