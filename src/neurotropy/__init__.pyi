@@ -18,6 +18,9 @@ from .measures.intensity import intensity as intensity
 from .measures.intensity import rank_order_complexity as rank_order_complexity
 from .prediction.naps.classifier import NAPSClassifier as NAPSClassifier
 from .prediction.template_classifier import TemplateClassifier as TemplateClassifier
+from .recordings.recording import Recording as Recording
+from .recordings.recording import read as read
+from .stats.compare import compare as compare
 from .study.results import Results as Results
 from .study.results import load_results as load_results
 from .study.runner import run as run

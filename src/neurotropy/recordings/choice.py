@@ -1,0 +1,120 @@
+"""Name a file's channels, and choose those that the user asked for."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, cast, get_args
+
+from neurotropy.errors import InputError, Problems, listing, suggest
+from neurotropy.recordings.channels import clean_name, electrode_key, is_on_scalp
+from neurotropy.recordings.formats.stream import Signal, Stream
+from neurotropy.recordings.kinds import classify
+from neurotropy.recordings.source import Kind
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+
+class Channel(NamedTuple):
+    """Signal ``row`` of stream ``stream``, with a clean name that is unique in its file."""
+
+    name: str
+    kind: Kind | None
+    signal: Signal
+    stream: int
+    row: int
+
+
+def name_channels(streams: Sequence[Stream]) -> list[Channel]:
+    """List every signal of a file. The second of two that share a name becomes ``F1 (2)``."""
+    places = [(index, row) for index, stream in enumerate(streams) for row in range(len(stream.signals))]
+    signals = [streams[index].signals[row] for index, row in places]
+    seen: set[str] = set()
+    channels = []
+    for number, (signal, kind, place) in enumerate(zip(signals, classify(signals), places, strict=True), start=1):
+        name = stem = clean_name(signal.label) or f"ch{number}"
+        copy, key = 1, electrode_key(stem)
+        while key in seen:
+            copy += 1
+            name = f"{stem} ({copy})"
+            key = name.casefold()
+        seen.add(key)
+        channels.append(Channel(name, kind, signal, *place))
+    return channels
+
+
+def choose_channels(
+    channels: list[Channel], wanted: str | Sequence[str], file: str, problems: Problems
+) -> list[Channel]:
+    """Return the channels of the wanted kinds, in the file's order, or of the wanted names, in the order given."""
+    words = _as_words(wanted, channels)
+    kinds = {word.lower() for word in words if _is_kind(word, channels)}
+    named, missing = _find_named([word for word in words if not _is_kind(word, channels)], channels)
+    if missing:
+        absence = f"has no channel {listing(map(repr, missing))}. {suggest(missing[0], [c.name for c in channels])}"
+        if not named and not kinds:
+            raise InputError(f"{file} {absence}")
+        problems.warn(f"The recording {absence}")
+    unknown_as = _kind_of_unknown(kinds, channels)
+    of_kind = [channel for channel in channels if "all" in kinds or (channel.kind or unknown_as) in kinds]
+    bad = [channel for channel in of_kind if channel.signal.bad and channel not in named and "all" not in kinds]
+    picked = list(dict.fromkeys([channel for channel in of_kind if channel not in bad] + named))
+    if not picked:
+        cause = "marks as bad every channel asked for" if bad else f"has no channel that matches {listing(words)}"
+        raise InputError(
+            f"{file} {cause}. It holds {_by_kind(channels)}. Set channels to one of these names or kinds, or to all."
+        )
+    if bad:
+        problems.warn(
+            f"Left out because the file marks them as bad: {_names(bad)}. Name them in channels to keep them."
+        )
+    if left_out := [channel for channel in channels if channel not in picked and channel not in bad]:
+        problems.note(f"Channels left out, as not among those asked for ({listing(words)}): {_by_kind(left_out)}.")
+    _report_doubts(picked, named, unknown_as or "eeg", problems)
+    return [channel._replace(kind=channel.kind or unknown_as or "eeg") for channel in picked]
+
+
+def _as_words(wanted: object, channels: list[Channel]) -> list[str]:
+    if isinstance(wanted, str):
+        wanted = [wanted] if any(channel.signal.label == wanted for channel in channels) else wanted.split(",")
+    if not isinstance(wanted, Sequence) or not wanted or not all(isinstance(word, str) for word in wanted):
+        raise ValueError(f"channels must be 'all', a kind ({listing(KINDS)}) or a list of names, got {wanted!r}.")
+    return [word.strip() for word in wanted]
+
+
+def _is_kind(word: str, channels: list[Channel]) -> bool:
+    """Take "ecg" as a kind, and "ECG" too unless a channel has just that name."""
+    return word.lower() in (*KINDS, "all") and (word.islower() or all(channel.name != word for channel in channels))
+
+
+def _find_named(names: list[str], channels: list[Channel]) -> tuple[list[Channel], list[str]]:
+    index = {electrode_key(channel.name): channel for channel in channels}
+    exact = {channel.signal.label: channel for channel in reversed(channels)} | {c.name: c for c in channels}
+    found = {name: exact.get(name) or index.get(electrode_key(name)) for name in names}
+    return [channel for channel in found.values() if channel], [name for name in found if not found[name]]
+
+
+def _kind_of_unknown(kinds: set[str], channels: list[Channel]) -> Kind | None:
+    """Decide what channels of unknown kind count as: EEG, or the kind asked for if the file names no such signals."""
+    if kinds & {"eeg", "all"}:
+        return "eeg"
+    kind = "ecg" if "ecg" in kinds else next(iter(kinds)) if len(kinds) == 1 else None
+    return None if any(channel.kind in (kind, "eeg", "ecg") for channel in channels) else cast(Kind | None, kind)
+
+
+def _report_doubts(picked: list[Channel], named: list[Channel], unknown_as: Kind, problems: Problems) -> None:
+    if unknown := [channel for channel in picked if channel.kind is None and channel not in named]:
+        # Beside named electrodes, a stranger may well be something else.
+        doubtful = unknown_as not in ("eeg", "ecg") or any(is_on_scalp(channel.name) for channel in picked)
+        (problems.warn if doubtful else problems.note)(
+            f"Taken as {unknown_as} channels, though their names do not say so: {_names(unknown)}. "
+            "Set channels to choose others."
+        )
+    if copies := [c for c in picked if c.name.endswith(")") and c.name != clean_name(c.signal.label)]:
+        problems.warn(f"Some channels share a name, so the later ones were numbered: {_names(copies)}.")
+
+
+def _names(channels: list[Channel]) -> str:
+    return listing(channel.name for channel in channels)
+
+
+def _by_kind(channels: list[Channel]) -> str:
+    groups = {kind: [c.signal.label or c.name for c in channels if c.kind == kind] for kind in (*KINDS, None)}
+    return "; ".join(f"{listing(labels, most=24)} ({kind or 'unknown'})" for kind, labels in groups.items() if labels)

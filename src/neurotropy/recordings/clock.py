@@ -1,0 +1,142 @@
+"""Settle a stream's rate, and find where its samples do not follow on from each other."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurotropy.errors import InputError, Problems
+from neurotropy.recordings.formats.stream import Stream
+from neurotropy.recordings.source import Annotation, Segment
+
+# What EEGLAB, MNE and BrainVision write where data were cut or joined.
+_BOUNDARY = re.compile(r"(?:(?:bad|edge)[ _])?boundary|new segment(?:/.*)?", re.IGNORECASE)
+# A device's crystal is off by far less than this share of its rate, and its next setting is off by far more.
+_SAME_RATE = 0.02
+
+
+class Clock(NamedTuple):
+    fs: float
+    segments: list[Segment]
+    annotations: list[Annotation]
+
+
+def set_clock(stream: Stream, given: float | None, file: str, problems: Problems) -> Clock | None:
+    """Return the stream's timing, or None if nothing gives its rate. A header outranks ``given``; timestamps do not."""
+    fs, segments = stream.fs or given, stream.segments or [Segment(0, stream.n_samples, 0.0)]
+    if stream.fs and given and not np.isclose(stream.fs, given, rtol=1e-4):
+        problems.warn(f"fs is {given:g} Hz, but the file says {stream.fs:g} Hz. The file's rate was used.")
+    if stream.times is not None and stream.n_samples > 2 and np.ptp(stream.times) > 0:
+        firsts, measured = _follow_timestamps(stream.times, file, problems)
+        fs = _reconcile(measured, fs, stream, problems)
+        segments = lay_segments(firsts, stream.times[firsts].tolist(), stream.n_samples, fs)
+    if fs is None:
+        return None
+    marked = np.array([(mark.first, mark.stop) for mark in stream.marks], dtype=np.int64).reshape(-1, 2)
+    starts, lasts = time_of(segments, fs, marked[:, 0]), time_of(segments, fs, marked[:, 1] - 1)
+    durations = np.where(marked[:, 1] > marked[:, 0], lasts + 1 / fs - starts, 0.0)
+    marks = map(Annotation, starts.tolist(), durations.tolist(), [mark.label for mark in stream.marks])
+    annotations = sorted([*stream.annotations, *marks], key=lambda annotation: annotation.start)
+    boundaries = [a.start for a in annotations if _BOUNDARY.fullmatch(a.label.strip())]
+    return Clock(fs, _split(segments, [*stream.breaks, *_samples_at(segments, fs, boundaries)], fs), annotations)
+
+
+def lay_segments(firsts: Sequence[int], starts: Sequence[float], n_samples: int, fs: float) -> list[Segment]:
+    """Build segments from their first samples and times. Where a clock runs backwards, the samples carry on."""
+    segments, end, shift = [], 0.0, 0.0
+    for first, stop, start in zip(firsts, [*firsts[1:], n_samples], starts, strict=True):
+        shift = max(shift, end - start)
+        segments.append(Segment(first, stop, start + shift))
+        end = start + shift + (stop - first) / fs
+    return segments
+
+
+def time_of(segments: Sequence[Segment], fs: float, samples: NDArray[np.int64]) -> NDArray[np.float64]:
+    """Return the time of stored samples, in seconds on the file's clock."""
+    firsts, _, starts = np.array(segments).T
+    owners = np.maximum(np.searchsorted(firsts, samples, side="right") - 1, 0)
+    return starts[owners] + (samples - firsts[owners]) / fs
+
+
+def gaps_between(segments: Iterable[Segment], fs: float) -> list[tuple[float, float]]:
+    """Return (start, duration) of the time before each segment. A cut of unknown length has a duration of 0."""
+    gaps, end = [], 0.0
+    for index, segment in enumerate(segments):
+        if index or segment.start > 0:
+            gaps.append((round(end, 9), max(0.0, round(segment.start - end, 9))))
+        end = segment.start + (segment.stop - segment.first) / fs
+    return gaps
+
+
+def _samples_at(segments: list[Segment], fs: float, times: list[float]) -> list[int]:
+    firsts, stops, starts = np.array(segments).T
+    owners = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
+    # EEGLAB puts a boundary half a sample before the first sample after the cut.
+    samples = firsts[owners] + np.ceil((times - starts[owners]) * fs - 0.25)
+    return [int(sample) for sample in np.minimum(samples, stops[owners])]
+
+
+def _split(segments: list[Segment], breaks: list[int], fs: float) -> list[Segment]:
+    total = segments[-1].stop
+    firsts = sorted({segment.first for segment in segments} | {sample for sample in breaks if 0 < sample < total})
+    return list(map(Segment, firsts, [*firsts[1:], total], time_of(segments, fs, np.array(firsts)).tolist()))
+
+
+def _reconcile(measured: float, stated: float | None, stream: Stream, problems: Problems) -> float:
+    if stated:
+        if abs(measured / stated - 1) > _SAME_RATE:
+            origin = "the file's header" if stream.fs else "fs"
+            problems.warn(f"The timestamps suggest {measured:g} Hz, but {origin} says {stated:g} Hz, which was used.")
+        return stated
+    for nominal in stream.nominal_rates:
+        if measured != nominal and abs(measured / nominal - 1) < _SAME_RATE:
+            problems.warn(
+                f"The timestamps jitter around this headset's nominal rate of {nominal:g} Hz, which was used. "
+                "Set fs to use another."
+            )
+            return nominal
+    problems.note(f"The rate of {measured:g} Hz was taken from the timestamps. Set fs to use another.")
+    return measured
+
+
+def _follow_timestamps(times: NDArray[np.float64], file: str, problems: Problems) -> tuple[list[int], float]:
+    """Return the first sample of each unbroken run, and the rate within the runs."""
+    steps = np.diff(times)
+    if np.mean(steps < 0) > 0.45 or not (steps > 0).any():
+        raise InputError(f"{file}: its timestamps are not in order. Sort the rows by time, or remove the time column.")
+    jumps = _find_jumps(times, steps)
+    firsts = np.r_[0, np.flatnonzero(jumps) + 1]
+    lengths = np.diff(np.r_[firsts, len(times)])
+    index = np.arange(len(times)) - np.repeat(firsts + (lengths - 1) / 2, lengths)
+    centred = times - np.repeat(np.add.reduceat(times, firsts) / lengths, lengths)
+    period = float(index @ centred / max(index @ index, 1e-300))
+    if not 1e-12 < period < np.inf:
+        raise InputError(f"{file}: its timestamps give no steady rate. Remove the time column, and set fs.")
+    scatter = float(np.abs(centred - period * index).max())
+    if (steps[jumps] < 0).any():
+        problems.warn("The timestamps run backwards in places. The recording was split there, and kept in file order.")
+    if scatter > max(1.0, 2 * period):
+        problems.warn(f"The timestamps stray up to {scatter:.2g} s from a steady rate. Samples were taken as even.")
+    # Give the roundest rate that the timestamps cannot tell from the fitted one.
+    doubt = max(scatter / (period * lengths.max()), 1e-9)
+    rates = (round(1 / period, digits) for digits in range(7))
+    return firsts.tolist(), next((rate for rate in rates if abs(rate * period - 1) <= min(doubt, 0.002)), 1 / period)
+
+
+def _find_jumps(times: NDArray[np.float64], steps: NDArray[np.float64]) -> NDArray[np.bool_]:
+    usual = np.median(steps)
+    long = steps > 1.55 * usual
+    if usual > 0 and steps.min() > 0.6 * usual and long.mean() < 0.2:
+        return long  # a steady clock, on which a single lost sample shows
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+    # Stamps that are coarse, or that come in bursts, fall behind and catch up. After a true gap they never do.
+    period = steps[np.abs(steps) <= 1.5 * np.quantile(steps[steps > 0], 0.99, method="lower")].mean()
+    lag = times - period * np.arange(len(times))
+    width = 2 * int(np.clip(1 / max(period, 1e-9), 32, max(32, len(times)))) + 1
+    before, after = width // 2, -(width // 2)
+    rise = minimum_filter1d(lag, width, origin=after)[1:] - maximum_filter1d(lag, width, origin=before)[:-1]
+    fall = minimum_filter1d(lag, width, origin=before)[:-1] - maximum_filter1d(lag, width, origin=after)[1:]
+    return np.asarray((rise > 0.55 * period) | ((fall > 0.55 * period) & (steps < 0)))

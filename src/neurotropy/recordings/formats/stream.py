@@ -1,0 +1,64 @@
+"""What a format's reader returns: the file's contents as stored, before names, units and rates are settled."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurotropy.recordings.source import Annotation, Kind, Segment
+
+RowReader = Callable[[Sequence[int], int, int], NDArray[np.float64]]
+
+
+class Signal(NamedTuple):
+    """One stored channel. ``unit`` and ``rails`` describe the values that are read; ``kind`` is the file's claim."""
+
+    label: str
+    unit: str = ""
+    kind: Kind | None = None
+    rails: tuple[float, float] | None = None
+    bad: bool = False
+
+
+class Mark(NamedTuple):
+    """An annotation that is placed by sample number."""
+
+    first: int
+    stop: int
+    label: str
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Signals that were sampled together.
+
+    ``read(rows, first, stop)`` returns a new float64 array of shape (rows, stop - first), from any thread. A reader
+    fills in only what its file says about time.
+    """
+
+    signals: list[Signal]
+    n_samples: int
+    read: RowReader
+    fs: float | None = None
+    segments: list[Segment] | None = None
+    annotations: list[Annotation] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    # Samples that do not follow on from the one before, such as the first of each epoch.
+    breaks: list[int] = field(default_factory=list)
+    # A timestamp for each sample, in seconds on the file's clock, and the rates that the device is known to have.
+    times: NDArray[np.float64] | None = None
+    nominal_rates: tuple[float, ...] = ()
+    # The name by which ``fs`` can give this stream its own rate.
+    variable: str = ""
+
+
+def array_reader(samples: NDArray[Any]) -> RowReader:
+    """Read from an array of shape (channels, time) that is already in memory."""
+    return lambda rows, first, stop: np.ascontiguousarray(samples[list(rows), first:stop], dtype=np.float64)
+
+
+def numbered_labels(count: int) -> list[str]:
+    """Name channels that the file leaves unnamed."""
+    return [f"ch{number}" for number in range(1, count + 1)]

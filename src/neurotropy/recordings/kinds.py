@@ -1,0 +1,82 @@
+"""Tell EEG from ECG, eye and muscle channels, vital signs, triggers and counters."""
+
+import re
+from collections.abc import Sequence
+
+from neurotropy.recordings.channels import clean_name, electrodes, is_lettered_cap, is_on_scalp
+from neurotropy.recordings.formats.stream import Signal
+from neurotropy.recordings.source import Kind
+from neurotropy.recordings.units import is_unstated, microvolts_per
+
+
+def _words(anywhere: str, whole: str) -> re.Pattern[str]:
+    """Match any of the first words inside a label, or any of the second with no letter on either side."""
+    return re.compile(rf"{'|'.join(anywhere.split())}|(?<![a-z])(?:{'|'.join(whole.split())})(?![a-z])")
+
+
+# The first match decides, so that "ECG quality" is not ECG and "Resp rate" is not a breathing trace.
+_VOCABULARY: list[tuple[Kind, re.Pattern[str]]] = [
+    (
+        "other",
+        _words(
+            "trig marker event annot status stimul counter index timestamp accel gyro magnet batter quality impedan "
+            "interpol photic pleth snor position unused not.used digital analog packet sample elapsed ^pow[._] headband",
+            "stim? mark mkr sync class label target condition state stage epoch trial subject id time date seq "
+            "acc[xyz]? mag[xyz] mot cq eq hsi aux misc gsr eda ppg bvp erg ergo light sound mic pos body dc gnd "
+            "ground cms drl other",
+        ),
+    ),
+    (
+        "slow",
+        _words(
+            r"sp[o0]2 sa[o0]2 s[tr]o2 rso2 co2 heart.?rate pulse.?rate resp\w*.?rate temp",
+            "bis hr pr bpm osat sat abp nibp bp map icp cvp",
+        ),
+    ),
+    ("ecg", _words("ecg ekg", "ml.?i{1,3}")),
+    ("eog", _words("eog ocul", "eyes? loc roc luc rlc [hv]eo[lrgu]? pg")),
+    ("emg", _words("emg submental tibial", "chin legs? [lr]leg [lr]at ment")),
+    ("resp", _words("resp effort flow thora abdo chest nasal therm breath cannula", "abd thor? rsp belt")),
+]
+_LEAD = re.compile(r"(?:lead[ _]?)?(?:i{1,3}|av[rlf]|v[1-9]?r?|mcl\d|cm5|cc5)")
+# Spare inputs, which are not EEG where the scalp electrodes have names of their own.
+_SPARE = re.compile(r"pol .*|(?:exg?|x|bip|sp|in|e)[ _-]?\d{1,2}|ref\d?|[xyz]|ibi|bursts|suppr")
+
+
+def classify(signals: Sequence[Signal]) -> list[Kind | None]:
+    """Return each signal's kind, from the file's claim, its name and its unit. None means that nothing tells."""
+    names = [clean_name(signal.label) for signal in signals]
+    lettered = is_lettered_cap(names)
+    # R names its columns V1, V2, ..., which are not chest leads.
+    counted = names == [f"V{number + 1}" for number in range(len(names))]
+    named_scalp = sum(map(is_on_scalp, names)) >= 2 and not lettered
+    kinds: list[Kind | None] = []
+    for signal, name in zip(signals, names, strict=True):
+        kind = "eeg" if lettered and re.fullmatch(r"[A-Z]\d+", name) else None if counted else _by_name(signal, name)
+        if signal.kind not in (None, "eeg", "other") or (signal.kind == "other" and kind in (None, "eeg")):
+            kind = signal.kind
+        kinds.append(kind or signal.kind or _by_context(signal, named_scalp))
+    return kinds
+
+
+def _by_name(signal: Signal, name: str) -> Kind | None:
+    label = signal.label.lower()
+    for kind, pattern in _VOCABULARY:
+        if pattern.search(label):
+            return kind
+    if electrodes(name):
+        return "eeg" if is_on_scalp(name) else "other"
+    if _LEAD.fullmatch(name.lower()):
+        return "ecg"
+    if re.fullmatch(r"e[12]-[ame][12]|e[12]-fpz", name.lower()):  # the sleep manual's eye derivations
+        return "eog"
+    if name.lower() == "pulse" and microvolts_per(signal.unit) is None:
+        return "slow"
+    return "eeg" if "eeg" in label and not _SPARE.fullmatch(name.lower()) else None
+
+
+def _by_context(signal: Signal, named_scalp: bool) -> Kind | None:
+    if not is_unstated(signal.unit) and microvolts_per(signal.unit) is None:
+        return "other"
+    spare = _SPARE.fullmatch(signal.label.lower().strip()) or _SPARE.fullmatch(clean_name(signal.label).lower())
+    return "other" if named_scalp and spare else None

@@ -1,0 +1,142 @@
+"""Open a file of any known format, and find the recordings in a folder."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurotropy.errors import InputError, Problems, suggest
+from neurotropy.recordings.assembly import Rates, assemble
+from neurotropy.recordings.formats import bids, edf
+from neurotropy.recordings.formats.companions import sibling
+from neurotropy.recordings.formats.stream import Stream
+from neurotropy.recordings.formats.table import TEXT, Format, formats_named_by, identify, main_file
+from neurotropy.recordings.source import Source
+
+_SIDECAR = re.compile(r"(?:^|_)(?:channels|events|electrodes|scans|sessions|participants)\.tsv$", re.IGNORECASE)
+
+
+def open_sources(
+    path: Path, *, fs: Rates = None, unit: str | None = None, channels: str | Sequence[str] = "eeg", problems: Problems
+) -> list[Source]:
+    """Return one source for each rate among the chosen channels, largest first. `read` explains the options."""
+    return assemble(path.name, open_streams(path, problems)[1], fs=fs, unit=unit, channels=channels, problems=problems)
+
+
+def open_streams(path: Path, problems: Problems) -> tuple[Format, list[Stream]]:
+    """Return a file's format and all that it holds, with what any BIDS sidecars add."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist. {_advice_for_missing(path)}")
+    path = main_file(path.absolute())
+    with _explained(path, "a recording"):
+        entry = identify(path)
+    with _explained(path, entry.name):
+        streams = [
+            stream for stream in entry.module.read_streams(path, problems) if stream.n_samples and stream.signals
+        ]
+    if not streams:
+        raise InputError(f"{path.name} holds no samples. Copy or export the file again.")
+    streams = [_guarded(stream, path, entry.name) for stream in bids.apply_sidecars(path, streams, problems)]
+    for stream in streams:  # a header that claims more than the file holds fails here, before any large read
+        stream.read([len(stream.signals) - 1], stream.n_samples - 1, stream.n_samples)
+    return entry, streams
+
+
+def input_files(path: Path) -> list[Path]:
+    """Return every file whose content decides what is read from ``path``: itself, its companions and its sidecars."""
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if file.is_file())
+    main = main_file(path)
+    files: list[Path | None] = [path, main, *bids.sidecars(main)]
+    with suppress(InputError, OSError, ValueError):  # opening the file will say what is wrong with it
+        entry = identify(main)
+        if entry.module_name in ("brainvision", "physionet"):
+            files += entry.module.companions(main)
+        else:
+            files += [sibling(main, suffix) for suffix in entry.companions]
+        if entry.name == "FIF":
+            files += _later_parts(main)
+    return list(dict.fromkeys(file for file in files if file))
+
+
+def find_recordings(folder: Path) -> list[Path]:
+    """Return the files under ``folder`` that look like recordings: no companions, sheets, notes or earlier results."""
+    found = []
+    for parent, folders, names in os.walk(folder):
+        if "provenance.json" in names and "features.parquet" in names + folders:
+            folders.clear()
+            continue
+        bundles = [name for name in folders if name.lower().endswith((".mff", ".mefd", ".ds"))]
+        folders[:] = [name for name in folders if name not in bundles and not name.startswith((".", "__MACOSX"))]
+        paths = [Path(parent, name) for name in names + bundles if not name.startswith((".", "~$"))]
+        headers = [path for path in paths if path.suffix.lower() in (".vhdr", ".hea", ".fif")]
+        companions = {file for header in headers for file in input_files(header)[1:]}
+        found += [path for path in paths if path not in companions and _looks_like_recording(path)]
+    return sorted(found)
+
+
+def _looks_like_recording(path: Path) -> bool:
+    if not formats_named_by(path) or _SIDECAR.search(path.name) or main_file(path) != path:
+        return False
+    try:
+        entry = identify(path)
+    except (InputError, OSError):
+        return TEXT not in formats_named_by(path)  # a broken recording is listed, so that the run reports it
+    if entry is TEXT:
+        return bool(entry.module.looks_numeric(path))
+    return entry.module_name != "edf" or not edf.holds_only_annotations(path)
+
+
+def _later_parts(path: Path) -> Iterator[Path]:
+    """Yield the files in which MNE continues a recording of over 2 GB."""
+    for number in range(1, 1000):
+        bids_name = path.name.replace("_split-01_", f"_split-{number + 1:02}_")
+        part = path.with_name(bids_name if bids_name != path.name else f"{path.stem}-{number}{path.suffix}")
+        # Only a full part has a sequel: rest.fif and rest-1.fif may be two recordings.
+        if not part.is_file() or (bids_name == path.name and path.stat().st_size < part.stat().st_size):
+            return
+        yield part
+
+
+def _advice_for_missing(path: Path) -> str:
+    if path.is_symlink():
+        return "It is a link to a file that is absent. In a DataLad data set, fetch it with: datalad get"
+    with suppress(OSError):
+        if (advice := suggest(path.name, (file.name for file in path.parent.iterdir()))).startswith("Did"):
+            return advice
+    return "Check the path."
+
+
+@contextmanager
+def _explained(path: Path, format_name: str) -> Iterator[None]:
+    """Turn any failure of a library into a sentence. Its own text is withheld, because it may quote a patient's name."""
+    try:
+        yield
+    except InputError:
+        raise
+    except PermissionError as error:
+        raise InputError(f"{path.name} cannot be opened: permission denied. Check its permissions.") from error
+    except FileNotFoundError as error:
+        raise InputError(f"{path.name}: a file that belongs with it is missing. Copy all of its files.") from error
+    except Exception as error:
+        needed = re.search(r"the (?:module )?(\w+)(?: module| library)? is needed|No module named '(\w+)", str(error))
+        if needed:
+            package = needed[1] or needed[2]
+            raise InputError(f"{path.name}: this format needs another package. Run: pip install {package}") from error
+        raise InputError(
+            f"{path.name} cannot be read as {format_name}: it is truncated, damaged or in another format "
+            f"({type(error).__name__}). Check its extension, or copy or export it again."
+        ) from error
+
+
+def _guarded(stream: Stream, path: Path, format_name: str) -> Stream:
+    def read(rows: Sequence[int], first: int, stop: int) -> NDArray[np.float64]:
+        with _explained(path, format_name):
+            return stream.read(rows, first, stop)
+
+    return replace(stream, read=read)
