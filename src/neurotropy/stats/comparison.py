@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from neurotropy.errors import suggest
+from neurotropy.errors import InputError, suggest
 from neurotropy.limits import RESAMPLES
 from neurotropy.settings import Settings
 
@@ -89,7 +89,7 @@ class Comparison(Settings):
     )
     test: TestChoice = Field(
         "auto",
-        description="`auto` picks a t-test, an ANOVA or a correlation from the design, and `nonparametric` a rank test.",
+        description="`auto` picks a t-test, ANOVA or correlation from the design, and `nonparametric` a rank test.",
     )
     follow_up: FollowUp = Field(
         "pairwise", description="How pairs of levels are compared after a test of more levels or factors."
@@ -137,6 +137,13 @@ class Comparison(Settings):
         changed = self.model_dump(exclude_defaults=True, exclude={"within", "between", "name"})
         details = "; ".join(f"{key.replace('_', '-')}: {_plain(value)}" for key, value in changed.items())
         return self.name or " x ".join([*self.between, *self.within]) + (f" ({details})" if details else "")
+
+    def about(self, text: str) -> str:
+        """Start a message with the comparison that it concerns."""
+        return f"Comparison of {self.name or ' x '.join([*self.between, *self.within])}: {text}"
+
+    def fault(self, text: str) -> InputError:
+        return InputError(self.about(text))
 
 
 def _plain(value: object) -> str:

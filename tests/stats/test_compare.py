@@ -1,0 +1,223 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+from scipy import stats
+
+import neurotropy as nt
+from neurotropy.errors import Problems
+from neurotropy.stats.compare import run_comparison
+from neurotropy.stats.comparison import Comparison
+from neurotropy.stats.result import FOLLOW_UP_COLUMNS, TEST_COLUMNS
+from tests.stats.tables import as_array, make_table
+
+CONDITIONS = ["rest", "task"]
+DESIGNS = [
+    {"within": "condition"},
+    {"between": "group"},
+    {"between": "age"},
+    {"within": "condition", "test": "wilcoxon"},
+    {"within": "condition", "test": "friedman"},
+    {"between": "group", "test": "mann-whitney"},
+    {"between": "group", "test": "kruskal-wallis"},
+    {"between": "age", "test": "spearman"},
+    {"within": "condition", "between": "group"},
+    {"within": "condition", "between": "group", "covariates": "age"},
+]
+
+
+@pytest.fixture
+def table():
+    return make_table({"a": 6, "b": 8}, channel=["O1", "O2", "P7"], condition=CONDITIONS)
+
+
+@pytest.fixture
+def summary():
+    """Three measures: with scales, with bands, and of all channels at once."""
+    groups, channels = {"a": 5, "b": 6}, ["O1", "O2", "Cz"]
+    parts = [
+        make_table(groups, condition=CONDITIONS, channel=channels, scale=[1, 2, 3]).assign(measure="curve", band=""),
+        make_table(groups, condition=CONDITIONS, channel=channels, band=["theta", "alpha"]).assign(measure="power"),
+        make_table(groups, condition=CONDITIONS, channel=["all"]).assign(measure="index", band=""),
+    ]
+    whole = pd.concat(parts, ignore_index=True).drop(columns="age").astype({"scale": "Int64"})
+    return whole.assign(recording=whole["subject"] + whole["condition"], n_epochs=6, n_undefined=0, flag="")
+
+
+def run(summary, regions=None, **settings):
+    problems = Problems()
+    result = run_comparison(summary, Comparison(resamples=99, **settings), regions=regions, seed=0, problems=problems)
+    return result, " ".join(problem.message for problem in problems)
+
+
+def test_epochs_and_repeated_recordings_are_averaged_to_the_subject(table):
+    parts = [("first", 1.0), ("first", 2.0), ("first", 3.0), ("first", np.nan), ("second", -2.0)]
+    noise = np.random.default_rng(0).normal(size=len(table))
+    epochs = pd.concat([table.assign(recording=name, value=table["value"] + step * noise) for name, step in parts])
+    assert_frame_equal(nt.compare(epochs, within="condition"), nt.compare(table, within="condition"))
+
+
+def test_a_table_gives_the_same_tests_as_categories_or_read_back_from_a_file(summary):
+    expected = nt.compare(summary, within="condition")
+    categories = summary.astype(dict.fromkeys(["subject", "condition", "channel", "measure", "band"], "category"))
+    for other in (categories, pd.read_csv(io.StringIO(summary.to_csv(index=False)))):
+        assert_frame_equal(nt.compare(other, within="condition"), expected)
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_an_undefined_value_takes_its_subject_out_of_that_test_alone(table, design):
+    options = {"correction": "none", **design}
+    lost = (table["subject"] == "s02") & (table["channel"] == "O2")
+    result = nt.compare(table.assign(value=table["value"].mask(lost)), **options)
+    whole, fewer = nt.compare(table, **options), nt.compare(table[table["subject"] != "s02"], **options)
+    assert_frame_equal(result, whole.mask(whole["channel"] == "O2", fewer))
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_a_test_that_cannot_be_made_is_a_row_with_a_reason(table, design):
+    table["value"] = table["value"].mask(table["channel"] == "O1").mask(table["channel"] == "O2", 0.1)
+    result = nt.compare(table, **design)
+    for channel, reason in (("O1", "too few subjects have a value"), ("O2", "the values do not vary")):
+        rows = result[result["channel"] == channel]
+        assert set(rows["reason"]) == {reason}
+        assert rows[["statistic", "effect_size", "p", "p_corrected"]].isna().all(axis=None)
+    assert set(result["family_size"]) == {1}
+    assert nt.compare(table.assign(value=np.nan), **design)["n"].eq(0).all()
+
+
+@given(st.sampled_from(DESIGNS), st.integers(0, 99), st.floats(0, 0.7), st.sampled_from([1e-12, 1, 1e9]))
+def test_every_row_is_a_whole_result_or_a_reason_in_any_unit(design, seed, missing, unit):
+    table = make_table({"a": 4, "b": 5}, seed, channel=["O1", "O2", "P7"], condition=CONDITIONS)
+    table["value"] = table["value"].round().mask(np.random.default_rng(seed).random(len(table)) < missing) * unit
+    result = nt.compare(table, follow_up="pairwise", resamples=99, **design)
+    made = result[result["reason"] == ""]
+    assert result["p"].notna().sum() == len(made)
+    assert ((made["p"] >= 0) & (made["p"] <= made["p_corrected"]) & (made["p_corrected"] <= 1)).all()
+    assert made["effect_size"].notna().all()
+    assert not (made["effect_size_low"] > made["effect_size"] + 1e-9).any()
+    assert not (made["effect_size_high"] < made["effect_size"] - 1e-9).any()
+
+
+def test_a_covariate_that_is_the_group_gives_a_reason_and_no_number(table):
+    result = nt.compare(table.assign(site=table["group"]), between="group", covariates="site")
+    assert set(result["reason"]) == {"the factors and covariates cannot be told apart"}
+
+
+def test_levels_set_the_direction(table):
+    forward = nt.compare(table, within="condition")
+    backward = nt.compare(table, within="condition", levels={"Condition": ["TASK", "rest"]})
+    assert (forward["contrast"][0], backward["contrast"][0]) == ("task - rest", "rest - task")
+    assert backward["statistic"].tolist() == pytest.approx((-forward["statistic"]).tolist())
+
+
+def test_names_and_levels_are_never_parsed(table):
+    odd = table.rename(columns={"group": "C(x) + `y`", "condition": "row"}).replace({"a": "1/0", "rest": "$(x"})
+    expected = nt.compare(table, between="group", within="condition")["p_corrected"]
+    assert nt.compare(odd, between="C(x) + `y`", within="row")["p_corrected"].tolist() == expected.tolist()
+
+
+def test_axes_are_factors_only_for_the_measures_that_have_them(summary):
+    result, _ = run(summary, between="group", axes=["channel", "scale"])
+    effects = result.tests.groupby("measure", sort=False)["effect"].last().to_dict()
+    assert effects == {"curve": "group x channel x scale", "power": "group x channel", "index": "group"}
+    assert result.tests.loc[result.tests["effect"] == "channel", "band"].tolist() == ["", "theta", "alpha"]
+    assert list(result.follow_ups) == [*TEST_COLUMNS, *FOLLOW_UP_COLUMNS]
+    assert result.axes == ["channel", "scale"]
+    assert "Greenhouse-Geisser" in result.method
+    named, _ = run(summary, between="group", within=["channel", "Scale"])
+    assert_frame_equal(named.tests.drop(columns="comparison"), result.tests.drop(columns="comparison"))
+
+
+def test_an_axis_alone_skips_the_measures_without_it(summary):
+    result, messages = run(summary, within="band")
+    assert set(result.tests["measure"]) == set(result.values["measure"]) == {"power"}
+    assert set(result.tests["contrast"]) == {"alpha - theta"}
+    assert "curve does not have two levels" in messages
+
+
+def test_an_undefined_scale_leaves_the_factor_or_takes_its_subject_out_with_a_warning(summary):
+    summary.loc[(summary["scale"] == 3) | ((summary["scale"] == 2) & (summary["subject"] == "s00")), "value"] = np.nan
+    result, messages = run(summary, between="group", axes="scale", measures="curve")
+    assert set(result.tests["n"]) == {10}
+    assert "no value at scale 3" in messages
+    assert "1 of 11 subjects lack curve" in messages
+
+
+def test_where_chooses_rows_and_spares_measures_without_that_axis(summary):
+    result, _ = run(summary, within="condition", where={"group": "b", "band": "alpha", "channel": "o1", "scale": 2})
+    assert result.tests[["measure", "channel", "band", "n"]].to_numpy().tolist() == [
+        ["curve", "O1", "", 6],
+        ["power", "O1", "alpha", 6],
+        ["index", "all", "", 6],
+    ]
+    with pytest.raises(nt.InputError, match="Did you mean 'alpha'"):
+        run(summary, within="condition", where={"band": "alfa"})
+
+
+def test_the_values_are_those_that_were_tested(summary):
+    summary.loc[0, "value"] = np.nan
+    result, _ = run(summary, within="condition", between="group")
+    assert list(result.values) == ["subject", "group", "condition", "measure", "channel", "band", "scale", "value"]
+    assert len(result.values.merge(summary)) == len(result.values) == len(summary) - 2
+    assert result.levels == {"group": ["a", "b"], "condition": CONDITIONS}
+    assert "one measure's channels, bands and scales (up to 9 tests)" in result.method
+
+
+def test_pooling_tests_the_mean_of_a_regions_channels(table):
+    values = as_array(table, 3, 2)
+    for options, means in (
+        ({"pool": "regions"}, {"temporal": values[:, 2], "occipital": values[:, :2].mean(axis=1)}),
+        ({"pool": "all"}, {"all": values.mean(axis=1)}),
+        ({"regions": {"left": ["o1", "T5"]}}, {"left": values[:, ::2].mean(axis=1)}),
+    ):
+        result, _ = run(table, within="condition", **{"pool": "regions"} | options)
+        expected = {name: stats.ttest_rel(*mean.T).pvalue for name, mean in means.items()}
+        assert result.tests.set_index("channel")["p"].to_dict() == pytest.approx(expected)
+    assert run(table, between="group", within="region")[0].tests["effect"].iloc[-1] == "group x region"
+
+
+def test_normalising_cancels_each_electrodes_gain_and_its_absence_earns_a_warning():
+    table = make_table({"a": 5, "b": 6}, channel=["O1", "O2"], band=["x", "y", "z"]).assign(measure="band_intensity")
+    gained = table.assign(value=table["value"] * np.repeat(np.random.default_rng(0).uniform(1, 9, 22), 3))
+    assert_frame_equal(*(nt.compare(each, between="group", normalize="subject") for each in (table, gained)))
+    with pytest.warns(nt.RecordingWarning, match="absolute band_intensity"):
+        nt.compare(table, between="group")
+    shares = table.assign(value=table["value"] / table.groupby(["subject", "channel"])["value"].transform("sum"))
+    assert run(shares, between="group")[1] == ""
+
+
+def test_conditions_of_unequal_length_earn_a_warning(summary):
+    assert run(summary, within="condition")[1] == ""
+    rest = summary["condition"] == "rest"
+    assert "rest 18 epochs, task 6 epochs" in run(summary.assign(n_epochs=6 + 12 * rest), within="condition")[1]
+    assert "rest 180 s, task 60 s" in run(summary.assign(duration=60 + 120 * rest), within="condition")[1]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda table: table.drop(columns="subject"), "no column 'subject'"),
+        (lambda table: table.assign(value="high"), "'value' must hold numbers"),
+        (lambda table: table[:0], "no rows"),
+        (lambda table: table.to_numpy(), "expected a pandas DataFrame"),
+    ],
+)
+def test_a_table_of_the_wrong_shape_is_explained(table, change, words):
+    with pytest.raises(ValueError, match=words):
+        nt.compare(change(table), within="condition")
+
+
+def test_a_column_named_region_is_a_factor_like_any_other(table):
+    expected = nt.compare(table, within="condition")["p"].tolist()
+    assert nt.compare(table.rename(columns={"condition": "Region"}), within="region")["p"].tolist() == expected
+
+
+def test_axes_alone_are_followed_up_overall_unless_their_pairs_are_too_many(summary):
+    result, _ = run(summary, within=["channel", "scale"], measures="curve")
+    assert result.follow_ups["contrast"].tolist() == ["O2 - O1", "Cz - O1", "Cz - O2", "2 - 1", "3 - 1", "3 - 2"]
+    result, messages = run(make_table({"a": 4}, scale=range(40)), within="scale")
+    assert (len(result.follow_ups), "too many to follow up" in messages) == (0, True)
