@@ -9,6 +9,8 @@ import typer
 from neurotropy.cli.console import console
 from neurotropy.cli.filterbank import filterbank
 from neurotropy.cli.init import init
+from neurotropy.cli.inspect import inspect
+from neurotropy.cli.jitter import jitter
 from neurotropy.cli.measures import measures
 from neurotropy.cli.studies import demo, measure, run
 from neurotropy.errors import InputError
@@ -19,8 +21,9 @@ COMMANDS: list[Callable[..., None]] = [
     measure,
     init,
     run,
+    inspect,
     measures,
-    filterbank,
+    filterbank, jitter,
 ]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

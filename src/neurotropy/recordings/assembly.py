@@ -17,7 +17,7 @@ from neurotropy.recordings.units import doubt_amplitude, given_scale, is_unstate
 
 Rates = float | Mapping[str, float] | None
 
-_VOLTAGES = ("eeg", "ecg", "eog", "emg")
+VOLTAGES = ("eeg", "ecg", "eog", "emg")
 _PROBES, _PROBE_SAMPLES = 5, 1024
 
 
@@ -36,7 +36,6 @@ def assemble(
     groups: dict[tuple[object, ...], tuple[Clock, list[Channel]]] = {}
     for channel in chosen:
         if clock := clocks[channel.stream]:
-            limits.RATE.check(clock.fs, file, "Check the file's header, its time column and fs.")
             groups.setdefault((clock.fs, *clock.segments), (clock, []))[1].append(channel)
     if untimed := [channel for channel in chosen if clocks[channel.stream] is None]:
         remedy = _ask_for_rate(streams, untimed)
@@ -98,7 +97,7 @@ def _source(
 def _scales(members: list[Channel], unit: str | None, problems: Problems) -> list[float]:
     """Return what turns each channel into µV. Channels that are not voltages keep their values."""
     stated = {channel: microvolts_per(channel.signal.unit) for channel in members}
-    voltages = [channel for channel in members if channel.kind in _VOLTAGES]
+    voltages = [channel for channel in members if channel.kind in VOLTAGES]
     if unit is not None:
         given = given_scale(unit)
         if overruled := dict.fromkeys(c.signal.unit for c in voltages if stated[c] not in (None, given)):

@@ -1,12 +1,13 @@
 """Settle a stream's rate, and find where its samples do not follow on from each other."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from neurotropy import limits
 from neurotropy.errors import InputError, Problems
 from neurotropy.recordings.formats.stream import Stream
 from neurotropy.recordings.source import Annotation, Segment
@@ -25,15 +26,25 @@ class Clock(NamedTuple):
 
 def set_clock(stream: Stream, given: float | None, file: str, problems: Problems) -> Clock | None:
     """Return the stream's timing, or None if nothing gives its rate. A header outranks ``given``; timestamps do not."""
-    fs, segments = stream.fs or given, stream.segments or [Segment(0, stream.n_samples, 0.0)]
+    fs, firsts, times = stream.fs or given, [0], None
     if stream.fs and given and not np.isclose(stream.fs, given, rtol=1e-4):
         problems.warn(f"fs is {given:g} Hz, but the file says {stream.fs:g} Hz. The file's rate was used.")
     if stream.times is not None and stream.n_samples > 2 and np.ptp(stream.times) > 0:
         firsts, measured = _follow_timestamps(stream.times, file, problems)
         fs = _reconcile(measured, fs, stream, problems)
-        segments = lay_segments(firsts, stream.times[firsts].tolist(), stream.n_samples, fs)
+        # Timestamps that are far from the rate are in some other unit, but they still show the gaps.
+        times = stream.times * (1 if abs(measured / fs - 1) < _SAME_RATE else measured / fs)
     if fs is None:
         return None
+    limits.RATE.check(fs, file, "Check the file's header, its time column and fs.")
+    if stream.counter is not None and (skips := np.flatnonzero(np.diff(stream.counter) != 1) + 1).size:
+        problems.warn(f"The sample counter skips in {skips.size} places, so the recording was split there.")
+        # A counter is exact, but after a long pause it may have wrapped around unseen.
+        times = stream.counter / fs if times is None or firsts == [0] else times
+        firsts = sorted({*firsts, *skips.tolist()})
+    segments = stream.segments or lay_segments(
+        firsts, [0.0] if times is None else times[firsts].tolist(), stream.n_samples, fs
+    )
     marked = np.array([(mark.first, mark.stop) for mark in stream.marks], dtype=np.int64).reshape(-1, 2)
     starts, lasts = time_of(segments, fs, marked[:, 0]), time_of(segments, fs, marked[:, 1] - 1)
     durations = np.where(marked[:, 1] > marked[:, 0], lasts + 1 / fs - starts, 0.0)
@@ -49,7 +60,7 @@ def lay_segments(firsts: Sequence[int], starts: Sequence[float], n_samples: int,
     for first, stop, start in zip(firsts, [*firsts[1:], n_samples], starts, strict=True):
         shift = max(shift, end - start)
         segments.append(Segment(first, stop, start + shift))
-        end = start + shift + (stop - first) / fs
+        end = end_of(segments[-1], fs)
     return segments
 
 
@@ -60,14 +71,19 @@ def time_of(segments: Sequence[Segment], fs: float, samples: NDArray[np.int64]) 
     return starts[owners] + (samples - firsts[owners]) / fs
 
 
-def gaps_between(segments: Iterable[Segment], fs: float) -> list[tuple[float, float]]:
-    """Return (start, duration) of the time before each segment. A cut of unknown length has a duration of 0."""
-    gaps, end = [], 0.0
-    for index, segment in enumerate(segments):
-        if index or segment.start > 0:
-            gaps.append((round(end, 9), max(0.0, round(segment.start - end, 9))))
-        end = segment.start + (segment.stop - segment.first) / fs
-    return gaps
+def end_of(segment: Segment, fs: float) -> float:
+    return segment.start + (segment.stop - segment.first) / fs
+
+
+def gaps_in(segments: Sequence[Segment], fs: float, present: NDArray[np.bool_]) -> list[tuple[float, float]]:
+    """Return (start, duration) of the time outside segments or without a sample. A mere cut has a duration of 0."""
+    runs = []
+    for first, stop, start in segments:
+        edges = np.flatnonzero(np.diff(present[first:stop], prepend=False, append=False)).reshape(-1, 2)
+        runs += [(start + low / fs, start + high / fs) for low, high in edges.tolist()]
+    ends, starts = [0.0, *(end for _, end in runs)], [*(start for start, _ in runs), end_of(segments[-1], fs)]
+    gaps = [(round(end, 9), max(0.0, round(start - end, 9))) for end, start in zip(ends, starts, strict=True)]
+    return [gap for index, gap in enumerate(gaps) if gap[1] or 0 < index < len(runs)]
 
 
 def _samples_at(segments: list[Segment], fs: float, times: list[float]) -> list[int]:
@@ -80,7 +96,8 @@ def _samples_at(segments: list[Segment], fs: float, times: list[float]) -> list[
 
 def _split(segments: list[Segment], breaks: list[int], fs: float) -> list[Segment]:
     total = segments[-1].stop
-    firsts = sorted({segment.first for segment in segments} | {sample for sample in breaks if 0 < sample < total})
+    # Some recorders put the marker that opens a file on its second sample.
+    firsts = sorted({segment.first for segment in segments} | {sample for sample in breaks if 1 < sample < total})
     return list(map(Segment, firsts, [*firsts[1:], total], time_of(segments, fs, np.array(firsts)).tolist()))
 
 

@@ -20,7 +20,8 @@ _VOCABULARY: list[tuple[Kind, re.Pattern[str]]] = [
         "other",
         _words(
             "trig marker event annot status stimul counter index timestamp accel gyro magnet batter quality impedan "
-            "interpol photic pleth snor position unused not.used digital analog packet sample elapsed ^pow[._] headband",
+            "interpol photic pleth snor position unused not.used digital analog packet sample elapsed "
+            "^pow[._] headband",
             "stim? mark mkr sync class label target condition state stage epoch trial subject id time date seq "
             "acc[xyz]? mag[xyz] mot cq eq hsi aux misc gsr eda ppg bvp erg ergo light sound mic pos body dc gnd "
             "ground cms drl other",

@@ -114,7 +114,7 @@ def _advice_for_missing(path: Path) -> str:
 
 @contextmanager
 def _explained(path: Path, format_name: str) -> Iterator[None]:
-    """Turn any failure of a library into a sentence. Its own text is withheld, because it may quote a patient's name."""
+    """Turn any failure of a library into a sentence. Its own text is withheld: it may quote a patient's name."""
     try:
         yield
     except InputError:

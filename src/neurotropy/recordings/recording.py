@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.measures.arguments import positive_number
 from neurotropy.recordings.assembly import assemble
-from neurotropy.recordings.clock import gaps_between, time_of
+from neurotropy.recordings.clock import gaps_in, time_of
 from neurotropy.recordings.formats.mne_objects import from_epochs, from_raw
 from neurotropy.recordings.formats.stream import Signal, Stream, array_reader
 from neurotropy.recordings.opening import open_sources
@@ -136,15 +136,7 @@ def _load(source: Source) -> Recording:
         present = np.isfinite(data).any(axis=0)
     if not present.any():
         raise InputError(f"{source.name}: every sample of {listing(source.channels)} is missing. Check the export.")
-    runs = []
-    for first, stop, start in source.segments:
-        edges = np.flatnonzero(np.diff(present[first:stop], prepend=False, append=False)).reshape(-1, 2)
-        runs += [Segment(first + low, first + high, start + low / fs) for low, high in edges.tolist()]
-    gaps = gaps_between(runs, fs)
-    if not present[-1]:
-        end = runs[-1].start + (runs[-1].stop - runs[-1].first) / fs
-        last = source.segments[-1]
-        gaps.append((round(end, 9), round(last.start + (last.stop - last.first) / fs - end, 9)))
+    gaps = gaps_in(source.segments, fs, present)
     data = data if present.all() else data.compress(present, axis=1)
     return Recording(data, fs, source.channels, gaps, source.annotations, source.name, source.kinds, source.rails)
 

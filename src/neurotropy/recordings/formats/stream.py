@@ -50,6 +50,8 @@ class Stream:
     # A timestamp for each sample, in seconds on the file's clock, and the rates that the device is known to have.
     times: NDArray[np.float64] | None = None
     nominal_rates: tuple[float, ...] = ()
+    # The device's own number for each sample, which skips where samples were lost.
+    counter: NDArray[np.float64] | None = None
     # The name by which ``fs`` can give this stream its own rate.
     variable: str = ""
 

@@ -21,7 +21,7 @@ from neurotropy.recordings.units import given_scale
 _WARNINGS = {
     "Invalid tag": "The file is truncated. The samples before the cut were read.",
     "Split raw file": "The recording continues in another file, which is missing. This part was read.",
-    "outside data range": "Some annotations lie outside the samples, and were left out. The file may be truncated.",
+    "outside data range": "Some annotations lie outside the samples, and were left out.",
 }
 
 

@@ -1,0 +1,169 @@
+"""Text exports and workbooks, with a channel in each column or in each row."""
+
+import csv
+import re
+import tempfile
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurotropy import limits
+from neurotropy.errors import InputError, Problems, listing
+from neurotropy.recordings.channels import clean_name, is_on_scalp
+from neurotropy.recordings.formats.cells import body_lines, is_missing, read_columns, to_numbers
+from neurotropy.recordings.formats.columns import Column, as_stream, is_time_label
+from neurotropy.recordings.formats.stream import Signal, Stream
+from neurotropy.recordings.formats.timestamps import is_counter
+from neurotropy.recordings.kinds import classify
+from neurotropy.recordings.layout import Layout, sniff_layout, split_line
+from neurotropy.recordings.numerals import is_number
+from neurotropy.recordings.units import microvolts_per
+from neurotropy.recordings.workbook import read_workbook
+
+_SAMPLE_LINES = 100
+_PERSONAL = re.compile(r"\W*(?:patient|name|surname|birth|born|dob)(?![a-z])", re.IGNORECASE)
+
+
+def read_streams(path: Path, problems: Problems) -> list[Stream]:
+    with path.open("rb") as file:
+        is_workbook = file.read(4) == b"PK\x03\x04"
+    if is_workbook:
+        return _read_worksheet(path, problems)
+    layout = sniff_layout(path, problems)
+    names, units = _headings(layout)
+    width = len(split_line(next(body_lines(path, layout))[1], layout.separator))
+    named_columns = any(is_on_scalp(clean_name(name)) for name in names[: limits.CHANNELS.most])
+    lines = sum(1 for _ in islice(body_lines(path, layout), width))
+    if width > limits.CHANNELS.most or (lines < width and width >= 16 and not named_columns):
+        columns = _from_rows(path, layout, problems)
+    else:
+        columns = _from_columns(path, layout, names, units, problems)
+    return [as_stream(columns, "\n".join(layout.preamble), problems)] if columns else []
+
+
+def looks_numeric(path: Path) -> bool:
+    """Tell a recording from a sheet or a note: it starts with hundreds of numbers, and little else."""
+    if path.suffix.lower() == ".xlsx":
+        try:
+            pages = read_workbook(path.read_bytes(), path).values()
+        except InputError:
+            return False
+        words = [cell for rows in pages for _, cells in rows[:1000] for cell in cells if cell]
+    else:
+        with path.open("rb") as file:
+            words = re.findall(r'[^\s;,|"]+', file.read(1 << 17).replace(b"\0", b"").decode("latin-1"))
+    numbers = sum(bool(re.fullmatch(r"[-+]?[\d.][\d.eE:T/+-]*|nan", word, re.IGNORECASE)) for word in words)
+    is_sheet = any(word.lower().lstrip("ï»¿ÿþ") in ("file", "participant_id") for word in words[:20])
+    return numbers >= max(256, 0.75 * len(words)) and not is_sheet
+
+
+def _read_worksheet(path: Path, problems: Problems) -> list[Stream]:
+    pages = {title: rows for title, rows in read_workbook(path.read_bytes(), path).items() if len(rows) > 1}
+    if not pages:
+        return []
+    title = max(pages, key=lambda title: len(pages[title]))
+    if len(pages) > 1:
+        problems.warn(f"The workbook has {len(pages)} worksheets. Only the longest was read.")
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        with copy.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, delimiter="\t").writerows(cells for _, cells in pages[title])
+        try:
+            return read_streams(copy, problems)
+        except InputError as error:
+            raise InputError(str(error).replace(str(copy), str(path))) from None
+
+
+def _headings(layout: Layout) -> tuple[list[str], list[str]]:
+    """Return the columns' names and the row of units under them. Either may be empty."""
+    names, units = [name.strip("'") for name in layout.names or []], []
+    above = [[cell.strip("'") for cell in split_line(line, layout.separator)] for line in layout.preamble[-2:]]
+    if above and len(above[-1]) == len(names) and any(microvolts_per(cell) for cell in above[-1]):
+        units = above[-1]
+        names = above[0] if len(above) == 2 and len(above[0]) == len(units) else []
+    if names and all(re.fullmatch(r"\d*|unnamed: \d+", name.lower()) for name in names):
+        return [], units
+    return ([] if _is_title(names, layout) else names), units
+
+
+def _is_title(names: list[str], layout: Layout) -> bool:
+    """Tell whether a line merely happens to be as wide as the table. It may then name a person, and is not kept."""
+    if any(map(is_time_label, names)) or any(
+        kind not in (None, "other") for kind in classify(list(map(Signal, names)))
+    ):
+        return len(names) == 1 and bool(re.search(r"[:=] | .* .* ", names[0]) or _PERSONAL.match(names[0]))
+    if any(_PERSONAL.match(name) or re.search(r"[:=]|\d[-./]\d+[-./]\d", name) for name in names):
+        return True
+    in_comment = any(line.lstrip().startswith(("#", "%")) for line in layout.preamble[-1:])
+    return 0 < len(names) <= 2 and (in_comment or any(re.search(r"[^\W\d] [^\W\d]", name) for name in names))
+
+
+def _from_columns(path: Path, layout: Layout, names: list[str], units: list[str], problems: Problems) -> list[Column]:
+    rows = [split_line(line, layout.separator) for _, line in islice(body_lines(path, layout), _SAMPLE_LINES)]
+    width = Counter(len(cells) for cells in rows if any(cells)).most_common(1)[0][0]
+    if len(names) > width and "eeg" not in classify(list(map(Signal, names[width:]))):
+        width = len(names)  # a last column of events, which most rows omit
+    sample = [(cells + [""] * width)[:width] for cells in rows]
+    arrays = read_columns(path, layout, sample, problems)
+    if not names and any(is_on_scalp(clean_name(cell)) for cell in _last_line(layout)):
+        raise InputError(
+            f"{path.name}: the header has {len(_last_line(layout))} names, but the rows have {width} values. "
+            "Name every column. If the numbers have decimal commas, separate them with semicolons."
+        )
+    names, units = ([*texts, *[""] * width][:width] for texts in (names, units))
+    columns = [
+        Column("" if re.fullmatch(r"unnamed: \d+", name.lower()) else name, unit.strip("()[]"), values)
+        for name, unit, values in zip(names, units, arrays, strict=True)
+    ]
+    return _without_empty_rows([c for c in columns if c.label or not _is_empty(c).all()], problems)
+
+
+def _last_line(layout: Layout) -> list[str]:
+    return [cell for line in layout.preamble[-1:] if line[0] not in "#%" for cell in split_line(line, layout.separator)]
+
+
+def _is_empty(column: Column) -> NDArray[np.bool_]:
+    return np.isnan(column.values) if column.is_numeric else column.values == ""
+
+
+def _without_empty_rows(columns: list[Column], problems: Problems) -> list[Column]:
+    """Drop empty rows where a clock or an index shows that they are no samples. Otherwise they are missing samples."""
+    if not columns or not (empty := _is_empty(columns[0])).any():
+        return columns
+    empty = np.logical_and.reduce([_is_empty(column) for column in columns])
+    kept = [column._replace(values=column.values[~empty]) for column in columns]
+    if any(is_time_label(c.label) or (c.is_numeric and is_counter(c.values[:4096])) for c in kept):
+        return kept if not empty.all() else []
+    end = len(empty) - int(np.argmin(empty[::-1]))
+    if count := int(empty[:end].sum()):
+        problems.warn(f"{count:,} rows hold no value, and were taken as missing samples. If they are not, remove them.")
+    return [column._replace(values=column.values[:end]) for column in columns]
+
+
+def _from_rows(path: Path, layout: Layout, problems: Problems) -> list[Column]:
+    columns: list[Column] = []
+    for number, line in body_lines(path, layout):
+        cells = split_line(line, layout.separator)
+        if not any(cells) or line.startswith(("#", "%")):
+            continue
+        limits.CHANNELS.check(len(columns) + 1, path.name, "Save one recording in each file.")
+        words = next((index for index, cell in enumerate(cells) if is_number(cell) or is_missing(cell)), 0)
+        values, strays = to_numbers(cells[words : len(cells) - (cells[-1] == "")], layout)
+        if strays:
+            raise InputError(f"{path.name}, line {number}: value {strays[0] + words + 1} is not a number. Correct it.")
+        columns.append(Column(" ".join(cells[:words]), "", values))
+    # Where a heading starts with an empty cell, the first column holds labels or an index.
+    longest = max((len(column.values) for column in columns), default=0)
+    if any(column.label for column in columns):
+        columns = [
+            c if c.label or not np.isnan(c.values[:1]).all() else c._replace(values=c.values[1:]) for c in columns
+        ]
+    elif longest and (layout.names or [None])[0] == "":
+        columns = [column._replace(values=column.values[1:]) for column in columns]
+    if len(lengths := {len(column.values) for column in columns}) > 1:
+        raise InputError(f"{path.name}: its rows differ in length ({listing(sorted(lengths))}). Check for a cut line.")
+    problems.note("The file is wider than it is long, so each row was read as a channel.")
+    return columns if longest else []

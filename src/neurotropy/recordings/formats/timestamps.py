@@ -1,0 +1,90 @@
+"""Read a column of times or sample numbers, in whatever form an export gives it."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurotropy.errors import Problems
+
+_SECONDS_IN = {
+    r"ms|msecs?|milli\w*": 1e-3,
+    r"[uµμ]s|[uµμ]secs?|micro\w*": 1e-6,
+    r"ns|nano\w*": 1e-9,
+    r"s|secs?|seconds?": 1.0,
+    r"mins?|minutes?": 60.0,
+    r"h|hours?": 3600.0,
+}
+_DAY = 86_400
+
+
+def is_counter(values: NDArray[np.float64]) -> bool:
+    """Tell whether values rise by the same step nearly every time, as no physiological signal does."""
+    if len(values) < 8 or not np.isfinite(values).all():
+        return False
+    steps = np.diff(values)
+    usual = np.median(steps)
+    if usual <= 0 or np.mean(steps < 0) > 0.01:
+        return False
+    # Rounded times vary in step, but never fall.
+    return bool(np.mean(np.abs(steps - usual) <= 1e-3 * usual) > 0.95 or (steps.min() > 0 and steps.std() < usual / 2))
+
+
+def count_samples(values: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    """Turn a counter, which may wrap around, into the number of each sample. Return None if it is not orderly."""
+    if not np.isfinite(values).all() or (values % 1).any():
+        return None
+    steps = np.diff(values)
+    usual = np.median(steps)
+    cycle = np.ptp(values) + usual
+    if cycle <= 256 or cycle == 65_536:
+        steps[steps < 0] += cycle
+    return np.r_[0.0, np.cumsum(steps)] / usual if usual > 0 and np.mean(steps == usual) > 0.95 else None
+
+
+def in_seconds(values: NDArray[np.float64], heading: str, problems: Problems) -> NDArray[np.float64] | None:
+    """Return seconds since the first sample, or None if the values cannot be times.
+
+    The unit comes from the heading, or else from the size of a Unix time or of a step.
+    """
+    known = np.isfinite(values)
+    if len(values) < 3 or known.mean() < 0.5 or np.abs(values[known]).max() > 1e19:
+        return None
+    if not known.all():
+        values = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
+    steps = np.diff(values)
+    if not (steps > 0).any() or np.mean(steps < 0) > 0.45:
+        return None
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
+    unit = next((size for name, size in _SECONDS_IN.items() if any(re.fullmatch(name, word) for word in words)), None)
+    unit = unit or next((size for size in (1.0, 1e-3, 1e-6, 1e-9) if 9e8 < values[0] * size < 4e9), None)
+    if unit is None:
+        step = float(steps[np.abs(steps) <= np.quantile(steps[steps > 0], 0.99)].mean())
+        if np.mean(steps == 1) > 0.95 or step <= 0:
+            return None  # sample numbers, seconds and milliseconds would all look like this
+        unit = 1.0 if step < 0.15 else 1e-3 if step < 150 else 1e-6
+        if unit != 1:
+            name = "milliseconds" if unit == 1e-3 else "microseconds"
+            problems.warn(
+                f"The time column names no unit. From the size of its steps, {name} were assumed. Check the rate."
+            )
+    return (values - values[0]) * unit
+
+
+def parse_clock(texts: NDArray[Any]) -> NDArray[np.float64] | None:
+    """Return seconds since the first sample for times such as ``12:00:53.329``, with or without a date."""
+    import pandas as pd
+
+    # The date is not read, because 01/02 is ambiguous. Midnight shows as a step back of most of a day.
+    pattern = r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,2}):(?P<seconds>\d\d(?:[.,]\d+)?)\s*(?P<half>[AaPp][Mm])?"
+    if len(texts) < 3 or not all(re.search(pattern, text) for text in texts[:3]):
+        return None
+    parts = pd.Series(texts, dtype="str").str.extract(pattern)
+    hours, half = parts["hours"].astype(float).fillna(0), parts["half"].fillna("").str.lower()
+    hours = hours.where(half == "", hours % 12 + 12 * (half == "pm"))
+    seconds = parts["seconds"].str.replace(",", ".").astype(float)
+    times = (hours * 3600 + parts["minutes"].astype(float) * 60 + seconds).ffill().to_numpy()
+    cycle = _DAY if parts["hours"].notna().any() else 3600
+    times = times + cycle * np.r_[0, np.cumsum(np.diff(times) < -cycle / 2)]
+    return times - times[0] if times[-1] > times[0] else None
