@@ -6,13 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from neurotropy.limits import RESAMPLES
-from neurotropy.settings import Settings
+from neurotropy.settings import Settings, listed
 
 ANNOTATION = "annotation"  # the target that stands for the recordings' annotations
-
-
-def _listed(given: Any) -> Any:
-    return given if given is None or isinstance(given, list | tuple) else [given]
 
 
 def class_name(value: Any) -> Any:
@@ -20,7 +16,7 @@ def class_name(value: Any) -> Any:
     return f"{value:.12g}" if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
-Names = Annotated[list[str], BeforeValidator(_listed)]
+Names = Annotated[list[str], BeforeValidator(listed)]
 ClassName = Annotated[str, BeforeValidator(class_name)]
 
 
@@ -54,13 +50,13 @@ class Prediction(Settings):
         description='A sheet column, a slow channel such as "SpO2" (with cuts), or "annotation" for the annotations.',
     )
     model: Literal["logistic", "knn", "forest", "naps"] = Field("logistic", description="The classifier.")
-    cuts: Annotated[list[float], BeforeValidator(_listed)] = Field(
+    cuts: Annotated[list[float], BeforeValidator(listed)] = Field(
         [], description="Cut a numeric target into classes here. A value on a cut belongs to the class above it."
     )
     valid: tuple[float, float] | None = Field(
         None, description="The lowest and highest true value of a target with cuts. Values outside count as missing."
     )
-    classes: dict[str, Annotated[list[ClassName], BeforeValidator(_listed)]] = Field(
+    classes: dict[str, Annotated[list[ClassName], BeforeValidator(listed)]] = Field(
         {},
         description="The labels to tell apart, in order; others are left out. A table merges labels into classes, "
         "as in { good = [1, 2], poor = [3, 4, 5] }. By default each label is a class.",
@@ -77,7 +73,7 @@ class Prediction(Settings):
         None, description="What one sample is. By default a recording for a sheet column, and otherwise an epoch."
     )
     most_epochs: int = Field(2000, ge=1, description="Use at most this many epochs of a recording, evenly spread.")
-    features: dict[str, Annotated[list[FeatureChoice], BeforeValidator(_listed), Field(min_length=1)]] = Field(
+    features: dict[str, Annotated[list[FeatureChoice], BeforeValidator(listed), Field(min_length=1)]] = Field(
         {},
         description="Named feature sets, compared on the same folds. Each lists measures, sheet columns or earlier "
         "sets. A plain list is one set. By default one set holds every measure except the means of slow channels.",
@@ -121,7 +117,7 @@ class Prediction(Settings):
     @field_validator("classes", mode="before")
     @classmethod
     def _accept_a_list_of_labels(cls, given: Any) -> Any:
-        return given if isinstance(given, dict) else {str(class_name(label)): [label] for label in _listed(given) or []}
+        return given if isinstance(given, dict) else {str(class_name(label)): [label] for label in listed(given)}
 
     @field_validator("features", mode="before")
     @classmethod

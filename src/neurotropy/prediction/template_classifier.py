@@ -94,7 +94,7 @@ class TemplateClassifier(ClassifierMixin, BaseEstimator):
         reliability = as_reliability(reliability)
         if reliability.shape not in ((), self.sources_.shape):
             raise ValueError(
-                f"reliability must be one number or one for each of {len(places)} sources, got shape {reliability.shape}."
+                f"reliability must be one number, or {len(places)} for the sources; got shape {reliability.shape}."
             )
         self.reliability_ = reliability * self.templates_.any(axis=2).all(axis=1)
         return self
@@ -127,7 +127,7 @@ class TemplateClassifier(ClassifierMixin, BaseEstimator):
     def decide(self, masses: Floats) -> np.ndarray:
         """Return what `predict` would for these `masses`, without matching again."""
         max_ignorance, min_belief = self._limits()
-        classes, belief = self.classes_[pignistic(masses).argmax(axis=1)], masses[:, :-1].max(axis=1)
+        classes, belief = self.classes_[masses[:, :-1].argmax(axis=1)], masses[:, :-1].max(axis=1)
         abstains = (masses[:, -1] > max_ignorance) | (belief < min_belief)
         if blind := np.count_nonzero((belief == 0) & ~abstains):
             warnings.warn(

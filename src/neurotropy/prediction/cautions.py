@@ -1,0 +1,86 @@
+"""Warn of what makes scores less than they seem."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from neurotropy.errors import listing
+from neurotropy.prediction.columns import SHEET
+from neurotropy.prediction.folds import Fold, classes_of_subjects
+from neurotropy.prediction.samples import Features, Samples
+from neurotropy.prediction.settings import Prediction
+
+_FEW_SUBJECTS = 20
+_COLLINEAR = 0.9
+_MOST_CORRELATED = 2_000  # the features, and the samples, among which correlations are sought
+_UNEVEN_MISSING = 0.1
+
+
+def sample_cautions(samples: Samples, folds: list[Fold], prediction: Prediction) -> Iterator[str]:
+    sizes = classes_of_subjects(samples.y, samples.subjects).sum(axis=0)
+    if sizes.min() < _FEW_SUBJECTS:
+        yield (
+            f"Small sample: the class {samples.classes[sizes.argmin()]!r} has {sizes.min()} subjects. The scores may "
+            "change much with other subjects, by more than their intervals suggest."
+        )
+    if not prediction.hold_out and prediction.validation == "folds" and len(folds) < prediction.folds:
+        yield f"There are too few subjects for {prediction.folds} stratified folds, so {len(folds)} are used."
+    for name, train, _ in folds:
+        if absent := [repr(samples.classes[c]) for c in np.setdiff1d(samples.y, samples.y[train])]:
+            yield f"With the fold {name} held out, nothing is left to learn {listing(absent)} from, so it is missed."
+
+
+def feature_cautions(name: str, features: Features, samples: Samples, prediction: Prediction) -> Iterator[str]:
+    where = f"In the feature set {name!r},"
+    missing = pd.Series(np.isnan(features.values).mean(axis=1))
+    shares = missing.groupby(samples.y).mean()
+    if shares.max() - shares.min() > _UNEVEN_MISSING:
+        by_class = listing(f"{share:.0%} in {samples.classes[c]!r}" for c, share in enumerate(shares))
+        yield f"{where} the share of undefined values differs by class ({by_class}), which a model can exploit."
+    if blank := int((missing == 1).sum()):
+        yield f"{where} {blank} of {len(missing)} samples have no defined feature. They are kept, and get a guess."
+    if twins := _twins(features, samples):
+        yield f"{where} these subjects have identical features; a recording under two names leaks: {listing(twins)}."
+    if samples.per == "recording" or prediction.predictors:
+        for i, column in enumerate(features.columns):
+            if column.modality == SHEET and _separates(pd.Series(features.values[:, i]), samples):
+                yield f"The column {column.measure!r} alone separates the classes. Check that it is not an outcome."
+    yield from _collinear(where, features)
+
+
+def _separates(values: pd.Series, samples: Samples) -> bool:
+    ranges = values.groupby(samples.y).agg(["min", "max"]).sort_values("min").to_numpy()
+    return bool((ranges[1:, 0] > ranges[:-1, 1]).all())
+
+
+def _twins(features: Features, samples: Samples) -> list[str]:
+    """Return the subjects who share a sample with another, where chance could not make it so."""
+    table = pd.DataFrame(features.values[:, [column.modality != SHEET for column in features.columns]])
+    rich = table.nunique(axis=1) >= 5 if samples.per == "recording" else np.zeros(len(table), bool)
+    if not rich.any():
+        return []
+    subjects = samples.index["subject"][rich]
+    shared = subjects.groupby(pd.util.hash_pandas_object(table[rich], index=False)).transform("nunique") > 1
+    return subjects[shared].unique().tolist()
+
+
+def _collinear(where: str, features: Features) -> Iterator[str]:
+    steps = [-(-size // _MOST_CORRELATED) for size in features.values.shape]
+    table, columns = pd.DataFrame(features.values[:: steps[0], :: steps[1]]), features.columns[:: steps[1]]
+    scores = ((table - table.mean()) / table.std(ddof=0)).fillna(0).to_numpy()
+    lengths = np.maximum(np.linalg.norm(scores, axis=0), 1e-12)
+    r = np.triu(scores.T @ scores / np.outer(lengths, lengths), 1)
+    levels = np.array([column.measure if column.level is not None else f"#{i}" for i, column in enumerate(columns)])
+    r[levels[:, None] == levels] = 0  # the levels of one column are bound to be correlated
+    if count := int((np.abs(r) > _COLLINEAR).sum()):
+        one, other = np.unravel_index(np.abs(r).argmax(), r.shape)
+        pairs = (
+            "1 pair of features has"
+            if count == 1
+            else f"{'at least ' * (steps[1] > 1)}{count:,} pairs of features have"
+        )
+        yield (
+            f"{where} {pairs} |r| > {_COLLINEAR}, such as {columns[one].name} and {columns[other].name} "
+            f"(r = {r[one, other]:.2f}). Collinear features share their importance; the scores stay valid."
+        )

@@ -1,0 +1,81 @@
+"""Resolve the names in feature sets, and keep out the sheet's columns that would give the answer away."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from neurotropy.errors import InputError, Problems, suggest
+from neurotropy.features.columns import IDENTITY
+from neurotropy.prediction.settings import FeatureChoice, Prediction
+from neurotropy.prediction.targets import label_values
+
+CHANNEL_MEAN = "channel_mean"
+_MOST_GRADES = 10  # a number with more values than this is a quantity, not a code
+
+
+def expand_sets(
+    prediction: Prediction, measures: Collection[str], factors: pd.DataFrame
+) -> dict[str, list[FeatureChoice]]:
+    """Return each set as choices of measures and sheet columns only."""
+    default = [FeatureChoice(measure=name) for name in measures if name != CHANNEL_MEAN]
+    known = [*measures, *factors.columns]
+    sets: dict[str, list[FeatureChoice]] = {}
+    for name, choices in (prediction.features or {"all": default}).items():
+        expanded = []
+        for choice in choices:
+            whole = choice == FeatureChoice(measure=choice.measure)
+            if whole and choice.measure in sets:
+                expanded += sets[choice.measure]
+            elif choice.measure in measures or (whole and choice.measure in known):
+                expanded.append(choice)
+            else:
+                raise InputError(
+                    f"The feature set {name!r} needs the measure {choice.measure!r}, which the study lacks. "
+                    f"Add it as a [[measure]], or give your own features. {suggest(choice.measure, [*known, *sets])}"
+                )
+        sets[name] = expanded
+    predictors = [FeatureChoice(measure=name) for name in prediction.predictors]
+    return {name: choices + predictors for name, choices in sets.items()}
+
+
+def is_fair_predictor(name: str, prediction: Prediction, factors: pd.DataFrame, log: Problems) -> bool:
+    """Say whether a sheet column may be a feature, and record why not."""
+    filled = factors[factors[name].notna()]
+    if name == prediction.hold_out:
+        reason = "its values are held out whole"
+    elif name in IDENTITY or _restates_subject(filled[name], filled["subject"]):
+        reason = "it merely names the subject"
+    elif prediction.target in factors and _restates_target(filled[name], filled[prediction.target], prediction):
+        reason = "it merely restates the target"
+    else:
+        return True
+    log.warn(f"The column {name!r} is not used as a feature, because {reason}.")
+    return False
+
+
+def _restates_subject(values: pd.Series, subjects: pd.Series) -> bool:
+    if values.nunique() < 3 or subjects.groupby(values).nunique().max() > 1:
+        return False
+    if not pd.api.types.is_numeric_dtype(values):
+        return True
+    numbers = pd.to_numeric(subjects.astype(str).str.extract(r"(\d+)\D*$")[0]).to_numpy(float)
+    serial = values.nunique() == subjects.nunique() and np.array_equal(
+        np.unique(values), np.arange(values.nunique()) + 1
+    )
+    return bool(serial or (values.to_numpy() == numbers).all())
+
+
+def _restates_target(values: pd.Series, target: pd.Series, prediction: Prediction) -> bool:
+    if values.name == target.name:
+        return True
+    classes = pd.Series(label_values(target, prediction), index=target.index).dropna()
+    values, target = values[classes.index], target[classes.index]
+    if values.nunique() < 2 or classes.nunique() < 2:
+        return False
+    if pd.api.types.is_numeric_dtype(values):
+        if prediction.cuts and abs(values.rank().corr(target.rank())) > 0.999:
+            return True
+        if values.nunique() > min(_MOST_GRADES, len(values) / 2):
+            return False
+    return bool(classes.groupby(values).nunique().max() == 1)

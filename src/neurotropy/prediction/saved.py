@@ -1,0 +1,132 @@
+"""Save a fitted model, and load it without running code from the file.
+
+The file is a skops archive of the estimator and its arrays, with one more member, ``neurotropy.json``, that describes
+the model. That member is read first, so that a newer format is recognised before any of its types is met.
+"""
+
+import json
+import warnings
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
+
+import numpy as np
+import pandas as pd
+import sklearn
+import skops.io
+from pydantic import TypeAdapter
+from sklearn.exceptions import InconsistentVersionWarning
+from skops.io.exceptions import UntrustedTypesFoundException
+
+from neurotropy import limits
+from neurotropy.errors import InputError
+from neurotropy.prediction.columns import Column
+from neurotropy.prediction.fitting import Fitted
+from neurotropy.prediction.model import Model
+from neurotropy.prediction.samples import Epochs
+from neurotropy.storage import atomic, check_format_version
+from neurotropy.version import __version__
+
+FORMAT_VERSION = 1
+_DESCRIPTION = "neurotropy.json"
+_WHAT = "a saved model"
+# Beyond what skops trusts by itself: containers, arrays and scikit-learn's estimators.
+_TRUSTED = ["sklearn.tree._tree.Tree", "neurotropy.prediction.naps.classifier.NAPSClassifier"]
+_PROBES = 16
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    """A model, with the cleaning and measure settings that gave its features."""
+
+    model: Model
+    settings: dict[str, Any]
+
+    @property
+    def channels(self) -> list[str]:
+        """The channels that a recording must have, after its montage."""
+        return self.model.channels
+
+    def predict(self, summary: pd.DataFrame, epochs: Epochs) -> pd.DataFrame:
+        """Predict recordings that were measured with `settings`. See `Model.predict`."""
+        return self.model.predict(summary, epochs)
+
+
+def save_model(path: Path, model: Model, *, settings: dict[str, Any]) -> None:
+    """Write a model. Invented samples and their probabilities go with it, for `load_model` to test it on."""
+    fitted = model.fitted
+    probes = fitted.centre + fitted.spread * np.random.default_rng(0).standard_normal((_PROBES, len(fitted.kept)))
+    parts = {"fitted": vars(fitted), "probes": probes, "answers": fitted.probabilities(probes)}
+    plain = {field.name: getattr(model, field.name) for field in fields(model) if field.name != "fitted"}
+    description = {
+        "format_version": FORMAT_VERSION,
+        "written_by": f"neurotropy {__version__} with scikit-learn {sklearn.__version__}",
+        "settings": settings,
+        "model": plain | {"columns": [asdict(column) for column in model.columns]},
+    }
+    with atomic(path) as scratch:
+        skops.io.dump(parts, scratch, compression=ZIP_DEFLATED, compresslevel=1)
+        with ZipFile(scratch, "a", ZIP_DEFLATED) as archive:
+            archive.writestr(_DESCRIPTION, json.dumps(description, allow_nan=False))
+
+
+def load_model(path: Path | str) -> SavedModel:
+    """Open a saved model. Raises InputError if it is damaged, foreign or newer, or now gives other answers."""
+    path = Path(path)
+    description = _read_description(path)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InconsistentVersionWarning)  # the probes tell whether it matters
+            parts = skops.io.load(path, trusted=_TRUSTED)
+        fitted = Fitted(**parts["fitted"])
+        _check_trees(fitted)
+        columns = TypeAdapter(list[Column]).validate_python(description["model"]["columns"])
+        saved = SavedModel(Model(**description["model"] | {"columns": columns}, fitted=fitted), description["settings"])
+        if len(columns) != len(fitted.kept) or len(saved.model.classes) != fitted.n_classes:
+            raise ValueError("its description does not fit its estimator")
+        if not np.allclose(fitted.probabilities(parts["probes"]), parts["answers"], rtol=0, atol=1e-6):
+            raise ValueError("it no longer gives the answers that it gave when it was saved")
+    except UntrustedTypesFoundException:
+        raise InputError(
+            f"{path} holds types that neurotropy never saves, so it was not loaded. Use a model that a study wrote."
+        ) from None
+    except Exception as error:  # a damaged archive can fail in any way, in any of three libraries
+        raise InputError(
+            f"{path} cannot be loaded: {error!s:.200}. It is damaged, or needs the versions that wrote it "
+            f"({description.get('written_by')!s:.80}). Run its study again to get a new one."
+        ) from error
+    return saved
+
+
+def _read_description(path: Path) -> dict[str, Any]:
+    try:
+        with ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            limits.MODEL_BYTES.check(size, str(path), "Check that this is the right file.")
+            description = json.loads(archive.read(_DESCRIPTION)) if _DESCRIPTION in archive.namelist() else None
+    except InputError:
+        raise
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Name a file from a study's models.") from None
+    except Exception as error:
+        kind = "is not a saved model, or is cut short" if isinstance(error, BadZipFile) else "is damaged"
+        raise InputError(f"{path} {kind} ({error!s:.200}). Name a file from a study's models.") from error
+    if not isinstance(description, dict):
+        raise InputError(f"{path} is not a model that neurotropy saved. Name a file from a study's models.")
+    check_format_version(description.get("format_version"), newest=FORMAT_VERSION, path=path, what=_WHAT)
+    return description
+
+
+def _check_trees(fitted: Fitted) -> None:
+    """scikit-learn follows a tree's indices unchecked, so a wrong one would crash the process or never end."""
+    for member in getattr(fitted.estimator, "estimators_", []):
+        tree = member.tree_
+        if not 0 < tree.node_count <= tree.capacity:
+            raise ValueError("a tree has a wrong number of nodes")
+        forks = np.flatnonzero(tree.children_left != -1)
+        children, features = np.array([tree.children_left, tree.children_right])[:, forks], tree.feature[forks]
+        if (
+            (children <= forks) | (children >= tree.node_count) | (features < 0) | (features >= len(fitted.kept))
+        ).any():
+            raise ValueError("a tree points outside itself")

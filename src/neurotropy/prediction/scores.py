@@ -1,0 +1,175 @@
+"""Score held-out predictions, with intervals and paired tests that resample whole subjects.
+
+Every score takes a matrix of sample weights, one row for each resample, so that scores are sorted only once.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.stats import rankdata
+
+from neurotropy.measures.flags import Floats
+from neurotropy.prediction.folds import classes_of_subjects
+from neurotropy.prediction.samples import Codes, Samples
+
+METRICS = {
+    "auc": "AUC",
+    "average_precision": "Average precision",
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "sensitivity_at_full_specificity": "Sensitivity at 100% specificity, threshold set in hindsight",
+    "sensitivity_at_trained_threshold": "Sensitivity at the threshold fixed in training",
+    "specificity_at_trained_threshold": "Specificity at the threshold fixed in training",
+}
+_COMPARED = ("auc", "balanced_accuracy")
+_BLOCK_CELLS = 500_000
+
+Scores = dict[str, Floats]
+
+
+class Outcome(NamedTuple):
+    """Held-out results, (samples, classes): probabilities, and whether each passed the threshold fixed in training."""
+
+    probabilities: Floats
+    predicted: Codes
+    passed: NDArray[np.bool_]
+
+
+def scorer(y: Codes, outcome: Outcome, focus: list[int]) -> Callable[[Floats], Scores]:
+    """Return a function from weights (resamples, samples) to each metric. One that lacks a class gives NaN."""
+    truth = y[:, None] == np.arange(outcome.probabilities.shape[1])
+    right = truth & (outcome.predicted == y)[:, None]
+    called = outcome.predicted[:, None] == np.array(focus)
+    mine, passed = truth[:, focus], outcome.passed[:, focus]
+    tallied = np.hstack([mine & called, ~mine & ~called, mine & passed, ~mine & ~passed]).astype(float)
+    rankers = [_ranker(truth[:, c], outcome.probabilities[:, c]) for c in focus]
+
+    def score(weights: Floats) -> Scores:
+        sizes, hits, total = weights @ truth, weights @ right, weights.sum(axis=1)
+        inside, outside = sizes[:, focus], weights @ ~mine
+        with np.errstate(invalid="ignore", divide="ignore"):
+            rates = (weights @ tallied / np.hstack([inside, outside] * 2)).reshape(len(weights), 4, -1).mean(axis=2).T
+            auc, precision, hindsight = np.mean([ranker(weights) for ranker in rankers], axis=0)
+            values = [auc, precision, hits.sum(axis=1) / total, (hits / sizes).mean(axis=1), *rates[:2], hindsight]
+        return dict(zip(METRICS, [*values, *rates[2:]], strict=True))
+
+    return score
+
+
+def _ranker(truth: NDArray[np.bool_], scores: Floats) -> Callable[[Floats], Floats]:
+    """Return a function from weights to the AUC, the average precision and the sensitivity at 100% specificity."""
+    positives, negatives = (rows[np.argsort(-scores[rows])] for rows in map(np.flatnonzero, (truth, ~truth)))
+    above, reached = (np.searchsorted(-scores[negatives], -scores[positives], side) for side in ("left", "right"))  # type: ignore[call-overload]
+    last_tied = np.searchsorted(-scores[positives], -scores[positives], "right") - 1
+
+    def rank(weights: Floats) -> Floats:
+        own, others = weights[:, positives], np.zeros((len(weights), len(negatives) + 1))
+        np.cumsum(weights[:, negatives], axis=1, out=others[:, 1:])
+        false_above, false_reached, true_reached = (
+            others[:, above],
+            others[:, reached],
+            own.cumsum(axis=1)[:, last_tied],
+        )
+        each = [
+            1 - (false_above + false_reached) / (2 * others[:, -1:]),
+            true_reached / np.maximum(true_reached + false_reached, 1e-300),
+            false_reached == 0,
+        ]
+        return np.where(others[:, -1] > 0, [np.einsum("ij,ij->i", own, x) for x in each] / own.sum(axis=1), np.nan)
+
+    return rank
+
+
+def chance_levels(samples: Samples, outcome: Outcome, weights: Floats) -> dict[str, float]:
+    """Return what guessing would score: for accuracy, naming the commonest class; for rates, guessing as often."""
+    focus, shares = samples.focus, np.bincount(samples.y, weights) / weights.sum()
+    called = np.average(outcome.predicted[:, None] == np.array(focus), axis=0, weights=weights).mean()
+    passed = np.average(outcome.passed[:, focus], axis=0, weights=weights).mean()
+    hindsight = np.mean([1 / (len(np.unique(samples.subjects[samples.y != c])) + 1) for c in focus])
+    levels = [
+        0.5,
+        shares[focus].mean(),
+        shares.max(),
+        1 / len(shares),
+        called,
+        1 - called,
+        hindsight,
+        passed,
+        1 - passed,
+    ]
+    return dict(zip(METRICS, map(float, levels), strict=True))
+
+
+def resampled_subjects(samples: Samples, count: int, seed: int) -> Iterator[Floats]:
+    """Yield blocks of how often each sample is drawn. Subjects who have one class each are drawn within classes."""
+    random, present = np.random.default_rng(seed), classes_of_subjects(samples.y, samples.subjects)
+    strata = present.T if present.sum() == len(present) else np.ones((1, len(present)), bool)
+    for size in _block_sizes(count, len(samples.y)):
+        draws = np.zeros((size, len(present)))
+        for members in strata:
+            n = members.sum()
+            draws[:, members] = random.multinomial(n, np.full(n, 1 / n), size)
+        yield draws[:, samples.subjects]
+
+
+def _block_sizes(count: int, width: int) -> list[int]:
+    most = max(1, _BLOCK_CELLS // width)
+    return [min(most, count - done) for done in range(0, count, most)]
+
+
+def score_sets(
+    samples: Samples, outcomes: dict[str, Outcome], weights: Floats, *, resamples: int, seed: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return each set's scores, and the differences between sets. All sets share their resamples."""
+    values, resampled, rows = {}, {}, []
+    for name, outcome in outcomes.items():
+        score = scorer(samples.y, outcome, samples.focus)
+        values[name] = pd.DataFrame(score(weights[None])).iloc[0]
+        blocks = [pd.DataFrame(score(draws * weights)) for draws in resampled_subjects(samples, resamples, seed)]
+        resampled[name] = pd.concat(blocks, ignore_index=True)
+        chance = chance_levels(samples, outcome, weights)
+        rows += [(name, m, values[name][m], *_interval(resampled[name][m]), chance[m]) for m in METRICS]
+    pairs, differences = list(combinations(outcomes, 2)), []
+    for one, other in pairs:
+        p = _paired_test(samples, outcomes[one], outcomes[other], weights, resamples, seed)
+        change, spread = values[one] - values[other], resampled[one] - resampled[other]
+        differences += [(one, other, m, change[m], *_interval(spread[m]), p[m], min(1, p[m] * len(pairs))) for m in p]
+    return (
+        pd.DataFrame(rows, columns=["features", "metric", "value", "low", "high", "chance"]),
+        pd.DataFrame(
+            differences, columns=["features", "against", "metric", "difference", "low", "high", "p", "p_corrected"]
+        ),
+    )
+
+
+def _interval(resampled: pd.Series) -> list[float]:
+    return resampled.quantile([0.025, 0.975]).tolist()
+
+
+def _paired_test(
+    samples: Samples, one: Outcome, other: Outcome, weights: Floats, count: int, seed: int
+) -> dict[str, float]:
+    """Return two-sided p values from exchanging the two sets' predictions, subject by subject.
+
+    Probabilities are exchanged as ranks, because two models need not share a scale.
+    """
+    ranked = [outcome._replace(probabilities=rankdata(outcome.probabilities, axis=0)) for outcome in (one, other)]
+    both = Outcome(*(np.concatenate(pair) for pair in zip(*ranked, strict=True)))
+    score = scorer(np.tile(samples.y, 2), both, samples.focus)
+
+    def distance(exchanged: NDArray[np.bool_]) -> Floats:
+        stay, go = weights * ~exchanged, weights * exchanged
+        first, second = score(np.hstack([stay, go])), score(np.hstack([go, stay]))
+        return np.abs([first[metric] - second[metric] for metric in _COMPARED])
+
+    random, n = np.random.default_rng(seed), samples.subjects.max() + 1
+    observed = distance(np.zeros((1, len(weights)), bool))
+    blocks = (random.random((size, n))[:, samples.subjects] < 0.5 for size in _block_sizes(count, 2 * len(weights)))
+    as_large = sum((distance(exchanged) >= observed - 1e-12).sum(axis=1) for exchanged in blocks)
+    return dict(zip(_COMPARED, np.divide(as_large + 1, count + 1).tolist(), strict=True))
