@@ -1,4 +1,7 @@
-"""Tables as people save them: any encoding, separator and line end, under title rows, or in a workbook."""
+"""Tables as people save them: any encoding, separator and line end, under title rows, or in a workbook.
+
+A large table of numbers is not read here: `layout.sniff_layout` gives a fast parser what it needs to read one.
+"""
 
 import csv
 import io

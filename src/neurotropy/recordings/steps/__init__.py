@@ -1,0 +1,1 @@
+"""The steps of cleaning, each from stretches to stretches."""
