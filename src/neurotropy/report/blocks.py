@@ -15,6 +15,8 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Bullets:
+    """A list. What follows a line break in an item is its detail, and is set smaller."""
+
     items: list[str]
 
 

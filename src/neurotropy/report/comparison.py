@@ -4,10 +4,9 @@ import pandas as pd
 
 from neurotropy.report.blocks import Block, Paragraph, Plot, Section, Table
 from neurotropy.report.effects import Effect, View, place_of, strongest_first, tidy, view_of_effect
-from neurotropy.report.findings import interval_of, statistic_of
+from neurotropy.report.findings import interval_of, size_name, statistic_of
 from neurotropy.report.maps import count_maps, maps_plot
-from neurotropy.report.page import number
-from neurotropy.report.phrases import Names, count, p_value
+from neurotropy.report.phrases import Names, count, hundredths, p_value
 from neurotropy.report.profiles import profile_plot
 from neurotropy.report.subjects import interaction_plot, strongest_plot
 from neurotropy.stats.result import ComparisonResult
@@ -26,7 +25,7 @@ def measure_plots(view: View, names: Names) -> tuple[list[Plot], int]:
     return plots, cost
 
 
-def comparison_section(result: ComparisonResult, effects: list[Effect], names: Names, budget: int) -> Section:
+def comparison_blocks(result: ComparisonResult, effects: list[Effect], names: Names, budget: int) -> list[Block]:
     """Show one comparison. Measures get their figures, strongest first, until ``budget`` maps' worth are drawn."""
     blocks: list[Block] = [plot for plot in (strongest_plot(effects, names), interaction_plot(effects, names)) if plot]
     blocks += _tables(result, effects, names)
@@ -39,7 +38,7 @@ def comparison_section(result: ComparisonResult, effects: list[Effect], names: N
             budget -= cost
         else:
             skipped += 1
-    found = {effect.measure for effect in effects if effect.factors and len(effect.significant)}
+    found = {effect.measure for effect in effects if effect.of_interest and len(effect.significant)}
     for measure, drawn in plots.items():
         if drawn:
             folded = len(plots) > _MOST_OPEN_MEASURES and measure not in found
@@ -47,7 +46,7 @@ def comparison_section(result: ComparisonResult, effects: list[Effect], names: N
     if skipped:
         text = f"To keep this file small, the figures of the weakest {count(skipped, 'effect')} are left out."
         blocks.append(Paragraph(f"{text} To see them, name fewer measures in the comparison."))
-    return Section(f"Comparison: {result.comparison.title}", blocks or [Paragraph("No test could be made.")])
+    return blocks or [Paragraph("No test could be made.")]
 
 
 def _tables(result: ComparisonResult, effects: list[Effect], names: Names) -> list[Block]:
@@ -57,11 +56,15 @@ def _tables(result: ComparisonResult, effects: list[Effect], names: Names) -> li
     alpha = result.comparison.alpha
     best = pd.concat([effect.ranked[:1] for effect in tested])
     table = _rows(best, names, alpha)
-    table["Significant"] = [f"{len(effect.significant)} of {len(effect.ranked)}" for effect in tested]
-    caption = "The strongest test of each effect on each measure, and how many of its tests were significant."
+    caption = "The test of each effect on each measure."
+    if any(len(effect.ranked) > 1 for effect in tested):
+        table["Significant"] = [_unbroken(f"{len(effect.significant)} of {len(effect.ranked)}") for effect in tested]
+        caption = "The strongest test of each effect on each measure, and how many of its tests were significant."
     blocks: list[Block] = [Table(table, f"{caption} statistics.csv has every test.")]
-    significant = strongest_first(pd.concat([effect.significant for effect in tested if effect.factors] or [best[:0]]))
-    if len(significant) > sum(bool(effect.factors and len(effect.significant)) for effect in tested):
+    significant = strongest_first(
+        pd.concat([effect.significant for effect in tested if effect.of_interest] or [best[:0]])
+    )
+    if len(significant) > sum(effect.of_interest and len(effect.significant) > 0 for effect in tested):
         blocks.append(_folded("Significant tests", significant, names, alpha))
     follow_ups = strongest_first(tidy(result.follow_ups))
     if len(follow_ups := follow_ups[follow_ups["omnibus_significant"].astype(bool)]):
@@ -76,10 +79,10 @@ def _folded(title: str, tests: pd.DataFrame, names: Names, alpha: float) -> Sect
 
 def _rows(tests: pd.DataFrame, names: Names, alpha: float) -> pd.DataFrame:
     one_size = tests["effect_size_name"].nunique() == 1
-    size_header = f"{tests['effect_size_name'].iloc[0] if one_size else 'Effect size'} (95% CI)"
+    size_header = f"{size_name(tests.iloc[0]) if one_size else 'Effect size'} (95% CI)"
     rows = []
     for _, test in tests.iterrows():
-        size = f"{'' if one_size else test['effect_size_name']} {number(test['effect_size'], 2)}".lstrip()
+        size = f"{'' if one_size else size_name(test)} {hundredths(test['effect_size'])}".lstrip()
         held = test.get("at", "")
         rows.append(
             {
@@ -94,7 +97,8 @@ def _rows(tests: pd.DataFrame, names: Names, alpha: float) -> pd.DataFrame:
             }
         )
     table = pd.DataFrame(rows)
-    return table.drop(columns="Corrected p") if tests["correction"].eq("none").all() else table
+    uncorrected = (tests["correction"].eq("none") | tests["family_size"].eq(1)).all()
+    return table.drop(columns=["Corrected p"] * bool(uncorrected) + ["Where"] * bool(table["Where"].eq("–").all()))
 
 
 def _unbroken(text: str) -> str:

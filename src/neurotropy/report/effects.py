@@ -1,9 +1,10 @@
 """A comparison's results, cut into the pieces that a sentence or a figure is about."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
 
+import numpy as np
 import pandas as pd
 
 from neurotropy.features.columns import ALL_CHANNELS
@@ -23,6 +24,12 @@ def strongest_first(tests: pd.DataFrame) -> pd.DataFrame:
     made = tests[tests["p_corrected"].notna()]
     keys = made[["p_corrected", "p"]].assign(size=-made["effect_size"].abs())
     return made.loc[keys.sort_values(["p_corrected", "p", "size"], kind="stable").index]
+
+
+def directions(tests: pd.DataFrame) -> pd.Series:
+    """Return 1 where the second level is higher or a correlation positive, -1 for the reverse, and else 0."""
+    signed = tests["effect_size_name"].isin(["Cohen's d", "Cohen's dz", "rank-biserial r", "r"])
+    return np.sign(tests["effect_size"].where(signed, tests["mean_second"] - tests["mean_first"]).fillna(0))
 
 
 def place_of(test: pd.Series) -> str:
@@ -88,9 +95,38 @@ class Effect:
         return len(self.terms) == len(self.factors) == 1
 
     @property
+    def of_interest(self) -> bool:
+        """That channels or scales differ from each other is no finding, unless nothing else was asked."""
+        return bool(self.factors) or not (self.result.between or self.result.within)
+
+    @cached_property
+    def relative(self) -> bool:
+        """Whether values are divided by each subject's mean, which those of a signed measure never are."""
+        return self.result.comparison.normalize != "none" and not (self.values["value"] < 0).any()
+
+    @property
+    def site(self) -> str:
+        """What the channel column holds."""
+        pooled = self.result.comparison.pool in ("regions", "lobes") or "region" in self.result.axes
+        return "region" if pooled else "channel"
+
+    @property
     def levels(self) -> list[str]:
         """The levels of a main effect's factor. A quantity has none."""
         return self.result.levels.get(self.name, []) if self.is_main else []
+
+    @cached_property
+    def at_each_place(self) -> "Effect | None":
+        """Where axes were factors, a main effect as its follow-ups found it at each channel, band and scale."""
+        axes = [axis for axis in PLACE if self.values[axis].nunique() > 1]
+        if not (self.is_main and self.tests[axes].isin(["", 0]).any(axis=None)):
+            return None
+        follow_ups = self.follow_ups[self.follow_ups["effect"] == self.name]
+        return replace(self, tests=follow_ups[follow_ups["at"].str.startswith("each ")])
+
+    @property
+    def is_follow_up(self) -> bool:
+        return "at" in self.tests
 
 
 def effects_of(result: ComparisonResult) -> list[Effect]:
@@ -125,22 +161,29 @@ class View:
     tests: pd.DataFrame
     alpha: float = 0.05
     relative: bool = False  # to each subject's mean
+    site: str = "channel"  # or "region"
+
+    @property
+    def significant(self) -> str:
+        """What a mark in a figure means."""
+        corrected = "" if self.tests["correction"].eq("none").all() else " after correction"
+        return "significant" + " in follow-up tests" * ("at" in self.tests) + corrected
+
+    def noun(self, axis: str) -> str:
+        return self.site if axis == "channel" else axis
 
     def labels(self, axis: str) -> list:
         return list(self.values[axis].unique())
 
 
 def view_of_effect(effect: Effect) -> View:
-    """Return the view of a main effect. Where axes were factors, its tests are the follow-ups at each place."""
-    values, tests = effect.values, effect.ranked
-    if _lacks_an_axis(tests, values).any():
-        tests = effect.follow_ups[effect.follow_ups["effect"] == effect.name]
-        tests = strongest_first(tests[~_lacks_an_axis(tests, values) & ~tests["at"].str.contains(" = ")])
-        tests = tests.drop_duplicates(PLACE)
+    """Return the view of a main effect."""
+    values, tests = effect.values, (effect.at_each_place or effect).ranked.drop_duplicates(PLACE)
     values = values[["subject", *PLACE, "value"]].assign(level=values[effect.name] if effect.levels else "")
-    comparison = effect.result.comparison
-    relative = comparison.normalize != "none"
-    return View(effect.measure, effect.name, effect.levels, _per_subject(values), tests, comparison.alpha, relative)
+    alpha = effect.result.comparison.alpha
+    return View(
+        effect.measure, effect.name, effect.levels, _per_subject(values), tests, alpha, effect.relative, effect.site
+    )
 
 
 def view_of_summary(measure: str, rows: pd.DataFrame) -> View:
@@ -152,8 +195,3 @@ def view_of_summary(measure: str, rows: pd.DataFrame) -> View:
 def _per_subject(values: pd.DataFrame) -> pd.DataFrame:
     means = values.groupby(["subject", "level", *PLACE], sort=False, observed=True)["value"].mean()
     return means.reset_index().astype({"level": str})
-
-
-def _lacks_an_axis(tests: pd.DataFrame, values: pd.DataFrame) -> pd.Series:
-    axes = [axis for axis in PLACE if values[axis].nunique() > 1]
-    return tests[axes].isin(["", 0]).any(axis=1)

@@ -94,7 +94,8 @@ def _panels(view: View) -> list[_Panel]:
         if not view.levels:
             contrast = tested["effect_size"].reindex(channels)
         marked = set(tested.index[tested["significant"].astype(bool)])
-        panels.append(_Panel(title, here, contrast, marked, set(tested.index[tested["p"] < view.alpha]) - marked))
+        ringed = set() if contrast is None else set(tested.index[tested["p"] < view.alpha]) - marked
+        panels.append(_Panel(title, here, contrast, marked, ringed))
     return panels
 
 
@@ -162,19 +163,14 @@ def _caption(view: View, names: Names, panels: list[_Panel]) -> str:
         text = f"{title} by {view.factor}: means over subjects, on a colour scale that the levels share"
         text += f", and “{view.levels[1]}” minus “{view.levels[0]}”." if len(view.levels) == 2 else "."
     if len(view.tests):
-        corrected = "" if view.tests["correction"].eq("none").all() else " after correction"
         marked = any(panel.marked for panel in panels)
-        text += (
-            f" White discs mark channels significant{corrected}."
-            if marked
-            else f" No channel is significant{corrected}."
-        )
+        text += f" White discs mark channels {view.significant}." if marked else f" No channel is {view.significant}."
         if any(panel.ringed for panel in panels):
-            text += f" Open circles mark p < {view.alpha:g} before correction only, which chance alone gives often."
+            text += f" Open circles mark p < {view.alpha:g} before correction only."
         if len(view.labels("scale")) > 1:
             text += " The scale shown is that of the strongest test."
     if len(view.labels("band")) > _MOST_BANDS:
         text += f" Only the first {_MOST_BANDS} bands are shown."
     if any("-" in channel for channel in view.labels("channel")):
         text += " A bipolar channel sits midway between its electrodes."
-    return text + " The nose is up, and colours between channels are interpolated."
+    return text

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from neurotropy.report.phrases import fit
 
 
-def grid(figure: Figure, n: int, columns: int, share_y: bool = False) -> list[Axes]:
+def grid(figure: Figure, n: int, columns: int, *, share_y: bool = False) -> list[Axes]:
     """Add ``n`` axes, in rows of at most ``columns``."""
-    cells = figure.add_gridspec(-(-n // columns), min(n, columns))
+    cells = figure.add_gridspec(*_shape(n, columns), hspace=0.06, wspace=0.04)
     axes: list[Axes] = []
     for index in range(n):
         axes.append(figure.add_subplot(cells[index], sharey=axes[0] if share_y and axes else None))
@@ -21,13 +21,24 @@ def grid(figure: Figure, n: int, columns: int, share_y: bool = False) -> list[Ax
 
 def grid_size(n: int, columns: int, height: float) -> tuple[float, float]:
     """Return the inches that `grid` needs, where a full row spans the page."""
-    return min(9.0, 0.6 + 9.0 * n / columns), 0.3 + height * -(-n // columns)
+    rows, used = _shape(n, columns)
+    return min(9.0, 1.2 + 9.0 * used / columns), 0.2 + height * rows
+
+
+def starts_row(ax: Axes) -> bool:
+    cell = ax.get_subplotspec()
+    return cell is None or cell.is_first_col()
+
+
+def _shape(n: int, columns: int) -> tuple[int, int]:
+    rows = -(-n // columns)
+    return rows, -(-n // rows)
 
 
 def label_ticks(ax: Axes, labels: Sequence[object], room: int) -> None:
     """Name the places 0, 1, ... of the x axis, which is ``room`` characters wide. Crowded names are turned."""
     step = -(-len(labels) * 2 // max(room, 26))
-    shown, each = [str(label) for label in labels[::step]], room // len(labels)
+    shown, each = [str(label) for label in labels[::step]], room * step // len(labels)
     if max(len(word) for label in shown for word in label.split() or [""]) < each:
         ax.set_xticks(range(0, len(labels), step), [fit(label, each - 1, 3) for label in shown])
     else:

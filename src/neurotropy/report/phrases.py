@@ -29,12 +29,9 @@ class Names:
         title = self.title(label)
         return title if title == label and self.info(label).name != label else capital(title)
 
-    def axis(self, label: str) -> str:
-        unit = self.info(label).unit
+    def axis(self, label: str, *, relative: bool = False) -> str:
+        unit = "× subject's mean" if relative else self.info(label).unit
         return self.heading(label) + (f" ({unit})" if unit else "")
-
-    def amount(self, label: str, value: str) -> str:
-        return f"{value} {self.info(label).unit}".rstrip()
 
 
 def capital(text: str) -> str:
@@ -45,12 +42,12 @@ def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}" + ("" if n == 1 else "s")
 
 
-def series(items: Iterable[object], *, most: int = 8) -> str:
+def series(items: Iterable[object], *, most: int = 8, word: str = "and") -> str:
     """Join items as in a sentence, and count those past ``most``."""
     texts = [str(item) for item in items]
     if len(texts) > most + 1:
         texts = [*texts[:most], f"{len(texts) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+    return f" {word} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
 def runs(numbers: Iterable[int]) -> str:
@@ -70,6 +67,10 @@ def p_value(p: float, alpha: float = 0.05) -> str:
 def p_equals(p: float, alpha: float = 0.05) -> str:
     text = p_value(p, alpha)
     return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
+def hundredths(value: float) -> str:
+    return f"{value:z.2f}".replace("-", "−") if abs(value) < 100 else number(value)
 
 
 def apart(values: Iterable[float]) -> list[str]:

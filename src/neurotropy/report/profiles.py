@@ -11,7 +11,7 @@ from scipy import stats
 from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.report.blocks import Plot
 from neurotropy.report.effects import View
-from neurotropy.report.panels import add_legend, grid, grid_size, label_ticks
+from neurotropy.report.panels import add_legend, grid, grid_size, label_ticks, starts_row
 from neurotropy.report.phrases import Names, fit
 from neurotropy.report.style import GREY, INK, level_style
 
@@ -29,14 +29,12 @@ def profile_plot(view: View, names: Names) -> Plot | None:
     ticks = sorted(view.labels(along)) if along == "scale" else view.labels(along)
     places = pd.Series(ticks if along == "scale" else range(len(ticks)), index=ticks)
     marked = any(tests["significant"].any() for _, _, tests in panels)
-    quantity = names.axis(view.measure) if not view.relative else f"{names.heading(view.measure)} (relative)"
+    quantity = names.axis(view.measure, relative=view.relative)
     if not view.levels:
         quantity = f"{view.tests['effect_size_name'].iloc[0]} of {names.title(view.measure)} with {view.factor}"
 
     def draw(figure: Figure) -> None:
-        for index, (ax, (title, values, tests)) in enumerate(
-            zip(grid(figure, len(panels), 3, True), panels, strict=True)
-        ):
+        for ax, (title, values, tests) in zip(grid(figure, len(panels), 3, share_y=True), panels, strict=True):
             handles = (
                 _draw_levels(ax, view, values, places, along) if view.levels else _draw_sizes(ax, tests, places, along)
             )
@@ -44,7 +42,11 @@ def profile_plot(view: View, names: Names) -> Plot | None:
             if len(spots):
                 ax.plot(spots, np.full(len(spots), 0.975), "v", color=INK, ms=3, transform=ax.get_xaxis_transform())
             ax.margins(y=0.1)
-            ax.set(title=fit(title, 34, 1), xlabel=along.capitalize(), ylabel="" if index % 3 else fit(quantity, 30, 3))
+            ax.set(
+                title=fit(title, 34, 1),
+                xlabel=view.noun(along).capitalize(),
+                ylabel=fit(quantity, 30, 3) * starts_row(ax),
+            )
             if along == "scale":
                 ax.locator_params(axis="x", integer=True, nbins=5)
             else:
@@ -53,8 +55,8 @@ def profile_plot(view: View, names: Names) -> Plot | None:
         star = [Line2D([], [], marker="v", color=INK, linestyle="", ms=3)] * marked
         add_legend(figure, handles[: len(labels)] + star, labels + ["significant"] * marked, view.factor)
 
-    size = grid_size(len(panels), 3, 2.3 if along == "scale" else 2.7) if len(panels) > 1 else (8.0, 3.0)
-    name = "-".join(filter(None, [f"{along}s", view.measure, view.factor]))
+    size = grid_size(len(panels), 3, 2.1 if along == "scale" else 2.4) if len(panels) > 1 else (7.5, 2.7)
+    name = "-".join(filter(None, [f"{view.noun(along)}s", view.measure, view.factor]))
     return Plot(name, _caption(view, names, along, [title for title, _, _ in panels], marked), draw, size)
 
 
@@ -71,7 +73,7 @@ def _panels(view: View, along: str) -> list[tuple[str, pd.DataFrame, pd.DataFram
             means = view.values.groupby(["subject", "level", along], sort=False)["value"].mean().reset_index()
             panels.append((_MEAN + " and bands" * ("band" in others), means, view.tests[:0]))
     for key in keys.itertuples(index=False, name=None):
-        values, tests = (table[(table[others] == key).all(axis=1)] for table in (view.values, view.tests))
+        values, tests = (table[(table[others] == list(key)).all(axis=1)] for table in (view.values, view.tests))
         panels.append((", ".join(key), values, tests))
     return panels
 
@@ -105,7 +107,7 @@ def _curve(ax: Axes, x: pd.Series, y: pd.Series, low: pd.Series, high: pd.Series
 
 
 def _caption(view: View, names: Names, along: str, titles: list[str], marked: bool) -> str:
-    text = f"{names.heading(view.measure)} at each {along}"
+    text = f"{names.heading(view.measure)} at each {view.noun(along)}"
     if not view.levels:
         text += f", against {view.factor}: effect sizes with 95% intervals."
     elif view.values["subject"].nunique() == 1:
@@ -115,8 +117,9 @@ def _caption(view: View, names: Names, along: str, titles: list[str], marked: bo
     if titles[0].startswith(_MEAN) and len(titles) > 1:
         text += " After the mean come the places with the strongest tests."
     if len(view.tests):
-        corrected = "" if view.tests["correction"].eq("none").all() else " after correction"
         text += (
-            f" Triangles mark the {along}s significant{corrected}." if marked else f" None is significant{corrected}."
+            f" Triangles mark the {view.noun(along)}s {view.significant}."
+            if marked
+            else f" None is {view.significant}."
         )
     return text

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from neurotropy.report.blocks import Block, Plot, Section
-from neurotropy.report.phrases import Names, count, fit
+from neurotropy.report.phrases import Names, count, fit, hundredths
 from neurotropy.report.style import DIVERGING, level_style
 
 _CHAOS = ("zero_one_chaos", "lyapunov")  # in order of preference
@@ -73,13 +73,13 @@ def _correlations(summary: pd.DataFrame, means: pd.DataFrame, names: Names) -> P
         ax = figure.subplots()
         image = ax.imshow(matrix, cmap=DIVERGING, vmin=-1, vmax=1, interpolation="none", aspect="auto")
         places, size = np.arange(len(labels)), 8 if numbered else 6.5
-        ax.set_yticks(places, [f"{label}  {place + 1}" for place, label in enumerate(labels)], fontsize=size)
+        ax.set_yticks(places, [f"{label} ({place + 1})" for place, label in enumerate(labels)], fontsize=size)
         ax.set_xticks(places, [str(place + 1) for place in places], fontsize=size)
         ax.set_xlabel("Measure, numbered as at the left")
         ax.tick_params(length=0)
         for row, column in np.argwhere(np.isfinite(matrix) & numbered):
             value = matrix[row, column]
-            text, colour = f"{value:.2f}".replace("-", "−"), "white" if abs(value) > 0.6 else "black"
+            text, colour = hundredths(value), "white" if abs(value) > 0.6 else "black"
             ax.text(column, row, text, color=colour, ha="center", va="center", fontsize=6.5, in_layout=False)
         figure.colorbar(image, label="Spearman's ρ", shrink=0.8, pad=0.02)
 

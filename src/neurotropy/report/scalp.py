@@ -7,7 +7,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, Normalize
+from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 
 from neurotropy.measures.flags import Floats
 from neurotropy.recordings.channels import scalp_positions
-from neurotropy.report.style import INK, SEQUENTIAL
+from neurotropy.report.style import DIVERGING, INK, SEQUENTIAL
 
 _PIXELS = 128
 _SHADES = 15  # odd, so that the middle of a diverging scale is blank; few, so that the image is small
@@ -32,7 +32,9 @@ def can_map(channels: Iterable[str]) -> bool:
 
 
 def shades(colours: str) -> Colormap:
-    return mpl.colormaps[colours].resampled(_SHADES)
+    """Return a colour map in a few steps, without the darkest of a diverging one, on which marks would be lost."""
+    trim = 0.09 if colours == DIVERGING else 0.0
+    return ListedColormap(mpl.colormaps[colours](np.linspace(trim, 1 - trim, _SHADES)))
 
 
 def scalp_map(
@@ -64,7 +66,7 @@ def scalp_map(
         image = ax.imshow(pixels, extent=(x - radius, x + radius, y - radius, y + radius), interpolation="none")
         image.set_clip_path(Circle(centre, radius, transform=ax.transData))
     ax.add_line(Line2D(*(_outline() * radius + centre).T, color=INK, linewidth=0.7))
-    size = 4.2 if len(names) <= 32 else 3.0
+    size = 4.6 if len(names) <= 32 else 3.0
     for chosen, marker_size, face in ((names, 0.9, INK), (ringed, size, "none"), (marked, size, "white")):
         if spots := [places[name] for name in names if name in chosen]:
             style = {"marker": "o", "ms": marker_size, "mfc": face, "mec": INK, "mew": 0.6, "linestyle": ""}

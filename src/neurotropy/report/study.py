@@ -6,7 +6,7 @@ import pandas as pd
 
 from neurotropy.features.columns import factor_names
 from neurotropy.report.blocks import Block, Bullets, Paragraph, Section
-from neurotropy.report.comparison import comparison_section
+from neurotropy.report.comparison import comparison_blocks
 from neurotropy.report.content import StudyContent
 from neurotropy.report.effects import Effect, effects_of, tidy
 from neurotropy.report.findings import comparison_findings
@@ -42,12 +42,15 @@ def report_sections(content: StudyContent) -> list[Section]:
     effects = [effects_of(result) for result in content.comparisons]
     every_effect = [effect for some in effects for effect in some]
     followed = None if content.sweep is None else follow_effects(content.sweep, every_effect)
-    tested = {effect.measure for effect in every_effect if len(effect.ranked)}
+    tested = {effect.measure for effect in every_effect if effect.is_main and len(effect.ranked)}
     budget = _BUDGET // max(1, len(effects) + (not tested.issuperset(summary["measure"].unique())))
     prediction_findings, prediction_sections = _predictions(content)
     sections = [
         _findings(content, summary, names, effects, prediction_findings, followed or []),
-        *(comparison_section(*pair, names, budget) for pair in zip(content.comparisons, effects, strict=True)),
+        *(
+            Section(_heading(content, index), comparison_blocks(result, effects[index], names, budget))
+            for index, result in enumerate(content.comparisons)
+        ),
         *prediction_sections,
         None if followed is None else sweep_section(followed, names),
         measures_section(summary, names, tested, budget) if len(summary) else None,
@@ -65,6 +68,12 @@ def _subtitle(content: StudyContent) -> str:
     summary = content.summary
     nouns = ("subject", "recording", "channel", "measure")
     return " · ".join(count(summary[noun].nunique(), noun) for noun in nouns)
+
+
+def _heading(content: StudyContent, index: int) -> str:
+    result = content.comparisons[index]
+    number = f" {index + 1}" if len(content.comparisons) > 1 else ""
+    return f"Comparison{number}: {result.comparison.name or ' x '.join(result.between + result.within or result.axes)}"
 
 
 def _predictions(content: StudyContent) -> tuple[list[Block], list[Section]]:
@@ -85,9 +94,9 @@ def _findings(
     followed: Followed,
 ) -> Section:
     blocks: list[Block] = []
-    for result, some in zip(content.comparisons, effects, strict=True):
-        found = comparison_findings(result, some, names)
-        blocks += [Section(result.comparison.title, found)] if len(effects) > 1 else found
+    for index, result in enumerate(content.comparisons):
+        found = comparison_findings(result, effects[index], names)
+        blocks += [Section(_heading(content, index), found)] if len(effects) > 1 else found
     blocks += predictions
     if not blocks:
         text = "This report describes the measures and tests nothing."

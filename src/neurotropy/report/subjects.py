@@ -9,8 +9,9 @@ from scipy import stats
 
 from neurotropy.report.blocks import Plot
 from neurotropy.report.effects import Effect, at_place, place_of
+from neurotropy.report.findings import p_of
 from neurotropy.report.panels import grid, grid_size, label_ticks
-from neurotropy.report.phrases import Names, fit, p_equals
+from neurotropy.report.phrases import Names, fit
 from neurotropy.report.style import GREY, INK, level_style
 
 Pick = tuple[Effect, pd.Series]
@@ -31,13 +32,14 @@ def strongest_plot(effects: list[Effect], names: Names) -> Plot | None:
     picks = sorted(picks + sorted(more, key=_rank)[:room], key=_rank)
     if not picks:
         return None
-    caption = (
-        "The strongest tests, with a point for every subject and a line where points are of one subject. Black bars are"
-        " means with 95% confidence intervals; a black line is a least-squares fit. These tests were picked for being"
-        " the strongest, so they overstate the size of the effects."
-    )
-    if all(effect.levels for effect, _ in picks):
-        caption = caption.replace("; a black line is a least-squares fit", "")
+    paired = any(effect.name in effect.result.within for effect, _ in picks)
+    caption = "The strongest tests, with every subject" + ("; a line joins the points of one." if paired else ".")
+    if any(effect.levels for effect, _ in picks):
+        caption += " Black bars are means with 95% confidence intervals."
+    if not all(effect.levels for effect, _ in picks):
+        caption += " A black line is a least-squares fit."
+    if any(len(effect.ranked) > 1 for effect, _ in picks):
+        caption += " Having been picked as the strongest, these tests overstate the size of the effects."
     if picks[0][0].result.comparison.covariates:
         caption += " The tests are adjusted for covariates; the points are not."
     return _plot("strongest", caption, picks, names, 4)
@@ -51,7 +53,11 @@ def interaction_plot(effects: list[Effect], names: Names) -> Plot | None:
         "Interactions, each where it was strongest: means with 95% confidence intervals. Lines that are not parallel"
         " suggest that the effect of one factor depends on the other."
     )
-    return _plot("interactions", caption, picks, names, 3) if picks else None
+    return (
+        _plot("interactions", caption, picks, names, 2 if any(effect.axes for effect, _ in picks) else 3)
+        if picks
+        else None
+    )
 
 
 def _rank(pick: Pick) -> tuple[float, float]:
@@ -73,21 +79,17 @@ def _plot(name: str, caption: str, picks: list[Pick], names: Names, columns: int
     def draw(figure: Figure) -> None:
         for ax, (effect, test) in zip(grid(figure, len(picks), columns), picks, strict=True):
             _draw_test(ax, effect, test, 88 // columns)
-            alpha, relative = effect.result.comparison.alpha, effect.result.comparison.normalize != "none"
-            p = ("" if test["correction"] == "none" else "corrected ") + p_equals(test["p_corrected"], alpha)
-            lines = [effect.name * (not effect.is_main), place_of(test), p]
+            lines = [effect.name * (not effect.is_main), place_of(test), p_of(test, effect.result.comparison.alpha)]
             title = "\n".join(fit(line, 100 // columns, 1) for line in lines if line)
             ax.set_title(title, fontsize=8, weight="bold" if test["significant"] else "normal")
-            ax.set_ylabel(
-                fit(f"{names.heading(effect.measure)} (relative)" if relative else names.axis(effect.measure), 28, 3)
-            )
+            ax.set_ylabel(fit(names.axis(effect.measure, relative=effect.relative), 28, 3))
 
     caption += (
         " Bold titles mark significant tests."
         if any(test["significant"] for _, test in picks)
         else " None is significant."
     )
-    return Plot(name, caption, draw, grid_size(len(picks), columns, 2.5 if columns > 3 else 2.9))
+    return Plot(name, caption, draw, grid_size(len(picks), columns, 2.4 if columns > 3 else 2.7))
 
 
 def _draw_test(ax: Axes, effect: Effect, test: pd.Series, room: int) -> None:

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neurotropy.report.blocks import Block, Paragraph, Plot, Section, Table
-from neurotropy.report.effects import PLACE, Effect, place_of, strongest_first, tidy
+from neurotropy.report.effects import PLACE, Effect, directions, place_of, strongest_first, tidy
 from neurotropy.report.findings import interval_of
-from neurotropy.report.panels import grid
+from neurotropy.report.panels import grid, grid_size, starts_row
 from neurotropy.report.phrases import Names, count, fit, p_value, series
 from neurotropy.report.style import COLOURS, GREY, INK
 
@@ -28,7 +28,9 @@ def follow_effects(sweep: pd.DataFrame, effects: list[Effect]) -> Followed:
     variants = sweep["variant"].unique()
     groups = dict(list(sweep.groupby(["comparison", "effect", "measure", "variant"], sort=False, observed=True)))
     followed = []
-    for effect in sorted((effect for effect in effects if effect.factors and len(effect.ranked)), key=lambda e: e.rank):
+    for effect in sorted(
+        (effect for effect in effects if effect.of_interest and len(effect.ranked)), key=lambda e: e.rank
+    ):
         keys = {variant: (effect.best["comparison"], effect.name, effect.measure, variant) for variant in variants}
         tables = {variant: strongest_first(groups[key]) for variant, key in keys.items() if key in groups}
         rows = {
@@ -53,7 +55,7 @@ def sweep_findings(followed: Followed, names: Names) -> list[str]:
     for effect, rows in followed:
         if len(effect.significant):
             variants = rows[1:]
-            held = variants["significant"] & (np.sign(variants["effect_size"]) == np.sign(effect.best["effect_size"]))
+            held = variants["significant"] & (directions(variants) == directions(rows).iloc[0])
             text = f"The effect of {effect.name} on {names.title(effect.measure)} held in {held.sum()}"
             text += f" of {count(len(held), 'variant')}"
             lines.append(text + ("." if held.all() else f", and not with {series(held.index[~held], most=4)}."))
@@ -92,9 +94,9 @@ def _plot(followed: Followed, names: Names) -> Plot:
     variants = list(dict.fromkeys(variant for _, rows in shown for variant in rows.index))
 
     def draw(figure: Figure) -> None:
-        for index, (ax, (effect, rows)) in enumerate(zip(grid(figure, len(shown), 3), shown, strict=True)):
+        for ax, (effect, rows) in zip(grid(figure, len(shown), 3), shown, strict=True):
             _draw_effect(ax, rows, np.array([variants.index(variant) for variant in rows.index]))
-            ax.set_yticks(range(len(variants)), [fit(variant, 34, 1) if index % 3 == 0 else "" for variant in variants])
+            ax.set_yticks(range(len(variants)), [fit(variant, 34, 1) * starts_row(ax) for variant in variants])
             detail = ", ".join(filter(None, [effect.name, place_of(effect.best)]))
             ax.set_title(f"{fit(names.heading(effect.measure), 32)}\n{fit(detail, 32, 1)}", fontsize=8)
             ax.set(xlabel=effect.best["effect_size_name"], ylim=(len(variants) - 0.5, -0.5))
@@ -106,8 +108,8 @@ def _plot(followed: Followed, names: Names) -> Plot:
         caption += " A diamond is the variant's own strongest test, where it lacks the place named, and so flatters it."
     if len(followed) > len(shown):
         caption += f" These are the strongest {len(shown)} of {len(followed)} effects."
-    height = -(-len(shown) // 3) * (1.0 + 0.19 * len(variants))
-    return Plot("sweep", caption, draw, (2.4 + 2.2 * min(3, len(shown)), height))
+    width, height = grid_size(len(shown), 3, 1.0 + 0.19 * len(variants))
+    return Plot("sweep", caption, draw, (max(width, 5.5), height))
 
 
 def _draw_effect(ax: Axes, rows: pd.DataFrame, places: np.ndarray) -> None:

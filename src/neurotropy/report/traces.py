@@ -67,7 +67,7 @@ def time_course_section(courses: pd.DataFrame, names: Names) -> Section | None:
     text += " lasted long enough to be shown" + (f"; {len(shown)} appear one by one." if shown != recordings else ".")
     blocks: list[Block] = [Paragraph(text)]
     if len(recordings) >= 3:
-        blocks += _course_plots(courses, names, "all recordings")
+        blocks += _course_plots(courses, names, "")
     for index, recording in enumerate(shown):
         plots = _course_plots(courses[courses["recording"] == recording], names, recording)
         blocks.append(Section(recording, plots, folded=index > 0))
@@ -83,10 +83,12 @@ def _course_plots(courses: pd.DataFrame, names: Names, whose: str) -> list[Block
             for (label, band), course in rows.groupby(["measure", "band"], sort=False)
         ]
         caption = f"{names.axis(measure)} per band" if measure else "The measures"
-        caption += f" through {whose}. Each lane is scaled to its own range, given at the right."
+        caption += f" through {whose or 'all recordings'}. Each lane is scaled to its own range, given at the right."
         if any(lane.spread is not None for lane in lanes):
-            caption += " Lines are medians, and shading spans the quartiles, of the recordings that reach that time."
-        plots.append(_lanes_plot(f"time-course-{measure or 'measures'}-{whose}", caption, lanes, f"Time ({unit})"))
+            caption += " Lines are medians and shading spans the quartiles, for as long as most recordings last."
+        plots.append(
+            _lanes_plot(f"time-course-{measure or 'measures'}-{whose or 'all'}", caption, lanes, f"Time ({unit})")
+        )
     return plots
 
 
@@ -95,7 +97,9 @@ def _course_lane(label: str, rows: pd.DataFrame) -> _Lane:
         return _Lane(label, rows["time"].to_numpy(), rows["value"].to_numpy())
     times = np.linspace(rows["time"].min(), rows["time"].max(), 150)
     resampled = [np.interp(times, one["time"], one["value"], np.nan, np.nan) for _, one in rows.groupby("recording")]
-    low, middle, high = pd.DataFrame(resampled).quantile([0.25, 0.5, 0.75]).to_numpy()
+    table = pd.DataFrame(resampled)
+    table.loc[:, table.count() <= len(table) / 2] = np.nan
+    low, middle, high = table.quantile([0.25, 0.5, 0.75]).to_numpy()
     return _Lane(label, times, middle, np.array([low, high]))
 
 
