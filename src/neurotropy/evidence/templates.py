@@ -26,8 +26,9 @@ _libraries = functools.cache(ThreadpoolController)
 
 def unit_rows(rows: np.ndarray, dtype: np.dtype) -> Reals:
     """Centre each row and scale it to length 1, so that products are correlations. A flat or broken row becomes 0."""
-    result = np.array(rows, dtype=np.float32 if rows.dtype == np.float32 else np.float64, order="C")
-    _to_unit_length(result)
+    rows = np.require(rows, np.float32 if rows.dtype == np.float32 else np.float64, ["C", "W"])
+    result = np.empty_like(rows)
+    _to_unit_length(rows, result)
     return result.astype(dtype, copy=False)
 
 
@@ -77,23 +78,22 @@ def _match_share(candidates: np.ndarray, templates: Reals, reliability: Floats) 
 
 
 @kernel(fastmath={"reassoc"})
-def _to_unit_length(rows: Reals) -> None:
-    for row in rows:
+def _to_unit_length(rows: Reals, result: Reals) -> None:
+    n, length = rows.shape
+    for row in range(n):
         # Measured from the first value, a flat row is exactly 0 and a large offset costs no precision.
-        first, total, squares = np.float64(row[0]), 0.0, 0.0
-        for i in range(len(row)):
-            row[i] -= first
-        for i in range(len(row)):
-            total += row[i]
-        mean = total / len(row)
-        for i in range(len(row)):
-            squares += (row[i] - mean) * (row[i] - mean)
+        first, total, squares = np.float64(rows[row, 0]), 0.0, 0.0
+        for i in range(length):
+            step = rows[row, i] - first
+            total += step
+            squares += step * step
+        mean, squares = first + total / length, squares - total * total / length
         if 0 < squares < np.inf:
             scale = 1 / np.sqrt(squares)
-            for i in range(len(row)):
-                row[i] = (row[i] - mean) * scale
+            for i in range(length):
+                result[row, i] = (rows[row, i] - mean) * scale
         else:
-            row[:] = 0
+            result[row] = 0
 
 
 @kernel()

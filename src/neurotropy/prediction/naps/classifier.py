@@ -12,23 +12,69 @@ from sklearn.utils import Tags, check_array, check_consistent_length, check_rand
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from neurotropy.errors import listing
+from neurotropy.errors import UndefinedMeasureWarning, listing
 from neurotropy.evidence.masses import Floats
 from neurotropy.evidence.sets import as_set
 from neurotropy.measures.arguments import one_of, whole_number
 from neurotropy.prediction.naps.panel import Panel, Plan, train_panel
 from neurotropy.prediction.naps.sensors import class_splits, sets_of_samples
 from neurotropy.prediction.naps.trees import Indices, Singles
-from neurotropy.prediction.naps.verdict import Rule, concentration, probabilities
+from neurotropy.prediction.naps.verdict import concentration, probabilities
 from neurotropy.threads import map_threads
 
 _TABLE: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
 _ROWS_IN_A_BLOCK = 2_000
-_PUBLISHED_KEPT, _DEFAULT_KEPT = 6, 24
+_PUBLISHED_KEPT, _DEFAULT_KEPT = 6, 32
 
 
 class NAPSClassifier(ClassifierMixin, BaseEstimator):
-    """DOC"""
+    """Naive adaptive probabilistic sensor fusion, for tables with many features and few, unbalanced samples.
+
+    A sensor is a few features of one modality. The classes are split into sets in several ways: all singly, each
+    against the rest, and up to eight halvings. For each sensor and split, trees are grown on 60% draws that SMOTE
+    balances. With V the trees' vote shares over C sets, I the sets' shares of the samples and
+    ``d(x) = |x - 1/C| / sqrt((C - 1) / C)``, a model's ignorance is ``θ = (1 - d(V) + d(I)) / 2`` and its masses are
+    ``(1 - θ) V``. The selected models are fused by Dempster's rule on sets (Napoli 2018, chapter 7).
+
+    A missing value takes the training median, and discounts a model by the share of its features that are missing,
+    so an absent modality is pure ignorance. A label that is a set trains each split that does not cut it.
+
+    Departures: selection is by out-of-bag skill; each cut of a tree is the best of eight random ones; SMOTE works
+    within each bag, so that out-of-bag samples are unseen; each split draws its own sensors, and no sensor mixes
+    modalities; a model sees at most 1,000 samples of a set; no model is more than 99.9% reliable.
+
+    Parameters
+    ----------
+    random_state : int, optional
+        The same seed gives the same model, whatever the number of threads.
+    groups : sequence, optional
+        A label for each feature, such as its channel. A sensor of 11 then takes four features from each of two
+        groups, and the rest from the others.
+    modalities : sequence, optional
+        A label for each feature, such as "eeg" or "ecg". Each modality has its own sensors and selection, and is
+        trained on the samples that have it.
+    n_sensors, sensor_size, n_trees : int
+        Sensors for each modality and split (175 in the dissertation), features in a sensor, and trees in a model.
+    n_kept : int, optional
+        Models selected for each modality and split: by default 32 by skill, or 6 by ignorance.
+    selection : "skill" or "ignorance"
+        "skill" steers the draws towards useful features, keeps the models of best out-of-bag Brier skill, and
+        discounts them by that skill and for sharing their samples. "ignorance" is the published rule: blind draws,
+        and for each sample the models of least θ.
+    fusion : "dempster" or "committee"
+        Dempster's rule, whose plausibilities are scaled to probabilities, or the sum of the models' masses, each
+        shared among the classes of its set.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> model = NAPSClassifier(random_state=0, n_sensors=20).fit(X[::2], y[::2])
+    >>> model.predict(X[[1, 51, 105]]).tolist()
+    [0, 1, 2]
+    >>> model.ignorance([[np.nan] * 4]).round(3).tolist()
+    [1.0]
+    """
 
     def __init__(
         self,
@@ -110,19 +156,22 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
         """Return each class's share of the fused evidence, (samples, classes), as if classes were equally common."""
         check_is_fitted(self)
         table = validate_data(self, X, reset=False, **_TABLE)
-        rule = Rule(self.selection, self.fusion, self._plan().n_kept)
+        plan = self._plan()
 
         def fuse_block(start: int) -> Floats:
             block = table[start : start + _ROWS_IN_A_BLOCK]
             rows = _standardise(block, self.center_, self.scale_)
-            return probabilities(self.panels_, rows, ~np.isnan(block), len(self.classes_), rule)
+            return probabilities(self.panels_, rows, ~np.isnan(block), len(self.classes_), plan)
 
         return np.concatenate(list(map_threads(fuse_block, range(0, len(table), _ROWS_IN_A_BLOCK))))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return the most probable class of each sample."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
+        shares = self.predict_proba(X)
+        if blind := np.count_nonzero(np.ptp(shares, axis=1) == 0):
+            message = f"The evidence favours no class in {blind} of {len(shares)} samples, so their class is arbitrary."
+            warnings.warn(f"{message} Their ignorance is 1.", UndefinedMeasureWarning, stacklevel=2)
+        return self.classes_[shares.argmax(axis=1)]
 
     def ignorance(self, X: ArrayLike) -> Floats:
         """Return how undecided the fused evidence is, (samples,): 0 if all is for one class, 1 if it favours none."""
@@ -138,8 +187,14 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
         one_of("fusion", self.fusion, ("dempster", "committee"))
         guided = self.selection == "skill"
         n_kept = (_DEFAULT_KEPT if guided else _PUBLISHED_KEPT) if self.n_kept is None else self.n_kept
-        sizes = (whole_number(name, getattr(self, name)) for name in ("n_sensors", "sensor_size", "n_trees"))
-        return Plan(*sizes, whole_number("n_kept", n_kept), guided)
+        return Plan(
+            n_sensors=whole_number("n_sensors", self.n_sensors),
+            sensor_size=whole_number("sensor_size", self.sensor_size),
+            n_trees=whole_number("n_trees", self.n_trees),
+            n_kept=whole_number("n_kept", n_kept),
+            guided=guided,
+            committee=self.fusion == "committee",
+        )
 
     def _generator(self, first_column: int) -> np.random.Generator:
         return np.random.default_rng([check_random_state(self.random_state).randint(2**31 - 1), first_column])

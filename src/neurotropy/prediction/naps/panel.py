@@ -10,7 +10,8 @@ from neurotropy.prediction.naps.sensors import draw_sensors
 from neurotropy.prediction.naps.trees import Indices, Links, Singles, grow_bagged_trees
 from neurotropy.threads import map_threads
 
-T = dict(tries=6, smallest=2, rounds=4, power=2.0, blind=0.2, gain=1.0, score="brier")
+_ROUNDS = 4
+_BLIND_SHARE = 0.2  # of a guided draw's chances, so that a feature that matters only with others can be found
 _MOST_OF_A_SET = 1_000  # samples that one model sees of a set, which bounds the search for neighbours
 
 
@@ -20,18 +21,21 @@ class Panel(TypedDict):
     split: Indices  # the set of each class
     shares: Floats  # each set's share of the samples, before SMOTE
     sensors: Indices  # (models, features): columns of the whole table
-    skill: Floats  # (models,), from 0 to 1
+    skill: Floats  # (models,): out of bag, 0 for chance and 1 for perfect
     roots: Links  # (models, trees)
     links: Links
     thresholds: Singles
 
 
 class Plan(NamedTuple):
+    """The classifier's settings, checked. ``guided`` selects by skill; without it, all is as published."""
+
     n_sensors: int
     sensor_size: int
     n_trees: int
     n_kept: int
     guided: bool
+    committee: bool
 
 
 class _Model(NamedTuple):
@@ -58,17 +62,17 @@ def train_panel(
     def train(job: tuple[Indices, np.random.Generator]) -> _Model:
         return _train_model(table, members, job[0], plan.n_trees, job[1])
 
-    merit = _separation(table, members) if plan.guided else np.zeros(len(table))
-    gains, uses = np.zeros(len(table)), np.zeros(len(table))
+    alone = _separation(table, members) if plan.guided else np.ones(len(table))
+    merit, gains, uses = alone**2, np.zeros(len(table)), np.zeros(len(table))
     kept: list[_Model] = []
-    for batch in np.array_split(np.arange(plan.n_sensors), min(T["rounds"], plan.n_sensors) if plan.guided else 1):
+    for batch in np.array_split(np.arange(plan.n_sensors), min(_ROUNDS, plan.n_sensors) if plan.guided else 1):
         sensors = draw_sensors(_chances(merit), groups, len(batch), plan.sensor_size, rng)
         models = list(map_threads(train, zip(sensors, rng.spawn(len(batch)), strict=True)))
         for model in models:
-            gains[model.sensor] += model.gains * max(model.skill, 0.01)
+            gains[model.sensor] += np.maximum(model.gains, 0) * max(model.skill, 0.01)
             uses[model.sensor] += 1
-        if T["gain"]:
-            merit = (gains / (uses + 1)) ** T["gain"]
+        # The next round favours what served skilful trees, and what parts the sets by itself.
+        merit = (gains / (uses + 1)) ** 1.2 * (alone + 0.01 * alone.max()) ** 0.8
         kept = sorted(kept + models, key=lambda model: -model.skill)[: plan.n_kept] if plan.guided else models
     counts = np.array([len(samples) for samples in members])
     return _gather(kept, split, counts / counts.sum(), columns)
@@ -76,14 +80,15 @@ def train_panel(
 
 def _separation(table: Singles, members: list[Indices]) -> Floats:
     """Return how far the sets' mean ranks lie apart, for each feature."""
+    members = [samples[:: 1 + len(samples) // (5 * _MOST_OF_A_SET)] for samples in members]
     ranks = rankdata(table[:, np.concatenate(members)], axis=1)
     parts = np.split(ranks, np.cumsum([len(samples) for samples in members])[:-1], axis=1)
     return np.var([part.mean(axis=1) for part in parts], axis=0)
 
 
 def _chances(merit: Floats) -> Floats:
-    weights = (merit / merit.max()) ** T["power"] if merit.any() else np.ones(len(merit))
-    return (1 - T["blind"]) * weights / weights.sum() + T["blind"] / len(merit)
+    guided = merit / merit.sum() if merit.any() else np.full(len(merit), 1 / len(merit))
+    return (1 - _BLIND_SHARE) * guided + _BLIND_SHARE / len(merit)
 
 
 def _train_model(
@@ -94,19 +99,8 @@ def _train_model(
     ]
     bounds = np.cumsum([0, *map(len, members)], dtype=np.int64)
     seen = np.ascontiguousarray(table[sensor[:, None], np.concatenate(members)])
-    links, thresholds, roots, votes, gains = grow_bagged_trees(seen, bounds, n_trees, T["tries"], T["smallest"], rng)
-    return _Model(sensor, _skill(votes, bounds), gains, roots, links, thresholds)
-
-
-def _skill(votes: Singles, bounds: Indices) -> float:
-    """Return the out-of-bag skill."""
-    n_sets = votes.shape[1]
-    shares = (votes + 1 / n_sets) / (votes.sum(axis=1, keepdims=True) + 1)
-    sizes = np.diff(bounds)
-    own = shares[np.arange(len(shares)), np.repeat(np.arange(n_sets), sizes)]
-    if T["score"] == "brier":
-        own = 2 * own - (shares**2).sum(axis=1)
-    return float(((np.add.reduceat(own, bounds[:-1]) / sizes).mean() - 1 / n_sets) / (1 - 1 / n_sets))
+    links, thresholds, roots, skill, gains = grow_bagged_trees(seen, bounds, n_trees, rng)
+    return _Model(sensor, skill, gains, roots, links, thresholds)
 
 
 def _gather(models: list[_Model], split: Indices, shares: Floats, columns: Indices) -> Panel:

@@ -15,17 +15,17 @@ Links = NDArray[np.int32]
 
 _LEAF = -1
 _DRAWN_SHARE = 0.6
+_CUTS_TRIED = 8
 _NEIGHBOURS = 10  # about five of them are in any one bag
 
 
 @kernel()
 def grow_bagged_trees(
-    table: Singles, bounds: Indices, n_trees: int, tries: int, smallest: int, rng: np.random.Generator
-) -> tuple[Links, Singles, Links, Singles, Singles]:
+    table: Singles, bounds: Indices, n_trees: int, rng: np.random.Generator
+) -> tuple[Links, Singles, Links, float, Singles]:
     """Grow one model. The samples of set c are the columns ``bounds[c]:bounds[c + 1]`` of the table.
 
-    Returns the links, the thresholds, each tree's root, the out-of-bag vote counts (samples, sets), and the fall in
-    impurity that each feature gave.
+    Returns the links, the thresholds, each tree's root, the out-of-bag skill, and each feature's fall in impurity.
     """
     n_features, n_samples = table.shape
     n_sets = len(bounds) - 1
@@ -40,32 +40,43 @@ def grow_bagged_trees(
     for tree in range(n_trees):
         fill_bag(table, bounds, neighbours, bag, in_bag, rng)
         roots[tree] = used
-        used = _grow_tree(bag, n_sets, links, thresholds, used, gains, tries, smallest, rng)
+        used = _grow_tree(bag, n_sets, links, thresholds, used, gains, rng)
         for sample in range(n_samples):
             if not in_bag[sample]:
                 node = np.int64(roots[tree])
                 while links[node, 0] != _LEAF:
                     node = links[node, 1] + (table[links[node, 0], sample] > thresholds[node])
                 votes[sample, links[node, 1]] += 1
-    return links[:used].copy(), thresholds[:used].copy(), roots, votes, gains
+    return links[:used].copy(), thresholds[:used].copy(), roots, _skill(votes, bounds), gains
 
 
 @kernel()
-def vote_shares(
-    rows: Singles, sensors: Indices, roots: Links, links: Links, thresholds: Singles, n_sets: int
-) -> Singles:
-    """Return each model's share of votes for each set, (samples, models, sets), for rows of (samples, features)."""
-    shares = np.zeros((len(rows), len(sensors), n_sets), np.float32)
+def _skill(votes: Singles, bounds: Indices) -> float:
+    """Return the Brier skill of vote counts (samples, sets), with sets weighted equally: 0 is chance, 1 is perfect."""
+    n_sets, error = len(bounds) - 1, 0.0
+    for which in range(n_sets):
+        for sample in range(bounds[which], bounds[which + 1]):
+            cast = 1.0  # one vote more, shared equally, so that a sample with few votes says little
+            for vote in range(n_sets):
+                cast += votes[sample, vote]
+            for vote in range(n_sets):
+                miss = (votes[sample, vote] + 1 / n_sets) / cast - (vote == which)
+                error += miss * miss / (bounds[which + 1] - bounds[which])
+    return 1 - error / (n_sets - 1)
+
+
+@kernel()
+def count_votes(rows: Singles, sensors: Indices, roots: Links, links: Links, thresholds: Singles, n_sets: int) -> Links:
+    """Return each model's votes for each set, (samples, models, sets), for rows of (samples, features)."""
+    votes = np.zeros((len(rows), len(sensors), n_sets), np.int32)
     for model in range(len(sensors)):
         for sample in range(len(rows)):
             for tree in range(roots.shape[1]):
                 node = np.int64(roots[model, tree])
                 while links[node, 0] != _LEAF:
                     node = links[node, 1] + (rows[sample, sensors[model, links[node, 0]]] > thresholds[node])
-                shares[sample, model, links[node, 1]] += 1
-            for vote in range(n_sets):
-                shares[sample, model, vote] /= roots.shape[1]
-    return shares
+                votes[sample, model, links[node, 1]] += 1
+    return votes
 
 
 @kernel()
@@ -75,7 +86,7 @@ def nearest_in_set(table: Singles, bounds: Indices, per_set: int) -> Indices:
     distances, least = np.empty(table.shape[1], np.float32), np.empty(_NEIGHBOURS, np.float32)
     for which in range(len(bounds) - 1):
         first, count = bounds[which], bounds[which + 1] - bounds[which]
-        if _real_draws(count, per_set) == per_set:
+        if count >= per_set:
             continue
         for sample in range(first, first + count):
             distances[:count] = 0
@@ -112,28 +123,30 @@ def fill_bag(
     in_bag[:] = False
     for which in range(len(bounds) - 1):
         first, count = bounds[which], bounds[which + 1] - bounds[which]
-        real = _real_draws(count, per_set)
+        real = min(count, per_set)
         for place in range(per_set):
+            picked, chance = _pick(rng.random(), count if place < real else real)
             if place < real:
-                sample = other = drawn[place] = first + int(rng.random() * count)
+                sample = other = drawn[place] = first + picked
                 in_bag[sample] = True
             else:
-                sample = other = drawn[int(rng.random() * real)]
-                start = int(rng.random() * _NEIGHBOURS)
+                sample = other = drawn[picked]
+                start, chance = _pick(chance, _NEIGHBOURS)
                 for step in range(_NEIGHBOURS):
                     candidate = neighbours[sample, (start + step) % _NEIGHBOURS]
                     if in_bag[candidate] and candidate != sample:
                         other = candidate
                         break
-            gap = np.float32(rng.random())
             for feature in range(len(table)):
                 own = table[feature, sample]
-                bag[feature, which * per_set + place] = own + gap * (table[feature, other] - own)
+                bag[feature, which * per_set + place] = own + np.float32(chance) * (table[feature, other] - own)
 
 
 @kernel(inline=True)
-def _real_draws(count: int, per_set: int) -> int:
-    return min(count, per_set)
+def _pick(chance: float, count: int) -> tuple[int, float]:
+    """Pick one of ``count`` by a uniform number, and return its unused digits, which spare drawing another."""
+    picked = int(chance * count)
+    return picked, chance * count - picked
 
 
 @kernel()
@@ -144,8 +157,6 @@ def _grow_tree(
     thresholds: Singles,
     root: int,
     gains: Singles,
-    tries: int,
-    smallest: int,
     rng: np.random.Generator,
 ) -> int:
     """Write a tree from the node ``root`` on, and return the next free node."""
@@ -157,16 +168,10 @@ def _grow_tree(
         spans[0, which, 0], spans[0, which, 1] = which * size // n_sets, (which + 1) * size // n_sets
     node, count = 0, 1
     while node < count:
-        vote, largest, total = 0, 0.0, 0
-        for which in range(n_sets):
-            members = spans[node, which, 1] - spans[node, which, 0]
-            total += members
-            standing = members + rng.random()  # ties must favour no set
-            if standing > largest:
-                vote, largest = which, standing
+        vote, is_pure = _largest_set(spans[node], rng)
         feature, threshold, gain = _LEAF, np.float32(0), 0.0
-        if int(largest) < total and total >= smallest:
-            feature, threshold, gain = _best_cut(bag, order, spans[node], vote, tries, rng)
+        if not is_pure:
+            feature, threshold, gain = _best_cut(bag, order, spans[node], vote, rng)
         links[root + node, 0], links[root + node, 1] = feature, vote
         if feature != _LEAF:
             links[root + node, 1], thresholds[root + node] = root + count, threshold
@@ -186,8 +191,21 @@ def _grow_tree(
 
 
 @kernel()
+def _largest_set(spans: Indices, rng: np.random.Generator) -> tuple[int, bool]:
+    """Return a node's largest set, with ties broken at random, and whether it holds no other."""
+    largest, most, present = 0, 0.0, 0
+    for which in range(len(spans)):
+        if spans[which, 1] > spans[which, 0]:
+            present += 1
+            standing = spans[which, 1] - spans[which, 0] + rng.random()
+            if standing > most:
+                largest, most = which, standing
+    return largest, present == 1
+
+
+@kernel()
 def _best_cut(
-    bag: Singles, order: NDArray[np.uint32], spans: Indices, largest: int, tries: int, rng: np.random.Generator
+    bag: Singles, order: NDArray[np.uint32], spans: Indices, largest: int, rng: np.random.Generator
 ) -> tuple[int, np.float32, float]:
     """Try random cuts, each between a sample of the largest set and one of another. Keep the best by Gini."""
     total = squares = 0
@@ -196,15 +214,17 @@ def _best_cut(
         squares += (spans[which, 1] - spans[which, 0]) ** 2
     members = spans[largest, 1] - spans[largest, 0]
     best_feature, best_threshold, best_purity = _LEAF, np.float32(0), 0.0
-    for _ in range(tries):
-        feature = int(rng.random() * len(bag))
-        rank, which = int(rng.random() * (total - members)), 0
+    for _ in range(_CUTS_TRIED):
+        feature, chance = _pick(rng.random(), len(bag))
+        member, chance = _pick(chance, members)
+        rank, chance = _pick(chance, total - members)
+        which = 0
         while which == largest or rank >= spans[which, 1] - spans[which, 0]:
             rank -= 0 if which == largest else spans[which, 1] - spans[which, 0]
             which += 1
-        one = bag[feature, order[spans[largest, 0] + int(rng.random() * members)]]
+        one = bag[feature, order[spans[largest, 0] + member]]
         other = bag[feature, order[spans[which, 0] + rank]]
-        threshold = one + np.float32(rng.random()) * (other - one)
+        threshold = one + np.float32(chance) * (other - one)
         left = left_squares = right_squares = 0
         for which in range(len(spans)):
             below = 0

@@ -1,22 +1,15 @@
 """From the panels' votes to masses, and from masses to each class's probability."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import softmax
 
 from neurotropy.evidence.masses import Floats
-from neurotropy.prediction.naps.panel import Panel
-from neurotropy.prediction.naps.trees import Singles, vote_shares
+from neurotropy.prediction.naps.panel import Panel, Plan
+from neurotropy.prediction.naps.trees import Singles, count_votes
 
-U = dict(worth=6.0, skill=1.0, floor=0.05, alpha=1.0)
+_WORTH = 8.0  # a panel's models share their samples, so together they count as this many independent sources
+_LEAST_SKILL = 0.05  # what a model at chance is credited with, so that the best guess still comes first
 _MOST_RELIABLE = 0.999  # no model is certain, so models cannot be in total conflict
-
-
-class Rule(NamedTuple):
-    selection: str
-    fusion: str
-    n_kept: int
 
 
 def concentration(shares: Floats) -> Floats:
@@ -30,45 +23,40 @@ def model_ignorance(votes: Floats, shares: Floats) -> Floats:
     return (1 - concentration(votes) + concentration(shares)) / 2
 
 
-def probabilities(panels: list[Panel], rows: Singles, present: np.ndarray, n_classes: int, rule: Rule) -> Floats:
-    """Fuse all panels for rows of (samples, features), of which ``present`` marks the values not imputed."""
+def probabilities(panels: list[Panel], rows: Singles, present: np.ndarray, n_classes: int, plan: Plan) -> Floats:
+    """Fuse all panels for rows of (samples, features), of which ``present`` marks the values not imputed.
+
+    Under Dempster's rule the plausibility of one class is, but for a constant, the product of its plausibilities in
+    the sources, whatever their sets. So the rule is exact without listing up to 2^N intersections.
+    """
     totals = np.zeros((len(rows), n_classes))
     for panel in panels:
-        masses = panel_masses(panel, rows, present, rule)
-        if rule.fusion == "dempster":
-            totals += log_plausibility(masses)[:, panel["split"]]
+        masses, split = panel_masses(panel, rows, present, plan), panel["split"]
+        if plan.committee:
+            totals += (masses[..., :-1].sum(axis=1) / np.bincount(split))[:, split]
         else:
-            totals += masses[..., :-1].sum(axis=1)[:, panel["split"]]
-    if rule.fusion == "dempster":
+            totals += np.log(masses[..., :-1] + masses[..., -1:]).sum(axis=1)[:, split]
+    if not plan.committee:
         return softmax(totals, axis=1)
     totals[~totals.any(axis=1)] = 1
     return totals / totals.sum(axis=1, keepdims=True)
 
 
-def log_plausibility(masses: Floats) -> Floats:
-    """Return each set's log plausibility under Dempster's rule, but for a constant: (..., models, sets + 1) to (..., sets).
-
-    Under that rule the plausibility of one class is the product of its plausibilities in the sources, whatever their
-    sets. So splits combine by adding these, and the 2^N intersections need not be listed.
-    """
-    return np.log(masses[..., :-1] + masses[..., -1:]).sum(axis=-2)
-
-
-def panel_masses(panel: Panel, rows: Singles, present: np.ndarray, rule: Rule) -> Floats:
+def panel_masses(panel: Panel, rows: Singles, present: np.ndarray, plan: Plan) -> Floats:
     """Return the masses of the selected models, (samples, models, sets + 1)."""
     trees = panel["sensors"], panel["roots"], panel["links"], panel["thresholds"]
-    votes = vote_shares(rows, *trees, len(panel["shares"])).astype(np.float64)
+    votes = count_votes(rows, *trees, len(panel["shares"])) / panel["roots"].shape[1]
     support = (1 - model_ignorance(votes, panel["shares"])) * present[:, panel["sensors"]].mean(axis=2)
-    if rule.selection == "ignorance":
-        best = np.argsort(-support, axis=1, kind="stable")[:, : rule.n_kept]
-        support, votes = np.take_along_axis(support, best, 1), np.take_along_axis(votes, best[..., None], 1)
+    if plan.guided:
+        support *= _reliability(panel)
     else:
-        support *= np.minimum(
-            1,
-            np.maximum(panel["skill"], U["floor"]) ** U["skill"]
-            * U["worth"]
-            / len(panel["skill"])
-            / (len(panel["split"]) - 1) ** U["alpha"],
-        )
+        best = np.argsort(-support, axis=1, kind="stable")[:, : plan.n_kept]
+        support, votes = np.take_along_axis(support, best, 1), np.take_along_axis(votes, best[..., None], 1)
     support = np.minimum(support, _MOST_RELIABLE)[..., None]
     return np.concatenate([support * votes, 1 - support], axis=-1)
+
+
+def _reliability(panel: Panel) -> Floats:
+    # More classes bring more splits of the same samples. The powers gave the least log loss in tuning.
+    share = _WORTH / len(panel["skill"]) / (len(panel["split"]) - 1) ** 0.85
+    return np.minimum(share, 1) * np.sqrt(np.maximum(panel["skill"], _LEAST_SKILL))
