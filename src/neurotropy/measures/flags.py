@@ -40,9 +40,15 @@ class Flag(IntEnum):
     FEW_CHANNELS = 10, "there are too few usable channels"
     FEW_BURSTS = 11, "there are too few bursts"
     FEW_INTERVALS = 12, "there are too few sound intervals"
+    NO_SPECTRAL_PEAK = 13, "the spectrum has no peak under 6 Hz"
+    NOT_MICROVOLTS = 14, "the signal spans under 0.01, so it cannot be EEG in µV"
+    SOME_SCALES = 15, "undefined scales were left out of the mean"
+    SOME_CHANNELS = 16, "flat or broken channels were left out"
 
 
 FLAG_NAMES = ["" if flag is Flag.OK else flag.name.lower() for flag in Flag]
+
+_PARTIAL = (Flag.SOME_SCALES, Flag.SOME_CHANNELS)
 
 _collected: ContextVar[list[Flags] | None] = ContextVar("collected_flags", default=None)
 
@@ -61,16 +67,23 @@ def collect_flags() -> Iterator[list[Flags]]:
 def deliver(name: str, values: Floats, flags: Flags) -> Floats:
     """End a measure: make what is not finite NaN, and say why once. A single value comes back as a scalar.
 
-    ``flags`` broadcasts against ``values``. A flag on a finite value marks it as doubtful, and raises no warning.
+    ``flags`` broadcasts against ``values``. A flag on a finite value marks it as doubtful, and raises no warning
+    unless it says that a part of the input was left out.
     """
     undefined = ~np.isfinite(values)
     flags = np.where(undefined & (flags == Flag.OK), Flag.UNDEFINED, flags).astype(np.uint8)
     if (collected := _collected.get()) is not None:
         collected.append(flags)
-    elif undefined.any():
-        reasons = "; ".join(Flag(code).meaning for code in np.unique(flags[undefined]))
-        message = f"{name} is undefined (NaN) for {undefined.sum()} of {undefined.size} values: {reasons}."
-        warnings.warn(message, UndefinedMeasureWarning, stacklevel=_depth_of_caller())
+    elif flags.any():
+        partial = np.isin(flags, _PARTIAL) & ~undefined
+        sentences = [
+            f"{name} is {state} for {which.sum()} of {which.size} values: "
+            f"{'; '.join(Flag(code).meaning for code in np.unique(flags[which]))}."
+            for state, which in (("undefined (NaN)", undefined), ("partial", partial))
+            if which.any()
+        ]
+        if sentences:
+            warnings.warn(" ".join(sentences), UndefinedMeasureWarning, stacklevel=_depth_of_caller())
     return np.where(undefined, np.nan, values)[()] if undefined.any() else np.asarray(values)[()]
 
 

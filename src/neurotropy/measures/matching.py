@@ -17,7 +17,6 @@ from neurotropy.compiled import kernel
 from neurotropy.measures.flags import Floats
 from neurotropy.measures.series import Integers
 
-
 Ranks = NDArray[Any]
 
 _VECTOR_BYTES = 128
@@ -46,8 +45,8 @@ def _match_sums(
     low, high, before = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room, np.uint32)
     for i in range(len(tolerances)):
         x = values[offsets[i] : offsets[i + 1]]
-        n = _sort(x, ordered, order, rank, bins)
-        _find_ranges(ordered, n, tolerances[i], low, high)
+        n, stretch = _sort(x, ordered, order, rank, bins)
+        _find_ranges(ordered, n, tolerances[i], bins, stretch, low, high)
         count = _list_templates(len(x), n, order, rank, delay, m if pincus else m + 1, ranks, before)
         if pincus:
             sums[i, 0], sums[i, 1], sums[i, 2] = _mean_log_shares(ranks, count, n, low, high, before)
@@ -58,8 +57,11 @@ def _match_sums(
 
 
 @kernel()
-def _sort(x: Floats, ordered: Floats, order: Ranks, rank: Ranks, bins: Ranks) -> int:
-    """Fill in the sorted samples, their positions and each position's rank. Return their number: the rank of a NaN."""
+def _sort(x: Floats, ordered: Floats, order: Ranks, rank: Ranks, bins: Ranks) -> tuple[int, float]:
+    """Fill in the sorted samples, their positions, each position's rank, and the rank at which each bin starts.
+
+    Return the number of samples, which is also the rank of a NaN, and the bins per unit of the signal.
+    """
     n, least, most = 0, np.inf, -np.inf
     for value in x:
         n += value == value
@@ -67,7 +69,7 @@ def _sort(x: Floats, ordered: Floats, order: Ranks, rank: Ranks, bins: Ranks) ->
     # Dealing into bins nearly sorts a signal in linear time. NaN goes to a last bin of its own.
     last = np.uint32(2 * n + 1)
     stretch = 2 * n / (most - least) if most - least > 1e-290 else 0.0
-    bins[: last + 2] = 0
+    bins[: last + 1] = 0
     for j in range(len(x)):
         place = (x[j] - least) * stretch
         rank[j] = np.uint32(place) if place < last else last
@@ -75,53 +77,57 @@ def _sort(x: Floats, ordered: Floats, order: Ranks, rank: Ranks, bins: Ranks) ->
         bins[rank[j]] += 1
     total = 0
     for b in range(last + 1):
-        bins[b], total = total, total + bins[b]
+        bins[b] = total = total + bins[b]
     for j in range(len(x)):
-        slot = bins[rank[j]]
-        bins[rank[j]] = slot + 1
+        bins[rank[j]] = slot = np.uint32(bins[rank[j]] - 1)
         ordered[slot], order[slot] = x[j], j
-    if not _finish_sorting(ordered, order, n):
-        again = np.argsort(ordered[:n], kind="mergesort")
-        for p in range(n):
-            bins[p] = order[again[p]]
-        for p in range(n):
-            ordered[p], order[p] = x[bins[p]], bins[p]
+    _finish_sorting(ordered, order, n)
     for p in range(len(x)):
         rank[order[p]] = min(p, n)
-    return n
-
-
-@kernel(inline=True)
-def _finish_sorting(ordered: Floats, order: Ranks, n: int) -> bool:
-    """Sort by insertion, but give up where an outlier has crowded the samples into few bins."""
-    moves = 0
-    for p in range(1, n):
-        value, position, q = ordered[p], order[p], p
-        if ordered[p - 1] > value:
-            while q > 0 and ordered[q - 1] > value:
-                ordered[q], order[q] = ordered[q - 1], order[q - 1]
-                q -= 1
-            ordered[q], order[q] = value, position
-            moves += p - q
-            if moves > 48 * n:
-                return False
-    return True
+    return n, stretch
 
 
 @kernel()
-def _find_ranges(ordered: Floats, n: int, tolerance: float, low: Ranks, high: Ranks) -> None:
+def _finish_sorting(ordered: Floats, order: Ranks, n: int) -> None:
+    """Sort by insertion. Where an outlier has crowded the samples into few bins, start again with Shell's long gaps."""
+    gap, patience = 1, 24 * n
+    while gap:
+        for p in range(gap, n):
+            value, position, q = ordered[p], order[p], p
+            if ordered[np.uint64(p - gap)] > value:
+                while q >= gap and ordered[np.uint64(q - gap)] > value:
+                    ordered[q], order[q] = ordered[q - gap], order[q - gap]
+                    q, patience = q - gap, patience - 1
+                ordered[q], order[q] = value, position
+                if patience < 0:
+                    gap, patience = n, 2**62
+                    break
+        gap = max(1, int(gap / 2.25)) if gap > 1 else 0
+
+
+@kernel()
+def _find_ranges(
+    ordered: Floats, n: int, tolerance: float, bins: Ranks, stretch: float, low: Ranks, high: Ranks
+) -> None:
     """Find the ranks from ``low[p]`` to before ``high[p]`` that are within tolerance of rank p."""
     ordered[n : n + 8] = np.nan
     low[: n + 1] = 0
-    end = np.uint64(0)
+    reached = np.uint32(0)
     for p in range(n):
-        step = np.uint64(8)
-        while step == 8:  # counting eight at a time leaves no branch to mispredict
-            step = np.uint64(0)
-            for k in range(8):
-                step += np.uint64(ordered[end + np.uint64(k)] - ordered[p] <= tolerance)
-            end += step
-        high[p], low[end] = end, p + 1
+        # The range ends just past the start of a known bin, so few samples are compared, and without a branch.
+        place = (ordered[p] - ordered[0] + tolerance) * stretch - 1e-3
+        end = np.uint64(bins[np.uint32(min(place, 2.0 * n) if place > 0 else 0.0)])
+        step = np.uint64(0)
+        for k in range(5):
+            step += np.uint64(ordered[end + np.uint64(k)] - ordered[p] <= tolerance)
+        end += step
+        if step == 5:
+            end = max(end, np.uint64(reached))
+            while ordered[end] - ordered[p] <= tolerance:
+                end += np.uint64(1)
+        high[p] = reached = np.uint32(end)
+    for p in range(n):
+        low[high[p]] = p + 1
     reached = np.uint32(0)
     for p in range(n):
         low[p] = reached = max(reached, low[p])
@@ -182,14 +188,16 @@ def _matches(ranks: Ranks, t: int, start: int, stop: int, low: Ranks, high: Rank
     """Count the templates from ``start`` to ``stop`` that match template t in all samples, and in all but the last."""
     m, room = len(ranks) - 1, ranks.shape[1]
     lanes = _lane_count(ranks)
-    last, longer, shorter = ranks[m, t], 0, 0
+    inner, last, longer, shorter = ranks[m - 1, t], ranks[m, t], 0, 0
+    inner_low, inner_high, last_low, last_high = low[inner], high[inner], low[last], high[last]
     while start < stop:
         alive = _ALL_LANES >> np.uint64(64 - min(stop - start, lanes))
-        for k in range(1, m):
+        alive &= _lanes_within(ranks, (m - 1) * room + start, inner_low, inner_high)
+        for k in range(1, m - 1):
             own = ranks[k, t]
             alive &= _lanes_within(ranks, k * room + start, low[own], high[own])
         shorter += _count_bits(alive)
-        longer += _count_bits(alive & _lanes_within(ranks, m * room + start, low[last], high[last]))
+        longer += _count_bits(alive & _lanes_within(ranks, m * room + start, last_low, last_high))
         start += lanes
     return longer, shorter
 

@@ -11,7 +11,12 @@ from neurotropy.measures.flags import Flag, Flags, Floats, deliver
 from neurotropy.threads import map_threads, thread_count
 
 _SAMPLES_WORTH_A_THREAD = 8_000
-_SAMPLES_PER_BATCH = 2_000_000  # bounds what a vectorised step allocates
+_SAMPLES_PER_BATCH = 130_000  # keeps what a vectorised step allocates within the processor's cache
+_SAMPLES_PER_SCREENING = 2_000_000
+
+# Numbers that differ by less than this share of a row's largest magnitude differ by rounding alone. Taking them as
+# equal keeps the ties of quantised signals, whatever their unit.
+ROUNDING = 1e-14
 
 
 def as_signal(x: ArrayLike, name: str = "x") -> Floats:
@@ -35,8 +40,10 @@ class Rows:
         signal = as_signal(x)
         self.shape, self.length = signal.shape[:-1], signal.shape[-1]
         self.data = signal.reshape(math.prod(self.shape), self.length)
-        too_short = self.length < max(min_length, 2)
-        self.flags: Flags = np.full(len(self.data), Flag.TOO_SHORT, np.uint8) if too_short else _screen(self.data)
+        self.flags: Flags = np.full(len(self.data), Flag.TOO_SHORT, np.uint8)
+        if self.length >= max(min_length, 2):
+            parts = np.array_split(self.data, 1 + self.data.size // _SAMPLES_PER_SCREENING)
+            self.flags = np.concatenate(list(map_threads(_screen, parts)))
 
     def map(self, function: Callable[[Floats], Floats], *, trailing: tuple[int, ...] = ()) -> Floats:
         """Apply a function from (rows, time) to (rows, *trailing) to the sound rows. The others get NaN."""
@@ -67,16 +74,23 @@ class Rows:
         return deliver(name, values.reshape(shape), flags.reshape(shape))
 
 
+def rounding_margins(batch: Floats) -> Floats:
+    """Return, for each row, the largest difference between samples that rounding alone could explain."""
+    return ROUNDING * np.maximum(batch.max(axis=1), -batch.min(axis=1))
+
+
 @kernel()
 def _screen(data: Floats) -> Flags:
-    # Samples are compared, because the computed SD of a constant such as 0.1 is not quite 0.
+    # Samples are compared, because the computed SD of a constant such as 0.1 is not quite 0. Past 1e±100, squares
+    # overflow or vanish, so such samples count as infinite or as equal.
     flags = np.zeros(len(data), np.uint8)
     for i in range(len(data)):
         row = data[i]
         broken = different = 0
+        margin = max(ROUNDING * abs(row[0]), 1e-100)
         for j in range(len(row)):
-            broken += not abs(row[j]) < np.inf
-            different += row[j] != row[0]
+            broken += not abs(row[j]) < 1e100
+            different += abs(row[j] - row[0]) > margin
         if broken:
             flags[i] = Flag.MISSING_SAMPLES.value
         elif not different:

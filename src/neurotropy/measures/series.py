@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from neurotropy.compiled import kernel
 from neurotropy.measures.flags import Floats
-from neurotropy.measures.rows import as_signal
+from neurotropy.measures.rows import ROUNDING, as_signal
 
 Integers = NDArray[np.int64]
 
@@ -23,6 +23,10 @@ def as_series(values: ArrayLike, offsets: ArrayLike) -> tuple[Floats, Integers]:
 
 def rows_as_series(batch: Floats) -> tuple[Floats, Integers]:
     return batch.ravel(), np.arange(len(batch) + 1, dtype=np.int64) * batch.shape[1]
+
+
+def row_deviations(batch: Floats) -> Floats:
+    return deviations(*rows_as_series(batch))
 
 
 @kernel(fastmath={"reassoc"})
@@ -49,4 +53,4 @@ def _is_flat(x: Floats) -> bool:
     least, most = np.inf, -np.inf
     for value in x:
         least, most = value if value < least else least, value if value > most else most
-    return most - least <= 1e-14 * abs(most)
+    return most - least <= ROUNDING * abs(most)

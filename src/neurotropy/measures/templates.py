@@ -10,7 +10,7 @@ from neurotropy.measures.arguments import is_off, positive_number, whole_number
 from neurotropy.measures.flags import Flag, Flags, Floats
 from neurotropy.measures.matching import match_sums
 from neurotropy.measures.rows import Rows
-from neurotropy.measures.series import as_series, deviations, rows_as_series
+from neurotropy.measures.series import as_series, deviations, row_deviations, rows_as_series
 
 
 class Templates(NamedTuple):
@@ -37,7 +37,7 @@ class Templates(NamedTuple):
 
     def tolerances(self, batch: Floats) -> Floats:
         if self.tolerance is None:
-            return self.r * deviations(*rows_as_series(batch))
+            return self.r * row_deviations(batch)
         return np.full(len(batch), self.tolerance)
 
     def pair_counts(self, batch: Floats, tolerances: Floats) -> Floats:
@@ -91,7 +91,7 @@ def log_ratio(sums: Floats) -> Floats:
 
 
 def match_counts(x: Floats, m: int, tolerance: float, delay: int = 1) -> tuple[int, int]:
-    """Return sample entropy's A and B for one series. A template of m + 1 samples that holds a NaN counts in neither."""
+    """Return sample entropy's A and B for one series. A longer template that holds a NaN counts in neither."""
     series = rows_as_series(np.ascontiguousarray(x, np.float64)[None])
     longer, shorter, _ = match_sums(*series, np.array([tolerance], np.float64), m, delay, pincus=False)[0]
     return int(longer), int(shorter)

@@ -1,0 +1,168 @@
+"""How a signal's roughness and spread change with the scale at which it is seen."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neurotropy import limits
+from neurotropy.compiled import kernel
+from neurotropy.measures.arguments import true_or_false, whole_number
+from neurotropy.measures.fitting import fitted_slopes
+from neurotropy.measures.flags import Floats
+from neurotropy.measures.rows import Rows
+from neurotropy.measures.series import Integers
+
+
+def higuchi_fd(x: ArrayLike, *, k_max: int = 10) -> Floats:
+    """Return Higuchi's fractal dimension of each row of ``x`` (..., time) (Higuchi 1988).
+
+    L(k) is the normalised length of the curve through every k-th sample, averaged over the k starts. The dimension is
+    the slope of ln L(k) on ln(1 / k) from k = 1 to ``k_max``: 1 for a smooth curve and 2 for white noise. It is
+    undefined where some L(k) is 0, as when the row repeats every k samples.
+
+    >>> print(higuchi_fd(np.arange(100)).round(6))
+    1.0
+    """
+    k_max = whole_number("k_max", k_max, least=2, limit=limits.SCALES)
+    rows, steps = Rows(x, min_length=2 * k_max), np.arange(1, k_max + 1)
+    return rows.finish("higuchi_fd", rows.map(lambda batch: -_power_law(steps, _curve_lengths(batch, k_max))))
+
+
+def katz_fd(x: ArrayLike) -> Floats:
+    """Return Katz's fractal dimension of each row of ``x`` (..., time) (Katz 1988).
+
+    It is ln(N - 1) / ln(d / a), where a is the mean step between samples and d the greatest distance from the first.
+    Distances are in amplitude alone, so the unit does not matter. It is undefined unless d exceeds a.
+
+    >>> print(katz_fd([0, 0, 2, -2, 0, -1, -1, 0]).round(3))
+    5.783
+    """
+
+    def measure(batch: Floats) -> Floats:
+        extent = np.maximum(batch.max(axis=1) - batch[:, 0], batch[:, 0] - batch.min(axis=1))
+        steps = np.diff(batch)
+        ratio = extent / np.abs(steps, out=steps).mean(axis=1)
+        return math.log(batch.shape[1] - 1) / np.log(np.where(ratio > 1 + 1e-9, ratio, np.nan))
+
+    rows = Rows(x, min_length=3)
+    return rows.finish("katz_fd", rows.map(measure))
+
+
+def dfa(x: ArrayLike) -> Floats:
+    """Return the exponent of detrended fluctuation analysis for each row of ``x`` (..., time) (Peng et al. 1994).
+
+    The row's running sum is cut into windows of n samples, and F(n) is the root mean square about each window's own
+    straight line. The exponent is the slope of ln F on ln n, for n from 4 to N / 10 in steps of a factor 1.2: about
+    0.5 for white noise, 1 for pink and 1.5 for a random walk. It is undefined where some F(n) is 0.
+
+    >>> print(dfa(np.random.default_rng(0).standard_normal(50_000)).round(1))
+    0.5
+    """
+
+    def measure(batch: Floats) -> Floats:
+        steps = int(math.log(0.1 * batch.shape[1] / 4) / math.log(1.2))
+        sizes = np.unique(np.array([int(4 * 1.2**step) for step in range(steps + 1)], np.int64))
+        return _power_law(sizes, _fluctuations(batch, sizes))
+
+    rows = Rows(x, min_length=58)
+    return rows.finish("dfa", rows.map(measure))
+
+
+def hurst(x: ArrayLike, *, corrected: bool = True) -> Floats:
+    """Return the Hurst exponent of each row of ``x`` (..., time), by rescaled range (Hurst 1951).
+
+    In each window of n samples, R is the range of the running sum about the window's mean and S the sample SD; flat
+    windows have no R / S. The exponent is the least-squares slope of the mean R / S on n, both in logarithms, for n
+    from 10 to N / 10. ``corrected`` first divides by the R / S expected of white noise (Anis, Lloyd and Peters) and
+    then adds 0.5, which removes most of the upward bias of short windows. Above 0.5 a signal is persistent.
+
+    >>> print(hurst(np.random.default_rng(0).standard_normal(20_000)).round(1))
+    0.5
+    """
+    corrected = true_or_false("corrected", corrected)
+
+    def measure(batch: Floats) -> Floats:
+        sizes, expected = _range_windows(batch.shape[1])
+        ranges = _rescaled_ranges(batch, sizes)
+        return fitted_slopes(np.log(sizes), np.log(ranges / expected if corrected else ranges)) + 0.5 * corrected
+
+    rows = Rows(x, min_length=110)
+    return rows.finish("hurst", rows.map(measure))
+
+
+def _power_law(sizes: Integers, amounts: Floats) -> Floats:
+    """Return each row's exponent, or NaN if one of its amounts is 0 but for rounding."""
+    sound = (amounts > 1e-12 * amounts.max(axis=1, keepdims=True)).all(axis=1, keepdims=True)
+    return fitted_slopes(np.log(sizes), np.log(np.where(sound, amounts, np.nan)))
+
+
+@lru_cache(maxsize=16)
+def _range_windows(length: int) -> tuple[Integers, Floats]:
+    """Return the window sizes, and the rescaled range that white noise has in each."""
+    sizes = np.unique(np.exp(np.linspace(np.log(10), np.log(length // 10), length // 10)).astype(np.int64))
+
+    def expected(n: int) -> float:
+        # Past 340 samples the gamma function overflows, and Peters's approximation takes over.
+        factor = math.gamma((n - 1) / 2) / math.gamma(n / 2) if n <= 340 else math.sqrt(2 / n)
+        return factor / math.sqrt(math.pi) * np.sqrt(n / np.arange(1, n) - 1).sum()
+
+    return sizes, np.array([expected(n) for n in sizes.tolist()])
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _curve_lengths(batch: Floats, k_max: int) -> Floats:
+    length = batch.shape[1]
+    lengths, weights = np.empty((len(batch), k_max)), np.empty(length)
+    for k in range(1, k_max + 1):
+        for start in range(k):  # with a weight for each step, the k curves are one sum
+            weights[start::k] = (length - 1) / ((length - 1 - start) // k) / k**3
+        for i in range(len(batch)):
+            earlier, later, total = batch[i], batch[i, k:], 0.0
+            for j in range(len(later)):
+                total += weights[j] * abs(later[j] - earlier[j])
+            lengths[i, k - 1] = total
+    return lengths
+
+
+@kernel(fastmath={"contract"})
+def _fluctuations(batch: Floats, sizes: Integers) -> Floats:
+    result = np.empty((len(batch), len(sizes)))
+    for i in range(len(batch)):
+        for column, n in enumerate(sizes):
+            count, residual = batch.shape[1] // n, 0.0
+            for window in range(count):
+                # Neither the walk's start nor a constant step changes the residual. Without them the sums stay small.
+                steps = batch[i, window * n + 1 : (window + 1) * n]
+                walk = total = squares = nested = 0.0
+                for j in range(len(steps)):
+                    walk += steps[j] - steps[0]
+                    total, squares = total + walk, squares + walk * walk
+                    nested += total
+                trend = total * (n + 1) / 2 - nested
+                residual += squares - total**2 / n - trend**2 / (n * (n * n - 1.0) / 12)
+            result[i, column] = np.sqrt(max(residual, 0.0) / (count * n))
+    return result
+
+
+@kernel(fastmath={"contract", "nsz"})
+def _rescaled_ranges(batch: Floats, sizes: Integers) -> Floats:
+    result = np.empty((len(batch), len(sizes)))
+    for i in range(len(batch)):
+        for column, n in enumerate(sizes):
+            count, total = 0, 0.0
+            for window in range(batch.shape[1] // n):
+                x = batch[i, window * n : (window + 1) * n]
+                mean = walk = least = most = squares = 0.0
+                for j in range(n):
+                    mean += x[j] - x[0]  # exactly 0 in a flat window
+                mean /= n
+                for j in range(n):
+                    step = x[j] - x[0] - mean
+                    walk, squares = walk + step, squares + step * step
+                    least, most = walk if walk < least else least, walk if walk > most else most
+                if squares > 0:
+                    count, total = count + 1, total + (most - least) / np.sqrt(squares / (n - 1))
+            result[i, column] = total / count
+    return result

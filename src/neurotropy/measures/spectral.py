@@ -1,0 +1,158 @@
+"""Measures of the power spectrum."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft, special
+
+from neurotropy.errors import suggest
+from neurotropy.measures.arguments import interval, is_off, positive_number, true_or_false
+from neurotropy.measures.flags import Flag, Floats
+from neurotropy.measures.rows import Rows
+
+Band = tuple[float, float]
+Bands = Mapping[str, Band] | Sequence[str | Band] | Band | str
+
+NAMED_BANDS = MappingProxyType(
+    {"delta": (0.5, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 45.0)}
+)
+_LEAST_SEGMENT = 8
+
+
+class Welch(NamedTuple):
+    """Spectra of half-overlapping Hann segments of ``size`` samples, each without its mean."""
+
+    fs: float
+    size: int
+
+    @classmethod
+    def fitting(cls, length: int, fs: float, seconds: float) -> "Welch":
+        """Take segments of so many seconds, or the whole row if that is shorter."""
+        return cls(fs, max(_LEAST_SEGMENT, round(min(length, seconds * fs))))
+
+    @property
+    def frequencies(self) -> Floats:
+        return np.arange(self.size // 2 + 1) * self.fs / self.size
+
+    def spectra(self, x: Floats) -> NDArray[np.complex128]:
+        """Return (..., segments, frequencies), scaled so that the squared moduli of a segment sum to its variance."""
+        segments = sliding_window_view(x, self.size, axis=-1)[..., :: self.size - self.size // 2, :]
+        centred = segments - segments[..., :1]  # a flat segment becomes exactly 0
+        centred -= centred.mean(axis=-1, keepdims=True)
+        taper = np.hanning(self.size + 1)[:-1]
+        centred *= taper / math.sqrt(self.size * (taper**2).sum())
+        return _one_sided(centred)
+
+    def power(self, x: Floats) -> Floats:
+        """Return the mean power in each frequency bin, with shape (..., frequencies)."""
+        spectra = self.spectra(x)
+        return (spectra.real**2 + spectra.imag**2).mean(axis=-2)
+
+    def within(self, power: Floats, band: Band) -> Floats:
+        """Sum the bins of a band. One that straddles an edge counts in proportion, so adjoining bands add up."""
+        half = self.fs / self.size / 2
+        lower, upper = (np.clip(self.frequencies + side, 0, self.fs / 2) for side in (-half, half))
+        shares = (np.clip(band[1], lower, upper) - np.clip(band[0], lower, upper)) / (upper - lower)
+        return (power * shares).sum(axis=-1)
+
+
+def band_power(
+    x: ArrayLike,
+    fs: float,
+    *,
+    bands: Bands = tuple(NAMED_BANDS),
+    relative: bool = False,
+    log: bool = False,
+    segment: float = 4.0,
+) -> Floats:
+    """Return the power of ``x`` (..., time) in each band, with shape (..., bands), in µV² for a signal in µV.
+
+    The spectrum is Welch's, from half-overlapping Hann segments of ``segment`` seconds, or from the whole row if that
+    is shorter. A sine of amplitude A gives A² / 2. ``bands`` maps names to (low, high) in Hz, or lists such pairs and
+    the names delta (0.5-4), theta (4-8), alpha (8-13), beta (13-30) and gamma (30-45). A band is undefined if it
+    passes half of ``fs``, or is narrower than one over the segment.
+
+    ``relative`` divides by the power from 0.5 to 45 Hz, a range that widens to hold any band outside it and ends at
+    half of ``fs``. ``log`` gives decibels, 10·log10.
+
+    >>> sine = 10 * np.sin(2 * np.pi * 10 * np.arange(1000) / 100)
+    >>> print(band_power(sine, 100, bands=["theta", "alpha"]).round(3))
+    [ 0. 50.]
+    """
+    fs, edges = positive_number("fs", fs), list(label_bands(bands).values())
+    relative, log = true_or_false("relative", relative), true_or_false("log", log)
+    rows = Rows(x, min_length=_LEAST_SEGMENT)
+    welch = Welch.fitting(rows.length, fs, positive_number("segment", segment))
+    lows, highs = np.array(edges).T
+    narrow = (highs - lows) * (1 + 1e-9) < fs / welch.size
+    flags = np.select([highs > fs / 2, narrow], [Flag.ABOVE_NYQUIST, Flag.TOO_SHORT], Flag.OK)
+
+    def measure(batch: Floats) -> Floats:
+        power = welch.power(batch)
+        values = np.stack([welch.within(power, band) for band in edges], axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if relative:
+                values /= welch.within(power, (min(0.5, *lows), max(45, *highs)))[:, None]
+            return np.where(flags == Flag.OK, 10 * np.log10(values) if log else values, np.nan)
+
+    return rows.finish("band_power", rows.map(measure, trailing=(len(edges),)), reason=flags)
+
+
+def spectral_entropy(x: ArrayLike, fs: float, *, segment: float | None = None, normalize: bool = True) -> Floats:
+    """Return the Shannon entropy, in bits, of the power spectrum of each row of ``x`` (..., time).
+
+    The spectrum is the periodogram of the row without its mean, or Welch's if ``segment`` gives the seconds of its
+    half-overlapping Hann segments. ``normalize`` divides by log2 of the number of frequencies, which gives 0 for a
+    sine and nearly 1 for white noise. All frequencies up to half of ``fs`` count, so compare rows of one rate.
+
+    >>> time = np.arange(1000) / 100
+    >>> print(spectral_entropy(np.sin(2 * np.pi * time) + np.sin(6 * np.pi * time), 100, normalize=False).round(6))
+    1.0
+    """
+    fs, normalize = positive_number("fs", fs), true_or_false("normalize", normalize)
+    seconds = None if is_off(segment) else positive_number("segment", segment)
+
+    def measure(batch: Floats) -> Floats:
+        if seconds is None:
+            power = np.abs(_one_sided(batch - batch.mean(axis=1, keepdims=True))) ** 2
+        else:
+            power = Welch.fitting(batch.shape[1], fs, seconds).power(batch)
+        with np.errstate(invalid="ignore"):
+            nats = special.entr(power / power.sum(axis=1, keepdims=True)).sum(axis=1)
+        return nats / math.log(power.shape[1] if normalize else 2)
+
+    rows = Rows(x, min_length=_LEAST_SEGMENT)
+    return rows.finish("spectral_entropy", rows.map(measure))
+
+
+def label_bands(bands: Bands) -> dict[str, Band]:
+    """Return the edges of each band under its label in tables."""
+    if isinstance(bands, Mapping):
+        labelled = [(str(name), interval(f"The band {name!r}", edges)) for name, edges in bands.items()]
+    else:
+        is_list = isinstance(bands, list | tuple | np.ndarray) and not all(isinstance(b, Real) for b in bands)
+        labelled = [_label_band(band) for band in (bands if is_list else [bands])]
+    if not labelled or len(dict(labelled)) < len(labelled):
+        raise ValueError(f"bands must hold at least one band, and none twice, got {bands!r}.")
+    return dict(labelled)
+
+
+def _label_band(band: object) -> tuple[str, Band]:
+    if not isinstance(band, str):
+        low, high = interval("Each of bands", band)
+        return f"{low:g}-{high:g} Hz", (low, high)
+    if band not in NAMED_BANDS:
+        raise ValueError(f"bands has the unknown name {band!r}. {suggest(band, NAMED_BANDS)}")
+    return band, NAMED_BANDS[band]
+
+
+def _one_sided(x: Floats) -> NDArray[np.complex128]:
+    spectrum = fft.rfft(x)
+    spectrum[..., 1 : (x.shape[-1] + 1) // 2] *= math.sqrt(2)
+    return spectrum
