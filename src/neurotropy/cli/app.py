@@ -11,6 +11,7 @@ from neurotropy.cli.filterbank import filterbank
 from neurotropy.cli.init import init
 from neurotropy.cli.inspect import inspect
 from neurotropy.cli.jitter import jitter
+from neurotropy.cli.match import match
 from neurotropy.cli.measures import measures
 from neurotropy.cli.studies import demo, measure, run
 from neurotropy.errors import InputError
@@ -24,6 +25,7 @@ COMMANDS: list[Callable[..., None]] = [
     inspect,
     measures,
     filterbank, jitter,
+    match,
 ]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

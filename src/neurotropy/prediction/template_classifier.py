@@ -122,25 +122,25 @@ class TemplateClassifier(ClassifierMixin, BaseEstimator):
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return each candidate's class of greatest mass, or ``abstain_label``."""
-        return self.decide(self.masses(X))
-
-    def decide(self, masses: Floats) -> np.ndarray:
-        """Return what `predict` would for these `masses`, without matching again."""
-        max_ignorance, min_belief = self._limits()
-        classes, belief = self.classes_[masses[:, :-1].argmax(axis=1)], masses[:, :-1].max(axis=1)
-        abstains = (masses[:, -1] > max_ignorance) | (belief < min_belief)
-        if blind := np.count_nonzero((belief == 0) & ~abstains):
+        masses = self.masses(X)
+        classes, abstains = self.classes_[masses[:, :-1].argmax(axis=1)], self.abstains(masses)
+        if blind := np.count_nonzero(~masses[:, :-1].any(axis=1) & ~abstains):
             warnings.warn(
                 f"There is no evidence on {blind} of {len(masses)} candidates (flat, with a NaN, or like no template), "
                 "so their class is arbitrary. Set max_ignorance or min_belief to abstain.",
                 UndefinedMeasureWarning,
-                stacklevel=3,
+                stacklevel=2,
             )
         if self.max_ignorance is None and self.min_belief is None:
             return classes
         label = np.asarray(self.abstain_label)
         alike = label.dtype.kind == classes.dtype.kind  # else NumPy would turn numbers into text
         return np.where(abstains, label if alike else label.astype(object), classes)
+
+    def abstains(self, masses: Floats) -> np.ndarray:
+        """Return whether `predict` abstains on each row of these `masses`."""
+        max_ignorance, min_belief = self._limits()
+        return (masses[:, -1] > max_ignorance) | (masses[:, :-1].max(axis=1) < min_belief)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
