@@ -59,7 +59,7 @@ def find_encoding(content: bytes, path: Path, problems: Problems, *, whole: bool
 def _guess_code_page(content: bytes) -> str:
     # Statistics misjudge short Western text, in which letters outside ASCII seldom come three in a row.
     if not re.search(rb"[\x80-\xff]{3}", content):
-        return "mac-roman" if re.search(rb"[A-Za-z][\x80-\x89\x8d-\x90\x98\x9d\x9f][a-z]", content) else "cp1252"
+        return "mac-roman" if re.search(rb"[A-Za-z][\x80-\x84\x86-\x89\x8d-\x90\x98\x99\x9d\x9f][a-z]", content) else "cp1252"
     from charset_normalizer import from_bytes
 
     best = from_bytes(content[:100_000], cp_isolation=_CODE_PAGES).best()

@@ -24,11 +24,14 @@ def blocks(first: int, stop: int, n_channels: int, *, multiple: int = 1) -> list
     return [(start, min(start + size, stop)) for start in range(first, stop, size)]
 
 
-def in_blocks(read: Reader, n_channels: int, *, multiple: int = 1) -> Reader:
-    """Return a reader that fills a long request block by block, so that its working memory stays small."""
+def in_blocks(read: Reader, n_channels: int, *, multiple: int = 1, inputs: int = 1) -> Reader:
+    """Return a reader that fills a long request block by block, so that its working memory stays small.
+
+    ``inputs`` is how many samples ``read`` takes in for each one that it gives.
+    """
 
     def read_blocks(first: int, stop: int) -> Samples:
-        parts = blocks(first, stop, n_channels, multiple=multiple)
+        parts = blocks(first, stop, n_channels * inputs, multiple=multiple)
         if len(parts) == 1:
             return read(first, stop)
         out = np.empty((n_channels, stop - first))

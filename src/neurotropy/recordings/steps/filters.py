@@ -148,7 +148,7 @@ def resample(stretch: Stretch, resampler: Resampler) -> list[Stretch]:
         return out
 
     usable = [_resampled_runs(own, up, down) for own in stretch.usable]
-    reader = in_blocks(read, len(usable) * -(-down // up))  # the input is the larger
+    reader = in_blocks(read, len(usable), inputs=-(-down // up))
     return restrict(Stretch(stretch.start, -(-stretch.n_samples * up // down), usable, reader), usable, fs)
 
 

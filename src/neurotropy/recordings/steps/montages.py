@@ -92,7 +92,8 @@ def derive(stretch: Stretch, derivations: Derivations, fs: float) -> list[Stretc
         return out
 
     usable = [runs.intersection([stretch.usable[c] for c in weights]) for weights in derivations.values()]
-    return restrict(replace(stretch, read=in_blocks(read, len(usable))), usable, fs)
+    inputs = math.ceil(len(stretch.usable) / len(usable))
+    return restrict(replace(stretch, read=in_blocks(read, len(usable), inputs=inputs)), usable, fs)
 
 
 def cut_for_average(stretches: list[Stretch], source: Source, problems: Problems) -> list[Stretch]:
