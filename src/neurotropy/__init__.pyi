@@ -3,6 +3,7 @@ from . import simulate as simulate
 from .cardiac.beats import Beats as Beats
 from .cardiac.detection import BeatStream as BeatStream
 from .cardiac.detection import detect_beats as detect_beats
+from .cardiac.intervals import rr_intervals as rr_intervals
 from .errors import InputError as InputError
 from .errors import RecordingWarning as RecordingWarning
 from .errors import UndefinedMeasureWarning as UndefinedMeasureWarning

@@ -1,12 +1,12 @@
 """``neurotropy filterbank``."""
 
-import re
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from neurotropy.cli import options
 from neurotropy.cli.console import console
 from neurotropy.errors import InputError
 
@@ -51,10 +51,7 @@ def filterbank(
 def _design(edges: str, slack: float) -> "FilterBank":
     from neurotropy.measures.bank import FilterBank
 
-    try:
-        bounds = [float(edge) for edge in re.split(r"[,\s]+", edges.strip(" ,"))]
-    except ValueError:
-        raise InputError(f"--edges must be numbers separated by commas, such as 0.5,4,8,13, got {edges!r}.") from None
+    bounds = options.numbers(edges, "--edges", 0, 100_000)
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always", UserWarning)
         try:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from neurotropy.errors import InputError
+
 Output = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the results.")]
 Rate = Annotated[float | None, typer.Option(metavar="HZ", help="The sampling rate, for files that do not state it.")]
 Unit = Annotated[str | None, typer.Option(metavar="U", help="The unit of the values, such as uV or mV, if not stated.")]
@@ -17,3 +19,14 @@ Scheduler = Annotated[
 
 def channel_names(given: str | None) -> list[str] | None:
     return [name.strip() for name in given.split(",") if name.strip()] if given else None
+
+
+def numbers(given: str, flag: str, least: float, most: float) -> list[float]:
+    """Read a flag's list of numbers."""
+    try:
+        values = [float(word) for word in given.replace(",", " ").split()]
+    except ValueError:
+        values = []
+    if not values or not all(least <= value <= most for value in values):
+        raise InputError(f"{flag} must be numbers from {least:g} to {most:g}, separated by commas, got {given!r}.")
+    return values

@@ -1,23 +1,26 @@
 """From a recording's sources to chunks of the feature table, in one pass over each signal."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from neurotropy.cardiac.intervals import Intervals
 from neurotropy.errors import InputError, Problems
 from neurotropy.features.blocks import Block, read_excerpt, span, split_blocks
 from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.features.from_intensity import IntensityPass, Reading
+from neurotropy.features.from_intervals import find_intervals, listed_beats_signal, measure_intervals
 from neurotropy.features.from_samples import measure_windows
 from neurotropy.features.requests import Request
 from neurotropy.features.windows import Windows, is_whole, plan_windows
 from neurotropy.measures.activation import Timing
 from neurotropy.measures.envelope import Demodulator
 from neurotropy.measures.flags import Flag
+from neurotropy.recordings.beat_files import BeatSource
 from neurotropy.recordings.cleaning import Cleaning, clean
 from neurotropy.recordings.epochs import Epoching
 from neurotropy.recordings.selection import Selection
@@ -52,7 +55,25 @@ class Extraction:
     def __init__(self, sources: list[Source], recipe: Recipe, selection: Selection, problems: Problems) -> None:
         self._recipe, self.kind = recipe, recipe.requests[0].measure.signal
         cleaning = recipe.cleaning if self.kind == "eeg" else Cleaning()  # [clean] is about EEG
-        self.signals = _clean_each(sources, lambda source: clean(source, cleaning, selection, problems), problems)
+        self.signals: list[CleanSignal] = []
+        self._intervals: list[dict[str, Intervals]] = []
+        failures = []
+        for source in sources:  # one rate that cannot be used costs only itself
+            try:
+                if self.kind == "ecg" and self.signals:
+                    raise InputError(
+                        f"Beats come from the leads of one rate, so those at {source.fs:g} Hz are left out."
+                    )
+                signal = clean_source(source, cleaning, selection, problems)
+                timed = any(request.measure.input == "intervals" for request in recipe.requests)
+                self._intervals.append(find_intervals(source, signal, self.kind, problems) if timed else {})
+                self.signals.append(signal)
+            except InputError as error:
+                failures.append(error)
+        if not self.signals:
+            raise failures[0]
+        for failure in failures:
+            problems.warn(str(failure))
         self.logs = {request.label: Problems(problems.recording) for request in recipe.requests}
 
     def quality(self) -> list[dict[str, Any]]:
@@ -65,16 +86,18 @@ class Extraction:
         ]
 
     def chunks(self) -> Iterator[Chunk]:
-        for signal in self.signals:
-            yield from self._measure(signal)
+        for signal, intervals in zip(self.signals, self._intervals, strict=True):
+            yield from self._measure(signal, intervals)
 
-    def _measure(self, signal: CleanSignal) -> Iterator[Chunk]:
+    def _measure(self, signal: CleanSignal, intervals: dict[str, Intervals]) -> Iterator[Chunk]:
         direct: list[tuple[Request, Windows]] = []
         readings: dict[Demodulator, list[Reading]] = defaultdict(list)
         for request in self._recipe.requests:
             log, measure = self.logs[request.label], request.measure
             if measure.input in ("channels", "losses") and signal is not self.signals[0]:
                 log.note(f"{request.name} takes the channels of one rate, so it leaves out those at {signal.fs:g} Hz.")
+            elif measure.input == "intervals":
+                yield from measure_intervals(request, signal, intervals, log)
             elif measure.input == "losses":
                 yield _measure_losses(request, signal)
             elif measure.from_intensity is None:
@@ -100,7 +123,7 @@ class Extraction:
                     self.logs[request.label].error(f"{request.name} could not be computed: {error}")
             return chunks
 
-        for chunks in map_threads(measure_block, split_blocks(signal)):
+        for chunks in map_threads(measure_block, split_blocks(signal) if direct or passes else ()):
             yield from chunks
         for each in passes:
             yield from each.finish()
@@ -113,24 +136,15 @@ def _measure_losses(request: Request, signal: CleanSignal) -> Chunk:
     return chunk
 
 
-def _clean_each(
-    sources: list[Source], clean_one: Callable[[Source], CleanSignal], problems: Problems
-) -> list[CleanSignal]:
-    """Clean each rate's channels. One rate that cannot be used costs only itself."""
-    signals, failures = [], []
-    for source in sources:
-        try:
-            signal = clean_one(source)
-            if not signal.stretches:
-                raise InputError(
-                    f"{source.name} has no usable signal at {source.fs:g} Hz: all of the chosen time is missing, dead "
-                    "or rejected. Check it with `neurotropy inspect`, and check the [clean] settings."
-                )
-            signals.append(signal)
-        except InputError as error:
-            failures.append(error)
-    if not signals:
-        raise failures[0]
-    for failure in failures:
-        problems.warn(str(failure))
-    return signals
+def clean_source(source: Source, cleaning: Cleaning, selection: Selection, problems: Problems) -> CleanSignal:
+    """Return the usable part of a source, which must have one."""
+    if isinstance(source, BeatSource):
+        signal = listed_beats_signal(source, selection, problems)
+    else:
+        signal = clean(source, cleaning, selection, problems)
+    if not signal.stretches:
+        raise InputError(
+            f"{source.name} has no usable signal at {source.fs:g} Hz: all of the chosen time is missing, dead or "
+            "rejected. Check it with `neurotropy inspect`, and check the [clean] settings."
+        )
+    return signal

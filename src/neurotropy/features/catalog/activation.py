@@ -37,7 +37,7 @@ MEASURES = [
     Measure(
         activation.activation_surrogate_z,
         title="Activation Complexity against surrogates",
-        meaning="How far Activation Complexity lies from that of phase-randomised copies, which keep only the spectrum.",
+        meaning="How far Activation Complexity lies from that of phase-randomised copies with the same spectrum.",
         citation="Theiler et al. 1992",
         least_length="100 intervals, about 140 s",
         unit="z",

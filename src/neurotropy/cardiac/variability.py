@@ -1,0 +1,86 @@
+"""Measures of a series of intervals, in seconds along the last axis.
+
+NaN stands for an interval that is not sound. No difference, template or pattern reaches across one.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from neurotropy.measures.flags import Flag, Flags, Floats, deliver
+from neurotropy.measures.ordinal import permutation_entropy_of_series
+from neurotropy.measures.rows import as_signal
+from neurotropy.measures.templates import approximate_entropy_of_series, sample_entropy_of_series
+
+_LEAST = 10  # sound intervals for an entropy
+_ENOUGH = 100  # with fewer, an entropy is flagged
+
+
+def heart_rate(intervals: ArrayLike) -> Floats:
+    """Return the mean rate in beats per minute: 60 over the mean RR interval."""
+    return _moment("heart_rate", 60 / _mean(_series(intervals)))
+
+
+def sdnn(intervals: ArrayLike) -> Floats:
+    """Return the sample SD of the RR intervals, in milliseconds."""
+    series = _series(intervals)
+    return _moment("sdnn", 1e3 * np.sqrt(_mean((series - _mean(series)[..., None]) ** 2, lost=1)))
+
+
+def rmssd(intervals: ArrayLike) -> Floats:
+    """Return the root mean square of the differences between successive RR intervals, in milliseconds."""
+    return _moment("rmssd", 1e3 * np.sqrt(_mean(np.diff(_series(intervals)) ** 2)))
+
+
+def breathing_rate(intervals: ArrayLike) -> Floats:
+    """Return the mean rate in breaths per minute."""
+    return _moment("breathing_rate", 60 / _mean(_series(intervals)))
+
+
+def rr_sample_entropy(intervals: ArrayLike, *, m: int = 2, r: float = 0.15) -> Floats:
+    """Return the sample entropy of the RR intervals, with a tolerance of ``r`` times their SD."""
+    return _entropy("rr_sample_entropy", intervals, lambda *series: sample_entropy_of_series(*series, m, r))
+
+
+def rr_approximate_entropy(intervals: ArrayLike, *, m: int = 2, r: float = 0.15) -> Floats:
+    """Return the approximate entropy of the RR intervals, with a tolerance of ``r`` times their SD."""
+    return _entropy("rr_approximate_entropy", intervals, lambda *series: approximate_entropy_of_series(*series, m, r))
+
+
+def rr_permutation_entropy(intervals: ArrayLike, *, order: int = 3) -> Floats:
+    """Return the normalised permutation entropy of the RR intervals."""
+    return _entropy("rr_permutation_entropy", intervals, lambda *series: permutation_entropy_of_series(*series, order))
+
+
+def breath_entropy(intervals: ArrayLike, *, m: int = 2, r: float = 0.2) -> Floats:
+    """Return the sample entropy of the times between breaths, with a tolerance of ``r`` times their SD."""
+    return _entropy("breath_entropy", intervals, lambda *series: sample_entropy_of_series(*series, m, r))
+
+
+def _series(intervals: ArrayLike) -> Floats:
+    series = as_signal(intervals, "intervals")
+    if (wrong := series[(series <= 0) | np.isinf(series)]).size:
+        raise ValueError(f"intervals must be positive numbers of seconds or NaN, got {wrong[0]:g}.")
+    return series
+
+
+def _mean(series: Floats, *, lost: int = 0) -> Floats:
+    """Return the sum of the sound values over their count less ``lost``, or NaN under two."""
+    count = np.isfinite(series).sum(axis=-1)
+    return np.nansum(series, axis=-1) / np.where(count < 2, np.nan, count - lost)
+
+
+def _moment(name: str, values: Floats) -> Floats:
+    return deliver(name, np.asarray(values), np.where(np.isnan(values), Flag.FEW_INTERVALS, Flag.OK).astype(np.uint8))
+
+
+def _entropy(
+    name: str, intervals: ArrayLike, of_series: Callable[[Floats, NDArray[np.int64]], tuple[Floats, Flags]]
+) -> Floats:
+    series = _series(intervals)
+    shape, count = series.shape[:-1], np.isfinite(series).sum(axis=-1)
+    values, flags = of_series(series.ravel(), np.arange(math.prod(shape) + 1) * series.shape[-1])
+    flags = np.where(count < _ENOUGH, Flag.FEW_INTERVALS, flags.reshape(shape)).astype(np.uint8)
+    return deliver(name, np.where(count < _LEAST, np.nan, values.reshape(shape)), flags)

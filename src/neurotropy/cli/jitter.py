@@ -1,0 +1,52 @@
+"""``neurotropy jitter``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from neurotropy.cli import options
+from neurotropy.cli.console import progress_bar, show_problems
+from neurotropy.errors import Problems
+
+
+def jitter(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="ECG recordings, as clean as you have them.")],
+    output: options.Output,
+    snr: Annotated[
+        str, typer.Option(metavar="DB,DB", help="The signal-to-noise ratios to try.")
+    ] = "2,4,6,8,10,12,14,16,18,20",
+    windows: Annotated[str, typer.Option(metavar="MIN,MIN", help="The window lengths to try, in minutes.")] = "2,5,10",
+    trials: Annotated[int, typer.Option(min=2, max=10_000, metavar="N", help="Trials per window.")] = 100,
+    cohorts: Annotated[
+        Path | None,
+        typer.Option(metavar="SHEET", help="A sheet of ECG or beat files, to see whether a group difference survives."),
+    ] = None,
+    by: Annotated[str, typer.Option(metavar="COLUMN", help="The sheet's column that names the two cohorts.")] = "group",
+    root: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the sheet's relative paths start.")] = None,
+    fs: options.Rate = None,
+    channels: options.Channels = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the noise.")] = 0,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Simulate how noise in an ECG distorts heart-rate entropy.
+
+    It adds noise to your recordings and counts the beats that shift. It then says how wrong each entropy becomes at
+    each noise level and window length and, with --cohorts, whether a difference between two cohorts would survive.
+    """
+    from neurotropy.study.jitter import Simulation
+    from neurotropy.study.jitter_folder import read_cohorts, write_jitter
+    from neurotropy.study.loose_files import sheet_of_files
+    from neurotropy.study.runner import workforce
+
+    problems = Problems()
+    snrs = sorted(set(options.numbers(snr, "--snr", -30, 100)))
+    minutes = sorted(set(options.numbers(windows, "--windows", 0.25, 1440)))
+    rows = sheet_of_files(files, fs=fs, unit=None, channels=options.channel_names(channels)).rows
+    groups = read_cohorts(cohorts, by, root, problems) if cohorts else {}
+    with progress_bar() as progress, workforce(jobs, scheduler, progress) as workers:
+        report = write_jitter(Simulation(snrs, minutes, trials, seed, workers, problems), rows, groups, output)
+    show_problems(problems)
+    typer.echo(report)
+    raise typer.Exit(int(any(problem.level == "error" for problem in problems)))

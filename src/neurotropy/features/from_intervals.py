@@ -1,0 +1,117 @@
+"""Measures of the intervals between heartbeats or breaths."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from neurotropy.cardiac import breathing
+from neurotropy.cardiac.beats import Beats
+from neurotropy.cardiac.detection import LOWEST_RATE, BeatStream
+from neurotropy.cardiac.intervals import Intervals, flag_rr, rr_intervals
+from neurotropy.errors import InputError, Problems, listing
+from neurotropy.features.blocks import read_excerpt, split_blocks
+from neurotropy.features.chunks import Chunk, empty_chunk
+from neurotropy.features.requests import Request
+from neurotropy.features.windows import is_whole
+from neurotropy.recordings.beat_files import BeatSource
+from neurotropy.recordings.epochs import Epoching, plan_epochs
+from neurotropy.recordings.selection import Selection, choose
+from neurotropy.recordings.source import Source
+from neurotropy.recordings.stretches import CleanSignal, Stretch
+
+HEART = "heart"  # the channel of the heart's measures, for which all leads are fused
+_WORRYING_SHARE = 0.2
+
+
+def listed_beats_signal(source: BeatSource, selection: Selection, problems: Problems) -> CleanSignal:
+    """Return the selected time of a file of beats, which has nothing to clean."""
+    chosen = choose(source, selection, problems)
+    stretches = [
+        Stretch(start, stop - first, [np.array([[0, stop - first]])], source.read)
+        for first, stop, start, _ in chosen.pieces
+    ]
+    return CleanSignal(source.fs, source.channels, stretches, chosen.selected, {"marked bad": chosen.marked_bad})
+
+
+def find_intervals(source: Source, signal: CleanSignal, kind: str, problems: Problems) -> dict[str, Intervals]:
+    """Return the heart's intervals, or each respiration channel's, on the file's clock. Log those that are flagged."""
+    least = LOWEST_RATE if kind == "ecg" else breathing.LOWEST_RATE
+    if signal.fs < least:
+        raise InputError(f"{source.name}: {listing(signal.channels)} must be sampled at {least:g} Hz or more.")
+    if isinstance(source, BeatSource):
+        listed = flag_rr(source.times, ectopic=source.ectopic[:-1] | source.ectopic[1:])
+        found = {HEART: _join([listed.between(s.start, s.start + s.n_samples / signal.fs) for s in signal.stretches])}
+    elif kind == "ecg":
+        found = {HEART: _heartbeats(source.name, signal)}
+    else:
+        found = {name: _breaths(signal, channel) for channel, name in enumerate(signal.channels)}
+    for name, intervals in found.items():
+        if flagged := Counter(intervals.flags[intervals.flags != ""].tolist()):
+            log = problems.warn if flagged.total() > _WORRYING_SHARE * len(intervals.flags) else problems.note
+            reasons = listing(f"{count} {reason}" for reason, count in flagged.items())
+            log(f"{flagged.total()} of {len(intervals.flags)} intervals of {name} were left out ({reasons}).")
+    return found
+
+
+def measure_intervals(
+    request: Request, signal: CleanSignal, found: dict[str, Intervals], problems: Problems
+) -> Iterator[Chunk]:
+    """Yield one value per channel from all of its intervals, or one per window where the request has them."""
+    if is_whole(request):
+        seconds = sum(stretch.n_samples for stretch in signal.stretches) / signal.fs
+        chunk = empty_chunk(request, list(found), np.array([signal.stretches[0].start]), seconds)
+        for place, intervals in enumerate(found.values()):
+            chunk.values[0, place], chunk.flags[0, place] = request.compute(intervals.sound, None)
+        yield chunk
+        return
+    # A lead's dead time is already flagged in the intervals, and costs no window.
+    whole = [replace(stretch, usable=[np.array([[0, stretch.n_samples]])]) for stretch in signal.stretches]
+    plans = plan_epochs(replace(signal, stretches=whole), Epoching(seconds=request.window, step=request.step), problems)
+    for stretch, plan in zip(whole, plans, strict=True):
+        starts, seconds = stretch.start + plan.starts / signal.fs, plan.length / signal.fs
+        chunk = empty_chunk(request, list(found), starts, seconds)
+        for place, intervals in enumerate(found.values()):
+            for i, start in enumerate(starts):
+                inside = intervals.between(start, start + seconds).sound
+                chunk.values[i, place], chunk.flags[i, place] = request.compute(inside, None)
+        if len(starts):
+            yield chunk
+
+
+def _heartbeats(name: str, signal: CleanSignal) -> Intervals:
+    parts, reasons = [], []
+    for stretch in signal.stretches:
+        stream = BeatStream(signal.fs)
+        blocks = split_blocks(replace(signal, stretches=[stretch]))
+        beats = Beats.join([*(stream.push(stretch.read(block.first, block.stop)) for block in blocks), stream.finish()])
+        intervals = rr_intervals(beats)
+        parts.append(replace(intervals, times=stretch.start + intervals.times))
+        reasons.append(beats.reason)
+    if all(reasons):
+        raise InputError(
+            f"{name}: no heartbeat was found in {listing(signal.channels)}. {reasons[0]} Check the channel."
+        )
+    return _join(parts)
+
+
+def _breaths(signal: CleanSignal, channel: int) -> Intervals:
+    margin = round(breathing.MARGIN * signal.fs)
+    runs: dict[tuple[int, int], list[np.ndarray]] = {}
+    for block in split_blocks(signal):
+        excerpt = read_excerpt(block.stretch, block.first - margin, block.stop + margin)
+        for first, stop in block.stretch.usable[channel].tolist():
+            if first < block.stop and block.first < stop:
+                begin = max(first, excerpt.first)
+                times = begin / signal.fs + breathing.detect_breaths(excerpt.cut(channel, begin, stop), signal.fs)
+                own = times[(block.first <= times * signal.fs) & (times * signal.fs < block.stop)]
+                runs.setdefault((block.index, first), []).append(block.stretch.start + own)
+    return _join([breathing.flag_breaths(np.concatenate(parts)) for parts in runs.values()])
+
+
+def _join(parts: list[Intervals]) -> Intervals:
+    """Put runs end to end. The interval between two is a gap."""
+    filled = [part for part in parts if len(part.times)]
+    flags = [flag for part in filled for flag in (*part.flags, "gap")][:-1]
+    return Intervals(np.concatenate([np.empty(0), *(part.times for part in filled)]), np.array(flags, dtype=str))
