@@ -39,16 +39,25 @@ def write_text(path: Path, text: str) -> None:
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
     """Write a table in UTF-8. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = table.rename(columns=_defuse)
-    for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].astype(object).map(_defuse)
     with atomic(path) as scratch:
-        safe.to_csv(scratch, index=False, encoding="utf-8", lineterminator="\n")
+        _defused(table).to_csv(scratch, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def csv_text(table: "pd.DataFrame") -> str:
+    return str(_defused(table).to_csv(index=False, lineterminator="\n"))
 
 
 def restore_text(cell: str) -> str:
     """Undo what `write_csv` did to a text cell."""
     return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
+
+
+def _defused(table: "pd.DataFrame") -> "pd.DataFrame":
+    safe = table.rename(columns=_defuse)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        if changes := {cell: defused for cell in safe[name].dropna().unique() if (defused := _defuse(cell)) != cell}:
+            safe[name] = safe[name].astype(object).replace(changes)
+    return safe
 
 
 def _defuse(cell: object) -> object:

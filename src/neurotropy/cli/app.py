@@ -13,6 +13,7 @@ from neurotropy.cli.inspect import inspect
 from neurotropy.cli.jitter import jitter
 from neurotropy.cli.match import match
 from neurotropy.cli.measures import measures
+from neurotropy.cli.predict import predict
 from neurotropy.cli.studies import demo, measure, run
 from neurotropy.errors import InputError
 from neurotropy.version import __version__
@@ -22,9 +23,11 @@ COMMANDS: list[Callable[..., None]] = [
     measure,
     init,
     run,
+    predict,
     inspect,
     measures,
-    filterbank, jitter,
+    filterbank,
+    jitter,
     match,
 ]
 

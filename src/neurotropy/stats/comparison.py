@@ -76,6 +76,7 @@ class Comparison(Settings):
     numeric: Names = Field([], description="Columns to treat as quantities, although within or of only two values.")
     categorical: Names = Field([], description="Columns of numbers to treat as the levels of a factor.")
     measures: Names = Field([], description="The measures to test. By default all.")
+    skip: Names = Field([], description="Measures not to test, where `measures` is not given.")
     where: dict[str, Levels] = Field(
         {}, description="Keep only the rows with these values in these columns, `channel`, `band` and `scale` included."
     )

@@ -65,7 +65,7 @@ def _standard_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 def _choose_measures(rows: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
     if not comparison.measures:
-        return rows
+        return rows[~rows["measure"].isin(comparison.skip)]
     known = list(rows["measure"].unique())
     for name in comparison.measures:
         if match_name(name, known) is None:

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from neurotropy.errors import InputError, Problems
-from neurotropy.features.routing import channels_to_open, route
+from neurotropy.features.routing import route
 from neurotropy.measures.envelope import demodulator
 from neurotropy.recordings.channels import electrode_key
 from neurotropy.recordings.cleaning import clean
-from neurotropy.recordings.opening import open_sources
 from neurotropy.recordings.sheet import SheetRow
 from neurotropy.recordings.source import Segment, Source
 from neurotropy.recordings.stretches import CleanSignal
 from neurotropy.report.content import Example
 from neurotropy.study.analysis import Analysis
 from neurotropy.study.cohort import Cohort
+from neurotropy.study.opening import open_row
 from neurotropy.study.plan import Plan
 
 _SECONDS = 20
@@ -39,10 +39,7 @@ def example_trace(plan: Plan, cohort: Cohort, analysis: Analysis) -> Example | N
 
 def _clean_start(plan: Plan, row: SheetRow) -> CleanSignal:
     kinds, unheard = plan.recipe.kinds, Problems()  # the measuring has logged all of this already
-    channels = channels_to_open(kinds, row.channels)
-    source = route(open_sources(row.path, fs=row.fs, unit=row.unit, channels=channels, problems=unheard), kinds)["eeg"][
-        0
-    ]
+    source = route(open_row(row, kinds, unheard), kinds)["eeg"][0]
     if row.selection.annotation is None and row.selection.events is None:
         source = _until(source, (row.selection.start or source.segments[0].start) + _SECONDS_CLEANED)
     return clean(source, plan.recipe.cleaning, row.selection, unheard)

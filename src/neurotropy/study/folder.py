@@ -31,12 +31,14 @@ class ResultsFolder:
         self.cache = Cache(self._own / "cache")
 
     @contextmanager
-    def claimed(self) -> Iterator[None]:
+    def claimed(self, command: str = "run") -> Iterator[None]:
         """Hold the folder for one run. The system frees the lock when its process ends, however that happens."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"The output {self.path} is a file. Name a folder.")
         if not self._ready.exists():
             self._refuse_to_replace(_ALWAYS_WRITTEN)
+            if (earlier := self.provenance().get("command", command)) != command:
+                raise InputError(f"{self.path} holds the results of `neurotropy {earlier}`. Choose another folder.")
         self._own.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self._own / "lock", timeout=0)
         try:
@@ -88,8 +90,8 @@ class ResultsFolder:
         ours = self._written_files()
         if foreign := [name for name in names if name not in ours and (self.path / name).exists()]:
             raise InputError(
-                f"{self.path} holds {listing(foreign)}, which no finished run of neurotropy lists as its own, and which "
-                "would be replaced. Move that away, or choose another output folder."
+                f"{self.path} holds {listing(foreign)}, which no finished run of neurotropy lists as its own, and "
+                "which would be replaced. Move that away, or choose another output folder."
             )
 
     def _move_into_place(self) -> None:

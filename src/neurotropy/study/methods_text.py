@@ -20,7 +20,7 @@ def measure_info(request: Request) -> MeasureInfo:
     if options.get("relative"):
         title, unit = f"relative {title}", "share"
     if options.get("log"):
-        title, unit = f"log {title}", f"log10 {unit}"
+        title, unit = f"log {title}", "dB"
     if isinstance(kind := options.get("kind"), str):
         title = title.replace("entropy", f"{kind} entropy")
     if request.label != measure.name and request.label.replace("_", " ").lower() != title.lower():

@@ -105,6 +105,6 @@ def load_results(folder: str | PathLike[str]) -> Results:
     provenance = opened.provenance()
     if "tables" not in provenance:
         raise InputError(f"{folder} is not a results folder: it has no {PROVENANCE} of ours. Name a study's output.")
-    if "summary" not in provenance["tables"]:
+    if set(provenance["tables"]) == {"problems"}:
         raise InputError(f"{folder} holds no results, because no recording could be measured. See its problems.csv.")
     return Results(opened.path, provenance)

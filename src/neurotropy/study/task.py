@@ -11,14 +11,15 @@ from typing import Any
 from neurotropy.errors import InputError, Problem, Problems
 from neurotropy.features.extraction import Extraction, Recipe
 from neurotropy.features.requests import Request
-from neurotropy.features.routing import channels_to_open, route
+from neurotropy.features.routing import route
 from neurotropy.features.summary import Summariser
 from neurotropy.features.user_measures import is_user_measure, source_digest
-from neurotropy.recordings.opening import input_files, open_sources
+from neurotropy.recordings.opening import input_files
 from neurotropy.recordings.selection import annotations_of
 from neurotropy.recordings.sheet import SheetRow
 from neurotropy.recordings.source import Source
 from neurotropy.study.cache import Cache, CacheError, digest
+from neurotropy.study.opening import open_row
 from neurotropy.version import code_version
 
 _SIGNAL_LAYERS = ("measures", "evidence", "cardiac", "recordings", "features")
@@ -61,7 +62,7 @@ class Task:
     def unopenable(self) -> Outcome | None:
         """Return the failure of a file that cannot be opened, or None for one that can."""
         try:
-            self._open(Problems())
+            open_row(self.row, self.kinds, Problems())
         except Exception as error:
             return self.failed(self._explain(error))
         return None
@@ -78,11 +79,6 @@ class Task:
             f"{self.row.path.name} could not be measured ({type(error).__name__}: {error}). "
             "Check it with `neurotropy inspect`; if it is sound, please report this as a fault of neurotropy."
         )
-
-    def _open(self, problems: Problems) -> list[Source]:
-        row = self.row
-        channels = channels_to_open(self.kinds, row.channels)
-        return open_sources(row.path, fs=row.fs, unit=row.unit, channels=channels, problems=problems)
 
     def _keys(self, checksum: Callable[[Path], str]) -> Outcome:
         row, events = self.row, self.row.selection.events
@@ -111,7 +107,7 @@ class Task:
         missing, opening = self._missing(outcome), Problems()
         if not missing.requests:
             return outcome
-        routed = route(self._open(opening), self.kinds)
+        routed = route(open_row(self.row, self.kinds, opening), self.kinds)
         for kind in missing.kinds:
             problems = Problems()
             problems.extend(opening)

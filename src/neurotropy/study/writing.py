@@ -1,31 +1,20 @@
 """Write a study's tables, models, report and provenance, and put them in place."""
 
-import json
-import platform
-from datetime import UTC, datetime
-from importlib.metadata import version
 from typing import Any
 
-import pandas as pd
-
-from neurotropy.errors import Problem
 from neurotropy.prediction.saved import save_model
 from neurotropy.report.content import StudyContent
 from neurotropy.report.quality import warn_of_imbalance
 from neurotropy.report.study import write_report
-from neurotropy.storage import file_stem, write_csv, write_text
+from neurotropy.storage import file_stem
 from neurotropy.study.analysis import Analysis
-from neurotropy.study.cache import file_checksum
 from neurotropy.study.cohort import Cohort
 from neurotropy.study.example import example_trace
-from neurotropy.study.folder import FORMAT_VERSION, PROVENANCE, ResultsFolder
+from neurotropy.study.folder import ResultsFolder
 from neurotropy.study.methods_text import measure_info, methods_text
 from neurotropy.study.plan import Plan
-from neurotropy.study.results import column_types
+from neurotropy.study.publishing import problem_table, publish
 from neurotropy.study.scheduling import Progress
-from neurotropy.version import code_version
-
-_LIBRARIES = ("numpy", "scipy", "numba", "mne", "edfio", "pandas", "pyarrow", "scikit-learn", "statsmodels")
 
 
 def write_results(
@@ -38,17 +27,13 @@ def write_results(
     content = _content(plan, cohort, analysis)
     write_report(content, folder.staging)
     tables = {"summary": cohort.summary, "quality": cohort.quality, **analysis.tables(), "problems": content.problems}
-    _publish(folder, plan, tables, record)
+    publish(folder, tables, _record(plan) | record)
 
 
 def write_failure(folder: ResultsFolder, plan: Plan) -> None:
     """Record why nothing could be measured, unless that would cost the folder its earlier results."""
     if "summary" not in folder.provenance().get("tables", {}):
-        _publish(folder, plan, {"problems": _problem_table(plan)}, {})
-
-
-def _problem_table(plan: Plan) -> pd.DataFrame:
-    return pd.DataFrame(list(plan.problems), columns=list(Problem._fields))
+        publish(folder, {"problems": problem_table(plan.problems)}, _record(plan))
 
 
 def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
@@ -69,7 +54,7 @@ def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
         comparisons=analysis.comparisons,
         predictions=analysis.predictions,
         quality=cohort.quality,
-        problems=_problem_table(plan),
+        problems=problem_table(plan.problems),
         time_courses=cohort.time_courses,
         example=example,
         sweep=analysis.sweep,
@@ -87,19 +72,5 @@ def _save_models(folder: ResultsFolder, plan: Plan, cohort: Cohort, analysis: An
             save_model(folder.staging / "models" / f"{name}.skops", model, settings=settings)
 
 
-def _publish(folder: ResultsFolder, plan: Plan, tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> None:
-    for name, table in tables.items():
-        write_csv(folder.staging / f"{name}.csv", table)
-    provenance = {
-        "format_version": FORMAT_VERSION,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": {"neurotropy": code_version(), "python": platform.python_version()}
-        | {library: version(library) for library in _LIBRARIES},
-        "seed": plan.study.seed,
-        "settings": plan.settings,
-        **record,
-        "tables": {name: column_types(table) for name, table in tables.items()},
-        "files": {name: file_checksum(folder.staging / name) for name in folder.staged_files()},
-    }
-    write_text(folder.staging / PROVENANCE, json.dumps(provenance, indent=1, ensure_ascii=False, default=str) + "\n")
-    folder.publish()
+def _record(plan: Plan) -> dict[str, Any]:
+    return {"command": "run", "seed": plan.study.seed, "settings": plan.settings}

@@ -43,8 +43,9 @@ def apply_preset(study: Table) -> Table:
             merged[name] = base.get(name, {}) | study[name]
     given = [{"name": entry} if isinstance(entry, str) else entry for entry in listed(study.get("measure", []))]
     merged["measure"] = _measures(base.get("measure", []), given, listed(study.get("skip", [])))
-    for name in ("compare", "predict"):
-        merged[name] = _complete(listed(study.get(name, [])), base.get(name, [{}]))
+    merged["compare"] = _complete(listed(study.get("compare", [])), base.get("compare", [{}]))
+    patterns = [_without(pattern, listed(study.get("skip", []))) for pattern in base.get("predict", [{}])]
+    merged["predict"] = _complete(listed(study.get("predict", [])), patterns)
     return merged
 
 
@@ -65,6 +66,17 @@ def _measures(preset: list[Table], given: list[Any], skip: list[Any]) -> list[An
         else:
             added.append(entry)
     return [entry for entry in merged if _label(entry) not in skip] + added
+
+
+def _without(pattern: Table, skip: list[Any]) -> Table:
+    """Take the skipped measures out of a prediction's feature sets, and then the sets that this empties."""
+    gone, sets = list(skip), {}
+    for name, choices in pattern.get("features", {}).items():
+        if kept := [each for each in choices if (each["measure"] if isinstance(each, dict) else each) not in gone]:
+            sets[name] = kept
+        else:
+            gone.append(name)
+    return pattern | {"features": sets}
 
 
 def _complete(given: list[Any], patterns: list[Table]) -> list[Any]:

@@ -1,0 +1,67 @@
+"""``neurotropy predict``."""
+
+import tempfile
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from neurotropy.cli import options
+from neurotropy.cli.console import console, progress_bar, show_problems
+from neurotropy.errors import InputError, Problems
+
+
+def predict(
+    model: Annotated[
+        Path, typer.Argument(metavar="MODEL", help="A file from the `models` folder of a study's results.")
+    ],
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE...", help="Recordings, or folders of them.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="DIR", help="A folder for predictions.csv. Without it they are printed."
+        ),
+    ] = None,
+    sheet: Annotated[
+        Path | None,
+        typer.Option(
+            "--sheet", metavar="SHEET", help="A sheet in place of FILE, for stretches or columns such as age."
+        ),
+    ] = None,
+    fs: options.Rate = None,
+    unit: options.Unit = None,
+    channels: options.Channels = None,
+    trust: Annotated[
+        list[str] | None, typer.Option(metavar="MODULE:FUNCTION", help="A function of your own that the model may run.")
+    ] = None,
+    jobs: options.Jobs = None,
+) -> None:
+    """Apply a saved model to new recordings.
+
+    They are cleaned and measured as the model's study did. One that lacks its channels, or has another rate, is refused.
+    """
+    from neurotropy.recordings.sheet import read_sheet
+    from neurotropy.storage import csv_text
+    from neurotropy.study.applying import apply_model
+    from neurotropy.study.loose_files import sheet_of_files
+    from neurotropy.study.runner import workforce
+
+    if bool(files) == bool(sheet):
+        raise InputError("Name the recordings after the model, or give --sheet, but not both.")
+    problems, names = Problems(), options.channel_names(channels)
+    rows = (
+        read_sheet(sheet, problems=problems) if sheet else sheet_of_files(files or [], fs=fs, unit=unit, channels=names)
+    )
+    with (
+        nullcontext(str(output)) if output else tempfile.TemporaryDirectory() as folder,
+        progress_bar() as progress,
+        workforce(jobs, None, progress) as workers,
+    ):
+        predictions = apply_model(model, rows, Path(folder), trust or [], workers, problems)
+    show_problems(problems)
+    console.print("These predictions are for research, not for clinical decisions.")
+    typer.echo(output / "predictions.csv" if output else csv_text(predictions).rstrip("\n"))
+    raise typer.Exit(int(any(problem.level == "error" for problem in problems)))

@@ -1,0 +1,129 @@
+"""The body of ``neurotropy beats``: a file to its beats, and the beats to a folder."""
+
+import json
+import re
+import tempfile
+from collections.abc import Callable
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from neurotropy.cardiac.beats import Beats
+from neurotropy.cardiac.detection import LOWEST_RATE, METHODS, BeatStream
+from neurotropy.cardiac.scoring import score_beats
+from neurotropy.errors import InputError, Problems, listing, suggest
+from neurotropy.recordings.opening import open_sources
+from neurotropy.recordings.source import Segment, Source
+from neurotropy.report.beats import BeatContent, Reference, write_beat_report
+from neurotropy.storage import atomic, check_format_version, write_csv, write_text
+from neurotropy.version import __version__
+
+FORMAT_VERSION = 1
+_SUMMARY = "beats.json"
+_BLOCK = 1 << 17  # samples read at a time
+
+Progress = Callable[[str, int, int], None]
+
+
+def open_ecg(
+    path: Path, *, fs: float | None, unit: str | None, channels: list[str] | None, problems: Problems
+) -> Source:
+    """Open the named leads, or else those that the file calls ECG."""
+    source, *others = open_sources(path, fs=fs, unit=unit, channels=channels or "ecg", problems=problems)
+    for other in others:
+        problems.warn(f"Left out {listing(other.channels)}: {other.fs:g} Hz is not the rate of the other leads.")
+    if source.fs < LOWEST_RATE:
+        raise InputError(f"{path} is sampled at {source.fs:g} Hz. Finding beats needs at least {LOWEST_RATE:g} Hz.")
+    return source
+
+
+def find_beats(
+    source: Source, method: str, reference: Reference | None, problems: Problems, progress: Progress
+) -> BeatContent:
+    """Find the beats of each gapless segment, block by block, and score them if there is a reference."""
+    if method not in METHODS:
+        raise InputError(f"Unknown method {method!r}. {suggest(method, METHODS)}")
+    found = [(segment, _detect(source, segment, method, progress)) for segment in source.segments]
+    beats = pd.concat([_beat_table(*part) for part in found], ignore_index=True)
+    lost = [segment.start + part.unusable / source.fs for segment, part in found]
+    lost += [np.array([[a.start + (a.stop - a.first) / source.fs, b.start]]) for a, b in pairwise(source.segments)]
+    start, stop = np.concatenate(lost).T
+    unusable = pd.DataFrame({"start": start, "duration": stop - start}).query("duration > 0").sort_values("start")
+    reason = max(found, key=lambda part: part[0].stop - part[0].first)[1].reason if beats.empty else ""
+    score = score_beats(beats["sample"], reference.samples, source.fs) if reference else None
+    if score:
+        beats["correct"] = score.correct
+    return BeatContent(source, method, beats, unusable, reason, problems, reference, score)
+
+
+def write_beats(content: BeatContent, folder: Path) -> None:
+    """Write the results in place of this command's earlier ones. No other file is replaced."""
+    annotations = re.sub(r"[^A-Za-z0-9_-]", "_", Path(content.source.name).stem) + ".qrs"
+    names = ["beats.csv", "unusable.csv", annotations, "report.html", _SUMMARY]
+    earlier = _earlier_files(folder)
+    if foreign := [name for name in names if name not in earlier and (folder / name).exists()]:
+        raise InputError(f"{folder} already holds {listing(foreign)}, which would be replaced. Choose another with -o.")
+    for name in earlier.difference([_SUMMARY]):
+        (folder / name).unlink(missing_ok=True)
+    write_text(folder / _SUMMARY, json.dumps(_summary(content) | {"files": names}, indent=2) + "\n")
+    write_csv(folder / "beats.csv", content.beats.round({"time": 6, "rr": 6, "belief": 4, "uncertainty": 4}))
+    write_csv(folder / "unusable.csv", content.unusable.round(6))
+    _write_annotations(content, folder / annotations)
+    write_beat_report(content, folder / "report.html")
+
+
+def _detect(source: Source, segment: Segment, method: str, progress: Progress) -> Beats:
+    stream, parts = BeatStream(source.fs, method=method), []
+    for first in range(segment.first, segment.stop, _BLOCK):
+        progress("Finding beats", first, source.segments[-1].stop)
+        parts.append(stream.push(source.read(first, min(first + _BLOCK, segment.stop))))
+    return Beats.join([*parts, stream.finish()])
+
+
+def _beat_table(segment: Segment, beats: Beats) -> pd.DataFrame:
+    rr = np.diff(beats.times, prepend=np.nan)
+    rr[np.diff(np.searchsorted(beats.unusable[:, 0], beats.samples), prepend=0) > 0] = np.nan
+    columns = {"sample": segment.first + beats.samples, "time": segment.start + beats.times, "rr": rr}
+    return pd.DataFrame(columns | {"belief": beats.belief, "uncertainty": beats.uncertainty, "ectopic": beats.ectopic})
+
+
+def _summary(content: BeatContent) -> dict[str, object]:
+    summary: dict[str, object] = {
+        "format_version": FORMAT_VERSION,
+        "neurotropy": __version__,
+        "recording": content.source.name,
+        "channels": content.source.channels,
+        "fs": content.source.fs,
+        "method": content.method,
+        "beats": len(content.beats),
+    }
+    if content.reference and content.score:
+        figures = ("false", "missed", "failure_rate", "sensitivity", "precision")
+        summary["score"] = {"reference": content.reference.name, "true": len(content.score.found)} | {
+            name: getattr(content.score, name) for name in figures
+        }
+    return summary
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"The output {folder} is a file. Name a folder.")
+    try:
+        stored = json.loads((folder / _SUMMARY).read_bytes())
+        version, listed = stored["format_version"], list(stored["files"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return set()
+    check_format_version(version, newest=FORMAT_VERSION, path=folder / _SUMMARY, what="a summary of beats")
+    return {path.name for path in folder.iterdir() if path.name in listed}
+
+
+def _write_annotations(content: BeatContent, path: Path) -> None:
+    """Label a beat N, or Q (unclassified) if its shape is not the dominant one."""
+    import wfdb
+
+    samples, symbols = content.beats["sample"].to_numpy(), np.where(content.beats["ectopic"], "Q", "N").tolist()
+    with tempfile.TemporaryDirectory() as made, atomic(path) as scratch:  # wfdb chooses the file's name itself
+        wfdb.wrann("beats", "qrs", samples, symbol=symbols, fs=content.source.fs, write_dir=made)
+        scratch.write_bytes((Path(made) / "beats.qrs").read_bytes())

@@ -1,0 +1,18 @@
+"""Open one row of a sheet for the kinds of signal that a study measures."""
+
+from neurotropy.errors import Problems
+from neurotropy.features.routing import channels_to_open
+from neurotropy.recordings.beat_files import open_beats
+from neurotropy.recordings.opening import open_sources
+from neurotropy.recordings.sheet import SheetRow
+from neurotropy.recordings.source import Source
+
+
+def open_row(row: SheetRow, kinds: list[str], problems: Problems) -> list[Source]:
+    if "ecg" in kinds and row.path.is_file():
+        tried = Problems(problems.recording)  # what is assumed on the way counts only if this is a file of beats
+        if beats := open_beats(row.path, fs=row.fs, unit=row.unit, channels=row.channels, problems=tried):
+            problems.extend(tried)
+            return [beats]
+    channels = channels_to_open(kinds, row.channels)
+    return open_sources(row.path, fs=row.fs, unit=row.unit, channels=channels, problems=problems)
