@@ -41,7 +41,7 @@ def predict(
 ) -> None:
     """Apply a saved model to new recordings.
 
-    They are cleaned and measured as the model's study did. One that lacks its channels, or has another rate, is refused.
+    They are cleaned and measured as in the model's study. One that lacks its channels or its rate is refused.
     """
     from neurotropy.recordings.sheet import read_sheet
     from neurotropy.storage import csv_text

@@ -13,14 +13,7 @@ CITATIONS = {
         "Detection of neonatal asphyxia by analyzing the complexity of electroencephalography data."
     ),
     "Theiler et al. 1992": (
-        "van Loh 2024": (
-        "van Loh S (2024). Quantitative EEG features related to the edge of criticality hypothesis and their "
-        "predictive value of neurological outcome after coma. Thesis."
-    ),
-    "Detection of neonatal asphyxia": (
-        "Detection of neonatal asphyxia by analyzing the complexity of electroencephalography data."
-    ),
-    "Theiler J, Eubank S, Longtin A, Galdrikian B, Farmer JD (1992). Testing for nonlinearity in time series: "
+        "Theiler J, Eubank S, Longtin A, Galdrikian B, Farmer JD (1992). Testing for nonlinearity in time series: "
         "the method of surrogate data. Physica D 58, 77-94."
     ),
     "Napoli et al. 2020": (
