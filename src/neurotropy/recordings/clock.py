@@ -125,9 +125,11 @@ def _follow_timestamps(times: NDArray[np.float64], file: str, problems: Problems
         raise InputError(f"{file}: its timestamps are not in order. Sort the rows by time, or remove the time column.")
     jumps = _find_jumps(times, steps)
     firsts = np.r_[0, np.flatnonzero(jumps) + 1]
-    lengths = np.diff(np.r_[firsts, len(times)])
-    index = np.arange(len(times)) - np.repeat(firsts + (lengths - 1) / 2, lengths)
-    centred = times - np.repeat(np.add.reduceat(times, firsts) / lengths, lengths)
+    # Where many samples share a stamp, only the first after each tick of the clock is timed by it.
+    timed = np.flatnonzero((steps > 0) & ~jumps) + 1 if np.mean(steps == 0) > 0.5 else np.arange(len(times))
+    runs = np.searchsorted(firsts, timed, side="right")
+    sizes = np.maximum(np.bincount(runs), 1)
+    index, centred = (values - (np.bincount(runs, values) / sizes)[runs] for values in (timed, times[timed]))
     period = float(index @ centred / max(index @ index, 1e-300))
     if not 1e-12 < period < np.inf:
         raise InputError(f"{file}: its timestamps give no steady rate. Remove the time column, and set fs.")
@@ -137,7 +139,7 @@ def _follow_timestamps(times: NDArray[np.float64], file: str, problems: Problems
     if scatter > max(1.0, 2 * period):
         problems.warn(f"The timestamps stray up to {scatter:.2g} s from a steady rate. Samples were taken as even.")
     # Give the roundest rate that the timestamps cannot tell from the fitted one.
-    doubt = max(scatter / (period * lengths.max()), 1e-9)
+    doubt = max(scatter / (period * np.ptp(index)), 1e-9)
     rates = (round(1 / period, digits) for digits in range(7))
     return firsts.tolist(), next((rate for rate in rates if abs(rate * period - 1) <= min(doubt, 0.002)), 1 / period)
 
@@ -150,10 +152,11 @@ def _find_jumps(times: NDArray[np.float64], steps: NDArray[np.float64]) -> NDArr
     from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
     # Stamps that are coarse, or that come in bursts, fall behind and catch up. After a true gap they never do.
-    period = steps[np.abs(steps) <= 1.5 * np.quantile(steps[steps > 0], 0.99, method="lower")].mean()
+    ordinary = 1.5 * max(np.quantile(steps, 0.99, method="lower"), np.quantile(steps[steps > 0], 0.75, method="lower"))
+    period = steps[np.abs(steps) <= ordinary].mean()
     lag = times - period * np.arange(len(times))
     width = 2 * int(np.clip(1 / max(period, 1e-9), 32, max(32, len(times)))) + 1
     before, after = width // 2, -(width // 2)
     rise = minimum_filter1d(lag, width, origin=after)[1:] - maximum_filter1d(lag, width, origin=before)[:-1]
     fall = minimum_filter1d(lag, width, origin=before)[:-1] - maximum_filter1d(lag, width, origin=after)[1:]
-    return np.asarray((rise > 0.55 * period) | ((fall > 0.55 * period) & (steps < 0)))
+    return np.asarray(((rise > 0.55 * period) & (steps > ordinary)) | ((fall > 0.55 * period) & (steps < 0)))

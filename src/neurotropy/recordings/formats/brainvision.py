@@ -4,11 +4,13 @@ The copy finds data and markers that were renamed along with the header, and spe
 """
 
 import re
+import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems
-from neurotropy.recordings.formats.companions import Aliases, beside, sibling
+from neurotropy.recordings.formats.companions import beside, sibling
 from neurotropy.recordings.formats.stream import Stream
 from neurotropy.recordings.units import microvolts_per
 
@@ -22,7 +24,7 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     from neurotropy.recordings.formats.mne_objects import from_raw
     from neurotropy.recordings.formats.vendors import load_quietly
 
-    header = _read_header(path)
+    header = _read_text(path)
     if not _entry(header, "NumberOfChannels").isdigit():
         raise InputError(f"{path.name} is not a whole BrainVision header. Check its format, or copy it again.")
     limits.CHANNELS.check(int(_entry(header, "NumberOfChannels")), path.name, "Check that its header is sound.")
@@ -31,23 +33,29 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
         raise InputError(f"{path.name}: its data file is missing. Put {path.stem}.eeg in the same folder.")
     if markers is None and _entry(header, "MarkerFile"):
         problems.warn("The marker file (.vmrk) is missing, so any annotations and pauses are unknown.")
-    aliases = Aliases({"data.eeg": data} | ({"data.vmrk": markers} if markers else {}))
-    mended = aliases.folder / f"data{path.suffix.lower()}"
-    mended.write_text(_mend(header, has_markers=markers is not None), encoding="utf-8")
-    raw = load_quietly(lambda: mne.io.read_raw_brainvision(mended), problems)
+    marker_text = _read_text(markers) if markers else ""
+    with tempfile.TemporaryDirectory() as folder:
+        mended = Path(folder, f"copy{path.suffix.lower()}")
+        mended.write_text(_mend(header, f"DataFile={data}\nMarkerFile={'copy.vmrk' if markers else ''}"), "utf-8")
+        mended.with_suffix(".vmrk").write_text(_mend(marker_text, ""), "utf-8")
+        raw = load_quietly(lambda: mne.io.read_raw_brainvision(mended), problems)
     _check_length(header, data, raw.n_times, problems)
     scales = {microvolts_per(match[3]) for match in _CHANNEL.finditer(header.partition("[Coordinates]")[0])} - {None}
     stored_unit = _SPELLINGS.get(scales.pop() or 1.0, "µV") if len(scales) == 1 else "µV"
-    return [from_raw(raw, stored_unit=stored_unit, keep_alive=aliases)]
+    # MNE drops the first "New Segment", wherever it is.
+    breaks = [
+        int(position) - 1 for position in re.findall(r"^Mk\d+=New Segment,[^,]*,(\d+)", marker_text, re.MULTILINE)
+    ]
+    return [replace(from_raw(raw, stored_unit=stored_unit), breaks=breaks)]
 
 
 def companions(path: Path) -> list[Path]:
-    return [file for file in _find_companions(path, _read_header(path)) if file]
+    return [file for file in _find_companions(path, _read_text(path)) if file]
 
 
-def _read_header(path: Path) -> str:
+def _read_text(path: Path) -> str:
     with path.open("rb") as file:
-        stored = file.read(1 << 22)
+        stored = file.read(limits.TABLE_BYTES.most)
     try:
         text = stored.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -69,13 +77,13 @@ def _find_companions(path: Path, header: str) -> tuple[Path | None, Path | None]
     )
 
 
-def _mend(header: str, *, has_markers: bool) -> str:
+def _mend(header: str, files: str) -> str:
     def respell(match: re.Match[str]) -> str:
         return f"{match[1]},{match[2]},{_SPELLINGS.get(microvolts_per(match[3]) or 0, match[3])}"
 
-    entries = {"Codepage": "UTF-8", "DataFile": "data.eeg", "MarkerFile": "data.vmrk" if has_markers else ""}
-    for key, value in entries.items():
-        header = re.sub(rf"^{key}[ \t]*=.*", f"{key}={value}", header, flags=re.MULTILINE | re.IGNORECASE)
+    header = re.sub(r"^(?:Codepage|DataFile|MarkerFile)[ \t]*=.*\n", "", header, flags=re.MULTILINE | re.IGNORECASE)
+    entries = f"\nCodepage=UTF-8\n{files}"
+    header = re.sub(r"\[Common Infos\]", lambda match: match[0] + entries, header, flags=re.IGNORECASE)
     return _CHANNEL.sub(respell, header)
 
 

@@ -10,6 +10,7 @@ from neurotropy.errors import Problems, listing
 from neurotropy.recordings.channels import clean_name, is_on_scalp
 from neurotropy.recordings.formats.stream import Mark, Signal, Stream, numbered_labels
 from neurotropy.recordings.formats.timestamps import count_samples, in_seconds, is_counter, parse_clock
+from neurotropy.recordings.source import Kind
 from neurotropy.recordings.units import microvolts_per
 
 _TIME = re.compile(
@@ -74,7 +75,8 @@ def as_stream(columns: list[Column], title: str, problems: Problems) -> Stream:
         problems.note(f"Columns that hold text, and no signal: {listing(words)}.")
     headset = _find_headset(kept)
     unit = "uV" if headset or "openbci" in title.lower() else _stated_unit(title)
-    signals = [Signal(c.label, c.unit or unit, None if _may_be_signal(c, kept, headset) else "other") for c in kept]
+    claim: Kind | None = "eeg" if headset else None
+    signals = [Signal(c.label, c.unit or unit, claim if _may_be_signal(c, kept, headset) else "other") for c in kept]
     return Stream(
         signals,
         len(columns[0].values),
@@ -175,7 +177,7 @@ def _may_be_signal(column: Column, columns: list[Column], headset: Headset | Non
         return False
     # A few small whole numbers that seldom change are labels.
     head = values[:4096]
-    if len(columns) == 1 or not ((head >= 0) & (head <= 255) & (head == np.floor(head))).all():
+    if len(columns) == 1 or len(head) < 16 or not ((head >= 0) & (head <= 255) & (head == np.floor(head))).all():
         return True
     return not (0 < np.mean(values[1:] != values[:-1]) < 0.05 and len(np.unique(values)) <= 16)
 

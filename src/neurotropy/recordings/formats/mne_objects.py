@@ -17,11 +17,8 @@ _KINDS |= {"ecg": "ecg", "eog": "eog", "emg": "emg", "resp": "resp", "temperatur
 _VOLTAGES = ("eeg", "seeg", "ecog", "dbs", "ecg", "eog", "emg")
 
 
-def from_raw(raw: Any, *, stored_unit: str = "V", keep_alive: object = None) -> Stream:
-    """Wrap a Raw object. Voltages are read in ``stored_unit``, the file's own, so that the user's unit can replace it.
-
-    ``keep_alive`` is whatever must last for as long as the samples are read.
-    """
+def from_raw(raw: Any, *, stored_unit: str = "V") -> Stream:
+    """Wrap a Raw object. Voltages are read in the file's own ``stored_unit``, which the user may overrule."""
     signals, factors = _signals(raw, stored_unit)
     fs, lock = float(raw.info["sfreq"]), threading.Lock()
     notes = raw.annotations
@@ -32,7 +29,7 @@ def from_raw(raw: Any, *, stored_unit: str = "V", keep_alive: object = None) -> 
         (round(a.start * fs), round((a.start + a.duration) * fs)) for a in annotations if a.label == "BAD_ACQ_SKIP"
     ]
 
-    def read(rows: Sequence[int], first: int, stop: int, _held: object = keep_alive) -> NDArray[np.float64]:
+    def read(rows: Sequence[int], first: int, stop: int) -> NDArray[np.float64]:
         with lock:
             samples = raw.get_data(picks=list(rows), start=first, stop=stop) * factors[list(rows), None]
         for low, high in skips:

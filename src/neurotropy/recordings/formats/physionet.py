@@ -14,39 +14,43 @@ from neurotropy.recordings.formats.companions import Aliases, beside, sibling
 from neurotropy.recordings.formats.stream import RowReader, Signal, Stream
 from neurotropy.recordings.source import Annotation
 
-
-def read_streams(path: Path, problems: Problems) -> list[Stream]:
+with warnings.catch_warnings(action="ignore"):  # wfdb's use of pandas is dated
     import wfdb
 
+
+def read_streams(path: Path, problems: Problems) -> list[Stream]:
     files = _named_files(path)
     if missing := [name for name, file in files.items() if file is None]:
         suffix = Path(missing[0]).suffix
         raise InputError(f"{path.name}: a {suffix} file that it names is missing. Put it in the same folder.")
-    # wfdb wants each name in the case that the header gives, and takes some paths for addresses.
-    aliases = Aliases({name: file for name, file in files.items() if file} | {"record-.hea": path})
-    record = str(aliases.folder / "record-")
+    aliases, record = None, str(path.with_suffix(""))
+    if path.suffix != ".hea" or any(file and file.name != name for name, file in files.items()):
+        # wfdb wants each name in just the case that the header gives.
+        aliases = Aliases({name: file for name, file in files.items() if file} | {f"{path.stem}.hea": path})
+        record = str(aliases.folder / path.stem)
     header = wfdb.rdheader(record)
     limits.CHANNELS.check(header.n_sig, path.name, "Check that its header is sound.")
     if not header.n_sig:
         raise InputError(f"{path.name} describes no signals. Give the record that holds them.")
     # A header need not give the length, and wfdb then reads the record only as a whole.
     probe = wfdb.rdrecord(record, sampto=1 if header.sig_len else None, smooth_frames=False)
-    frames, annotations = header.sig_len or probe.sig_len, _annotations(path, aliases, header.fs, problems)
+    frames, annotations = header.sig_len or probe.sig_len, _annotations(path, header.fs, problems)
     streams = []
     for count in dict.fromkeys(probe.samps_per_frame):
         indices = [index for index, own in enumerate(probe.samps_per_frame) if own == count]
-        read = _reader(aliases, indices, count, whole=None if header.sig_len else probe)
+        read = _reader(record, indices, count, whole=None if header.sig_len else probe)
         signals = [_signal(probe, index) for index in indices]
-        streams.append(Stream(signals, frames * count, read, float(header.fs) * count, annotations=annotations))
+        rate = float(header.fs) * count
+        streams.append(Stream(signals, frames * count, read, rate, annotations=annotations, holds=aliases))
     return streams
 
 
 def companions(path: Path) -> list[Path]:
-    return [file for file in _named_files(path).values() if file]
+    return [file for file in (*_named_files(path).values(), sibling(path, ".atr")) if file]
 
 
 def _named_files(path: Path, *, is_segment: bool = False) -> dict[str, Path | None]:
-    """Map the names of a record's signal files, segments and reference annotations to the files found."""
+    """Map the names of a record's signal files and segments to the files found."""
     with path.open(encoding="latin-1") as file:
         lines = [line.split() for line in file.read(1 << 22).splitlines() if line.strip()[:1] not in ("", "#")]
     if not lines or len(lines[0]) < 2 or not lines[0][1].isdigit():
@@ -61,8 +65,7 @@ def _named_files(path: Path, *, is_segment: bool = False) -> dict[str, Path | No
         for name in names:
             files[f"{name}.hea"] = segment = beside(path, f"{name}.hea")
             files |= _named_files(segment, is_segment=True) if segment else {}
-    labels = None if is_segment else sibling(path, ".atr")
-    return files | ({"record-.atr": labels} if labels else {})
+    return files
 
 
 def _signal(record: Any, index: int) -> Signal:
@@ -75,29 +78,25 @@ def _signal(record: Any, index: int) -> Signal:
     return Signal(label, unit, rails=(low, high))
 
 
-def _reader(aliases: Aliases, indices: list[int], count: int, *, whole: Any) -> RowReader:
-    import wfdb
-
+def _reader(record: str, indices: list[int], count: int, *, whole: Any) -> RowReader:
     def read(rows: Sequence[int], first: int, stop: int) -> NDArray[np.float64]:
         wanted = [indices[row] for row in rows]
         if whole is not None:
             return np.array([whole.e_p_signal[index][first:stop] for index in wanted])
         span = {"sampfrom": first // count, "sampto": -(-stop // count)}
-        part = wfdb.rdrecord(str(aliases.folder / "record-"), **span, channels=sorted(wanted), smooth_frames=False)
+        part = wfdb.rdrecord(record, **span, channels=sorted(wanted), smooth_frames=False)
         signals = dict(zip(sorted(wanted), part.e_p_signal, strict=True))
         return np.array([signals[index][first % count :][: stop - first] for index in wanted], dtype=np.float64)
 
     return read
 
 
-def _annotations(path: Path, aliases: Aliases, fs: float, problems: Problems) -> list[Annotation]:
-    import wfdb
-
-    if not sibling(path, ".atr"):
+def _annotations(path: Path, fs: float, problems: Problems) -> list[Annotation]:
+    if not (file := sibling(path, ".atr")):
         return []
     try:
-        with warnings.catch_warnings(action="ignore"):  # wfdb's use of pandas is dated
-            labels = wfdb.rdann(str(aliases.folder / "record-"), "atr")
+        with warnings.catch_warnings(action="ignore"):
+            labels = wfdb.rdann(str(file.with_suffix("")), file.suffix[1:])
     except (ValueError, IndexError):
         problems.warn("The annotation file (.atr) is damaged, and was not used.")
         return []

@@ -54,6 +54,8 @@ class Stream:
     counter: NDArray[np.float64] | None = None
     # The name by which ``fs`` can give this stream its own rate.
     variable: str = ""
+    # Whatever must last for as long as samples may be read, such as a scratch folder.
+    holds: object = None
 
 
 def array_reader(samples: NDArray[Any]) -> RowReader:

@@ -41,7 +41,14 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
         columns = _from_rows(path, layout, problems)
     else:
         columns = _from_columns(path, layout, names, units, problems)
-    return [as_stream(columns, "\n".join(layout.preamble), problems)] if columns else []
+    if not columns:
+        return []
+    stream = as_stream(columns, "\n".join(layout.preamble), problems)
+    if not stream.signals:
+        raise InputError(
+            f"{path.name} holds rising numbers only, such as times or beats, and no sampled signal. Give a recording."
+        )
+    return [stream]
 
 
 def looks_numeric(path: Path) -> bool:
@@ -104,8 +111,8 @@ def _is_title(names: list[str], layout: Layout) -> bool:
 def _from_columns(path: Path, layout: Layout, names: list[str], units: list[str], problems: Problems) -> list[Column]:
     rows = [split_line(line, layout.separator) for _, line in islice(body_lines(path, layout), _SAMPLE_LINES)]
     width = Counter(len(cells) for cells in rows if any(cells)).most_common(1)[0][0]
-    if len(names) > width and "eeg" not in classify(list(map(Signal, names[width:]))):
-        width = len(names)  # a last column of events, which most rows omit
+    if len(heading := _last_line(layout)) == width + 1 and heading[-1] == "Elements":
+        names, width = heading, width + 1  # Mind Monitor omits its column of events from the other rows
     sample = [(cells + [""] * width)[:width] for cells in rows]
     arrays = read_columns(path, layout, sample, problems)
     if not names and any(is_on_scalp(clean_name(cell)) for cell in _last_line(layout)):
@@ -143,6 +150,12 @@ def _without_empty_rows(columns: list[Column], problems: Problems) -> list[Colum
     return [column._replace(values=column.values[:end]) for column in columns]
 
 
+def _has_index(rows: list[Column], layout: Layout) -> bool:
+    firsts = [row.values[:1].tolist() for row in rows]
+    counts = any(firsts == [[start + number] for number in range(len(rows))] for start in (0, 1))
+    return counts and (len(rows) > 2 or _last_line(layout)[:1] == [""])
+
+
 def _from_rows(path: Path, layout: Layout, problems: Problems) -> list[Column]:
     columns: list[Column] = []
     for number, line in body_lines(path, layout):
@@ -156,14 +169,13 @@ def _from_rows(path: Path, layout: Layout, problems: Problems) -> list[Column]:
             raise InputError(f"{path.name}, line {number}: value {strays[0] + words + 1} is not a number. Correct it.")
         columns.append(Column(" ".join(cells[:words]), "", values))
     # Where a heading starts with an empty cell, the first column holds labels or an index.
-    longest = max((len(column.values) for column in columns), default=0)
     if any(column.label for column in columns):
         columns = [
             c if c.label or not np.isnan(c.values[:1]).all() else c._replace(values=c.values[1:]) for c in columns
         ]
-    elif longest and (layout.names or [None])[0] == "":
+    elif _has_index(columns, layout):
         columns = [column._replace(values=column.values[1:]) for column in columns]
     if len(lengths := {len(column.values) for column in columns}) > 1:
         raise InputError(f"{path.name}: its rows differ in length ({listing(sorted(lengths))}). Check for a cut line.")
     problems.note("The file is wider than it is long, so each row was read as a channel.")
-    return columns if longest else []
+    return columns if any(lengths) else []

@@ -37,7 +37,7 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     stored_unit = "V" if ".fif" in path.suffixes else "uV"
     if isinstance(loaded, mne.BaseEpochs):
         return [from_epochs(loaded, stored_unit=stored_unit)]
-    stream = from_raw(loaded, stored_unit=stored_unit, keep_alive=aliases)
+    stream = replace(from_raw(loaded, stored_unit=stored_unit), holds=aliases)
     return [_mend_gdf(stream, path, problems) if suffix == ".gdf" else stream]
 
 

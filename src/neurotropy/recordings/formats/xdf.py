@@ -1,5 +1,6 @@
 """Lab Streaming Layer's XDF, through pyxdf. Streams of text, and those without a rate, become annotations."""
 
+import gzip
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,9 +20,11 @@ _KINDS |= {"resp": "resp", "respiration": "resp"} | dict.fromkeys(("", "exg", "d
 
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
-    with _captured_log() as log:
+    with path.open("rb") as file:
+        is_compressed = file.read(2) == b"\x1f\x8b"
+    with _captured_log() as log, gzip.open(path) if is_compressed else path.open("rb") as file:
         # Jitter and gaps are dealt with as for any other timestamps.
-        loaded = [s for s in pyxdf.load_xdf(path, dejitter_timestamps=False)[0] if len(s["time_stamps"])]
+        loaded = [s for s in pyxdf.load_xdf(file, dejitter_timestamps=False)[0] if len(s["time_stamps"])]
     if any(record.levelno >= logging.ERROR for record in log) or any("footer" not in stream for stream in loaded):
         problems.warn("The file is truncated or damaged, or its recorder did not stop cleanly. What is whole was read.")
     sampled = [stream for stream in loaded if _is_sampled(stream)]

@@ -1,0 +1,53 @@
+import edfio
+import numpy as np
+import pytest
+
+import neurotropy as nt
+from neurotropy.recordings.formats.table import FORMATS
+from neurotropy.recordings.opening import find_recordings
+from tests.recordings.files import noise, opened, write_edf
+
+SUFFIXES = sorted({suffix for entry in FORMATS for suffix in entry.suffixes})
+
+
+@pytest.mark.parametrize("content", [b"", b"Jane Roe, born 1970\n" * 40, np.random.default_rng(0).bytes(3000)], ids=len)
+def test_a_file_that_is_no_recording_is_refused_by_name_and_never_quoted(tmp_path, content):
+    for number, suffix in enumerate(SUFFIXES):
+        path = tmp_path / f"a{number}{suffix}"
+        path.write_bytes(content)
+        if suffix == ".nxe" and content:
+            continue  # bare samples without a header, so that any bytes will do
+        with pytest.raises(nt.InputError, match=path.name) as refusal:
+            nt.read(path)
+        assert "Roe" not in str(refusal.value)
+
+
+def test_a_mislabelled_file_is_named_for_what_it_is(tmp_path):
+    path = write_edf(tmp_path / "a.edf", noise()).rename(tmp_path / "a.csv")
+    with pytest.raises(nt.InputError, match=r"a\.csv is mislabelled: it holds EDF data"):
+        nt.read(path)
+
+
+def test_a_missing_file_gets_the_nearest_name(tmp_path):
+    write_edf(tmp_path / "rest.edf", noise())
+    with pytest.raises(nt.InputError, match=r"does not exist\. Did you mean 'rest\.edf'"):
+        nt.read(tmp_path / "rets.edf")
+
+
+def test_the_patient_stays_in_the_header(tmp_path):
+    path = write_edf(tmp_path / "a.edf", noise(), patient=edfio.Patient(name="Roe"))
+    path.write_bytes(path.read_bytes()[:-9])
+    source, _, warnings = opened(path)
+    assert "truncated" in warnings
+    assert "Roe" not in repr(source) + warnings
+
+
+def test_only_recordings_are_found(tmp_path):
+    (tmp_path / "results").mkdir()
+    wanted = [write_edf(tmp_path / "a.EDF", noise()), tmp_path / "b.txt", tmp_path / "empty.edf"]
+    np.savetxt(wanted[1], noise().T)
+    for name in ("empty.edf", "._a.edf", "results/provenance.json", "results/features.parquet", "results/x.edf"):
+        (tmp_path / name).touch()
+    (tmp_path / "notes.txt").write_text("Recorded on 3 days.", encoding="utf-8")
+    (tmp_path / "recordings.csv").write_text("file,subject,age,score,start\n" + "a,1,2,3,4\n" * 99, encoding="utf-8")
+    assert find_recordings(tmp_path) == wanted
