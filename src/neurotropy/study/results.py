@@ -68,7 +68,6 @@ class Results:
             dtype=types,
             keep_default_na=False,
             na_values=empty,
-            float_precision="round_trip",
             encoding="utf-8",
         )
         for column in table.columns.difference(list(empty)):

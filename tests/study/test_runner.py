@@ -1,0 +1,108 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import neurotropy as nt
+from tests.study.cohorts import QUICK, edit_sheet, noise, write_edf, write_study
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+
+def messages(results, level):
+    return " ".join(results.problems.query("level == @level")["message"])
+
+
+def test_the_folder_holds_the_documented_tables_with_the_right_values(tmp_path):
+    results = nt.run(write_study(tmp_path / "étude one"), jobs=0)
+    keys = ["recording", "subject", "condition", "channel", "measure", "band", "scale"]
+    features = pd.read_parquet(results.folder / "features.parquet")
+    assert list(features) == [*keys, "start", "duration", "value", "flag"]
+    assert list(results.summary) == [*keys, "value", "n_epochs", "n_undefined", "flag"]
+    assert list(results.problems) == ["recording", "level", "message"]
+    one = features.query("recording == 's0_rest.edf' and channel == 'C4'")
+    epochs = nt.read(tmp_path / "étude one" / "s0_rest.edf").data[1].reshape(2, -1)
+    assert (one["start"].tolist(), one["subject"].tolist()) == ([0, 10], ["00", "00"])
+    np.testing.assert_allclose(one["value"], nt.katz_fd(epochs))
+    means = features.query("channel == 'O1'").groupby(["condition", "subject"])["value"].mean()
+    row = results.statistics.query("channel == 'O1'").iloc[0]
+    assert row["statistic"] == pytest.approx(stats.ttest_rel(means["task"], means["rest"]).statistic)
+    provenance = json.loads((results.folder / "provenance.json").read_bytes())
+    assert (provenance["format_version"], len(provenance["input_checksums"])) == (1, 8)
+
+
+def test_start_and_stop_choose_the_time_on_the_files_clock(tmp_path):
+    study = write_study(tmp_path, seconds=40)
+    edit_sheet(tmp_path, lambda sheet: sheet.assign(start=5, stop=np.where(sheet.condition == "rest", 37, 17)))
+    results = nt.run(study, jobs=0)
+    assert results.features.groupby("condition")["start"].unique().map(list).tolist() == [[5, 15, 25], [5]]
+    assert "length" in messages(results, "warning")
+
+
+def test_bad_recordings_are_listed_and_the_others_finish(tmp_path):
+    study = write_study(tmp_path, subjects=7)
+    (tmp_path / "s0_rest.edf").unlink()
+    (tmp_path / "s1_rest.edf").write_text("not a recording", encoding="utf-8")
+    write_edf(tmp_path / "s2_rest.edf", 0 * noise(0))
+    write_edf(tmp_path / "s3_rest.edf", noise(0, seconds=3))
+    results = nt.run(study, jobs=0)
+    errors = results.problems.query("level == 'error'")
+    assert errors["recording"].tolist() == [f"s{number}_rest.edf" for number in range(4)]
+    assert all(name in message for name, _, message in errors.itertuples(index=False))
+    assert set(results.statistics["n"]) == {3}
+
+
+def test_when_nothing_can_be_measured_the_earlier_results_stay(tmp_path):
+    study = write_study(tmp_path)
+    before = nt.run(study, jobs=0).summary
+    with pytest.raises(nt.InputError, match=r"No recording could be measured(.|\n)*s3_task.edf does not exist"):
+        nt.run(study, root=tmp_path / "results", jobs=0)
+    pd.testing.assert_frame_equal(nt.load_results(tmp_path / "results").summary, before)
+
+
+def test_one_electrode_has_one_name_across_the_cohort(tmp_path):
+    study = write_study(tmp_path, subjects=3)
+    for i, path in enumerate(sorted(tmp_path.glob("*.edf"))):
+        write_edf(path, noise(i), channels=["T7" if i else "EEG T3-Ref", "C4", "O1"])
+    results = nt.run(study, jobs=0)
+    assert set(results.features["channel"]) == set(results.summary["channel"]) == {"T7", "C4", "O1"}
+
+
+def test_a_recording_listed_under_two_names_is_noticed(tmp_path):
+    study = write_study(tmp_path)
+    (tmp_path / "s1_rest.edf").write_bytes((tmp_path / "s0_rest.edf").read_bytes())
+    assert "same as that of s0_rest.edf" in messages(nt.run(study, jobs=0), "warning")
+
+
+def test_a_study_can_name_a_designed_bank(tmp_path):
+    bank = nt.FilterBank.design([4, 7, 10, 13])
+    bank.save(tmp_path / "bank.json")
+    study = write_study(tmp_path, 'bank = "bank.json"\nmeasure = ["band_intensity"]', subjects=1)
+    assert nt.run(study, jobs=0).summary["band"].unique().tolist() == bank.labels
+
+
+def test_a_sweep_gives_what_each_variant_gives_alone(tmp_path):
+    settings = QUICK.replace("katz_fd", "higuchi_fd")
+    study = write_study(tmp_path, settings + "[sweep]\nseconds = [4, 10]\nhiguchi_fd.k_max = [5]")
+    sweep = nt.run(study, jobs=0).table("sweep")
+    for choice, variant in {
+        "4": settings + "[epochs]\nseconds = 4",
+        "5": settings.replace('d"', 'd"\nk_max = 5'),
+    }.items():
+        study.write_text(variant, encoding="utf-8")
+        alone = nt.run(study, jobs=0).statistics["statistic"].tolist()
+        assert sweep[sweep["choice"] == choice]["statistic"].tolist() == alone
+    assert sweep.query("channel == 'O1'")["statistic"].nunique() == 3
+
+
+def test_text_stays_text_in_tables_and_steers_no_path(tmp_path):
+    study = write_study(tmp_path / "study", QUICK + '[[predict]]\ntarget = "../../x"\nfolds = 2\n')
+    names = {"00": "=1+1", "01": "NA", "02": "@$a$", "03": "-x"}
+    edit_sheet(study.parent, lambda s: s.assign(subject=s.subject.map(names), **{"../../x": "../" + s.condition}))
+    results = nt.run(study, jobs=0)
+    assert set(results.features["subject"]) == set(results.summary["subject"]) == set(names.values())
+    raw = pd.read_csv(results.folder / "summary.csv", keep_default_na=False)
+    assert set(raw["subject"]) == {"'=1+1", "NA", "'@$a$", "'-x"}
+    assert [path.parent for path in tmp_path.rglob("*.skops")] == [results.folder / "models"]
