@@ -45,6 +45,9 @@ def find_encoding(content: bytes, path: Path, problems: Problems, *, whole: bool
     try:
         codecs.getincrementaldecoder("utf-8")().decode(content, final=whole)
     except UnicodeDecodeError:
+        lenient = content.decode("utf-8", "replace")
+        if len(re.findall(r"[^\x00-\x7f]", lenient)) > 4 * lenient.count("\ufffd"):
+            return "utf-8"  # with a stray byte
         encoding = _guess_code_page(content)
         words = content.decode(encoding, "replace").translate(str.maketrans(",;|", "   ")).split()
         example = next((word for word in words if not word.isascii()), "")
@@ -59,7 +62,11 @@ def find_encoding(content: bytes, path: Path, problems: Problems, *, whole: bool
 def _guess_code_page(content: bytes) -> str:
     # Statistics misjudge short Western text, in which letters outside ASCII seldom come three in a row.
     if not re.search(rb"[\x80-\xff]{3}", content):
-        return "mac-roman" if re.search(rb"[A-Za-z][\x80-\x84\x86-\x89\x8d-\x90\x98\x99\x9d\x9f][a-z]", content) else "cp1252"
+        return (
+            "mac-roman"
+            if re.search(rb"[A-Za-z][\x80-\x84\x86-\x89\x8d-\x90\x98\x99\x9d\x9f][a-z]", content)
+            else "cp1252"
+        )
     from charset_normalizer import from_bytes
 
     best = from_bytes(content[:100_000], cp_isolation=_CODE_PAGES).best()

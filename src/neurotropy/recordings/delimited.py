@@ -36,6 +36,11 @@ def column_key(name: str) -> str:
     return " ".join(name.lower().split())
 
 
+def level_key(text: str) -> str:
+    """Return a label as it is compared: without case, spaces or differences in the form of its letters."""
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
 def read_table(path: Path, problems: Problems, *, expected: Collection[str] = ()) -> pd.DataFrame:
     """Read a CSV, TSV or xlsx file as stripped strings, indexed by row number as a spreadsheet shows it.
 

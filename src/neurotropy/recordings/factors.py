@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from neurotropy.errors import Problems, listing
-from neurotropy.recordings.delimited import read_numbers
+from neurotropy.recordings.delimited import level_key, read_numbers
 from neurotropy.recordings.numerals import is_number
 
 SHEET_COLUMNS = ["file", "subject", "start", "stop", "annotation", "events", "fs", "unit", "channels"]
@@ -23,7 +23,7 @@ def spellings(cells: Iterable[str]) -> list[list[str]]:
     """Group the cells that differ only in case or spacing, with the commonest spelling first."""
     groups = defaultdict(list)
     for cell, _ in Counter(cells).most_common():
-        groups["".join(cell.casefold().split())].append(cell)
+        groups[level_key(cell)].append(cell)
     return list(groups.values())
 
 
@@ -39,7 +39,7 @@ def read_factor(column: "pd.Series[str]", path: Path, problems: Problems) -> pd.
                 problems.note(f"{where}: {listing(map(repr, marks))} among numbers was taken as missing.")
             return factor
         problems.warn(f"{where} mixes decimal points and commas, so it was read as text. Use one of them.")
-    elif words and len(filled) > 4 * len(words):
+    elif words and len(filled) > 2 * len(words):
         problems.warn(f"{where} was read as text, not numbers, because of {listing(map(repr, words), most=3)}.")
     return _levels(column, where, problems)
 

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-_GROUPING = str.maketrans({"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " "})
+_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " "})
+_PLAIN |= str.maketrans("０１２３４５６７８９．－", "0123456789.-")
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"
 _PATTERNS = {
     mark: re.compile(
@@ -25,7 +26,7 @@ class Notation(NamedTuple):
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:
     """Return the finite number that a cell holds with this decimal mark, or None."""
-    text = cell.strip().translate(_GROUPING)
+    text = cell.strip().translate(_PLAIN)
     if not (found := _PATTERNS[decimal].fullmatch(text)):
         return None
     number = float((text.replace(found["group"], "") if found["group"] else text).replace(",", "."))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.recordings import runs
+from neurotropy.recordings.delimited import level_key
 from neurotropy.recordings.events import read_events
 from neurotropy.recordings.runs import Runs
 from neurotropy.recordings.source import Annotation, Segment, Source
@@ -79,7 +80,7 @@ def choose(source: Source, selection: Selection, problems: Problems) -> Chosen:
                 f"{len(late)} annotations start after the recording ends at {last:g} s. Check that they are in seconds."
             )
     marks = [one for one in annotations if not _matches(one.label, selection.annotation) and _is_bad(one.label)]
-    bad = np.array([(one.start, one.start + one.duration * (_key(one.label) not in _JOINS)) for one in marks])
+    bad = np.array([(one.start, one.start + one.duration * (level_key(one.label) not in _JOINS)) for one in marks])
     pieces, recorded = [], 0
     for segment in source.segments:
         inside = runs.union([_samples(wanted, segment, source.fs)])
@@ -90,7 +91,7 @@ def choose(source: Source, selection: Selection, problems: Problems) -> Chosen:
     gap = float(np.diff(wanted).sum()) - recorded / source.fs
     gap = gap if len(source.segments) > 1 and gap > 0.5 / source.fs else 0.0
     if kept < recorded:
-        labels = listing(dict.fromkeys(one.label for one in marks if _key(one.label) not in _JOINS))
+        labels = listing(dict.fromkeys(one.label for one in marks if level_key(one.label) not in _JOINS))
         problems.note(f"{(recorded - kept) / source.fs:.6g} s marked as bad ({labels}) were left out.")
     return Chosen(pieces, recorded / source.fs + gap, gap, (recorded - kept) / source.fs)
 
@@ -111,17 +112,13 @@ def _limits(source: Source, selection: Selection, problems: Problems) -> tuple[f
     return first, last
 
 
-def _key(label: str) -> str:
-    return "".join(label.casefold().split())
-
-
 def _matches(label: str, wanted: str | None) -> bool:
     """Compare without case and spaces. BrainVision puts a marker's type and a slash before its text."""
-    return wanted is not None and _key(wanted) in (_key(label), _key(label).partition("/")[2] or None)
+    return wanted is not None and level_key(wanted) in (level_key(label), level_key(label).partition("/")[2] or None)
 
 
 def _is_bad(label: str) -> bool:
-    return _key(label).startswith("bad") or _key(label) in _JOINS
+    return level_key(label).startswith("bad") or level_key(label) in _JOINS
 
 
 def _annotated(
