@@ -19,6 +19,7 @@ Trial = tuple[np.ndarray, np.ndarray, np.ndarray]  # templates (sources, 10, pix
 Draw = Callable[[int, np.random.Generator], Trial]
 
 CANDIDATES = 1_000
+RULES = ["fusion", "best correlation", "majority vote", "fusion, surer half"]
 STYLES = 4  # of a family, in a row
 FONTS = np.load(DATA / "digits" / "fonts.npz")["images"].reshape(-1, 10, 784)
 IMAGES = np.frombuffer(gzip.decompress((DATA / "digits" / "t10k-images-idx3-ubyte.gz").read_bytes())[16:], np.uint8)
@@ -56,7 +57,7 @@ def fitted(templates: np.ndarray) -> nt.TemplateClassifier:
 
 
 def accuracies(draw: Draw, n_sources: int, in_templates: float = 0, in_candidates: float = 0) -> list[str]:
-    """Return the mean accuracy, and its standard error, of fusion, the best correlation and a majority vote."""
+    """Return the mean accuracy, and its standard error, of each of the `RULES`."""
     scores = []
     for seed in range(10 if n_sources > 100 else 40):
         rng = np.random.default_rng(seed)
@@ -65,17 +66,19 @@ def accuracies(draw: Draw, n_sources: int, in_templates: float = 0, in_candidate
         candidates = salt_and_pepper(candidates, in_candidates, rng)
         correlations = (unit(candidates) @ unit(templates).reshape(-1, 784).T).reshape(CANDIDATES, -1, 10)
         votes = (correlations.argmax(axis=2)[..., None] == np.arange(10)).sum(axis=1)
-        guesses = fitted(templates).masses(candidates)[:, :-1], correlations.max(axis=1), votes
-        scores.append([100 * np.mean(guess.argmax(axis=1) == truth) for guess in guesses])
+        beliefs = fitted(templates).masses(candidates)[:, :-1]
+        right = [guess.argmax(axis=1) == truth for guess in (beliefs, correlations.max(axis=1), votes)]
+        surer_half = right[0][np.argsort(beliefs.max(axis=1))[CANDIDATES // 2 :]]
+        scores.append([100 * each.mean() for each in (*right, surer_half)])
     errors = np.std(scores, axis=0, ddof=1) / np.sqrt(len(scores))
     return [f"{mean:.1f} ± {error:.1f}" for mean, error in zip(np.mean(scores, axis=0), errors, strict=True)]
 
 
 def accuracy_rows() -> Iterator[list[object]]:
     for draw in (fonts, handwriting):
-        for n_sources in (1, 5, 15, 100, 600):
+        for n_sources in (5, 15, 100, 600):
             yield [draw.__name__, n_sources, "none", *accuracies(draw, n_sources)]
-        for density in (0.5, 0.8, 0.9):
+        for density in (0.5, 0.9):
             yield [draw.__name__, 600, f"{density:.0%} in templates", *accuracies(draw, 600, in_templates=density)]
     for density in (0.5, 0.9):
         yield ["fonts", 15, f"{density:.0%} in candidates", *accuracies(fonts, 15, in_candidates=density)]
@@ -90,9 +93,7 @@ def speed_row(n_sources: int, dtype: type) -> list[object]:
 
 
 if __name__ == "__main__":
-    print_table(
-        ["digits", "sources", "salt and pepper", "fusion, %", "best correlation, %", "vote, %"], accuracy_rows()
-    )
+    print_table(["digits", "sources", "salt and pepper", *RULES], accuracy_rows())
     print_table(
         ["sources", "precision", "5,000 candidates, ms", "bare matrix product, ms", "ratio"],
         (speed_row(n_sources, dtype) for n_sources in (15, 100, 600) for dtype in (np.float64, np.float32)),

@@ -107,6 +107,8 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
         check_consistent_length(table, labels)
         if len(self.classes_) < 2:
             raise ValueError(f"y must hold at least 2 classes, got one class: {listing(self.classes_)}.")
+        if labels.sum(axis=1).min() > 1:
+            raise ValueError("y must give a single class for some samples, got only sets of several.")
         groups = _codes(self.groups, "groups", table.shape[1])
         modalities = _codes(self.modalities, "modalities", table.shape[1])
         self.center_, self.scale_ = _center_and_scale(table)
