@@ -3,6 +3,7 @@
 Each study has 19 channels x 3 bands. Neighbouring channels correlate at 0.9, and bands at 0.5.
 """
 
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from scipy import linalg, stats  # noqa: E402
 import neurotropy as nt  # noqa: E402
 
 CHANNELS, BANDS, ALPHA = 19, 3, 0.05
-NULL_STUDIES, POWER_STUDIES, BATCH, RESAMPLES = 1000, 300, 20, 999
+NULL_STUDIES, POWER_STUDIES, BATCH, RESAMPLES = 600, 200, 20, 399
 AFFECTED = 6  # the channels, of the first band, that hold the true effect in the studies of power
 MIXING = np.linalg.cholesky(np.kron(0.5 + 0.5 * np.eye(BANDS), linalg.toeplitz(0.9 ** np.arange(CHANNELS))))
 
@@ -92,6 +93,7 @@ def power_rows(rng: np.random.Generator) -> Iterator[list[str]]:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", nt.RecordingWarning)  # the groups are unlike on purpose
     rng = np.random.default_rng(0)
     print(f"Share of {NULL_STUDIES:,} simulated null studies with any significant test\n")
     print_table(

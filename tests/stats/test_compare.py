@@ -221,3 +221,10 @@ def test_axes_alone_are_followed_up_overall_unless_their_pairs_are_too_many(summ
     assert result.follow_ups["contrast"].tolist() == ["O2 - O1", "Cz - O1", "Cz - O2", "2 - 1", "3 - 1", "3 - 2"]
     result, messages = run(make_table({"a": 4}, scale=range(40)), within="scale")
     assert (len(result.follow_ups), "too many to follow up" in messages) == (0, True)
+
+
+def test_an_anova_warns_of_a_small_noisy_group():
+    table = make_table({"a": 6, "b": 14, "c": 20}, channel=["O1", "O2", "Cz"])
+    assert run(table, between="group")[1] == ""
+    table["value"] *= np.where(table["group"] == "a", 6, 1)
+    assert "varies far more in the smallest group" in run(table, between="group")[1]

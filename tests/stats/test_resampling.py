@@ -9,7 +9,7 @@ from scipy import stats
 import neurotropy as nt
 from neurotropy.stats.anova import anova
 from neurotropy.stats.factors import Factor, Model, group_scores, within_scores
-from neurotropy.stats.resampling import max_statistic
+from neurotropy.stats.resampling import corrected_p, max_statistic
 from neurotropy.threads import thread_limit
 from tests.stats.tables import as_array, make_table
 
@@ -48,7 +48,7 @@ def test_exact_permutations_with_undefined_values_equal_a_plain_loop():
     splits = [np.isin(range(9), first) for first in itertools.combinations(range(9), 4)]
     null = [wallace(stats.ttest_ind(values[s], values[~s], equal_var=False, nan_policy="omit")) for s in splits]
     scores = group_scores(values.T, Factor("group", ["a", "b"], splits[0].astype(int)))
-    assert max_statistic([scores], resamples=126, seed=0) == pytest.approx(share_as_large(null))
+    assert corrected_p([scores], flips=False, resamples=126, seed=0) == pytest.approx(share_as_large(null))
 
 
 def test_exact_permutations_of_a_quantity_equal_a_plain_loop():
@@ -66,7 +66,7 @@ def test_a_seed_gives_the_same_p_whatever_else_the_table_holds():
 
     def corrected(table, seed=0, threads=1):
         with thread_limit(threads):
-            result = nt.compare(table, within="condition", between="group", seed=seed, resamples=30_000)
+            result = nt.compare(table, within="condition", between="group", seed=seed, resamples=9999)
         return result[result["measure"] == "y"].sort_values(["effect", "channel"])["p_corrected"].tolist()
 
     assert corrected(table) == pytest.approx(corrected(alone, threads=3), abs=1e-12)

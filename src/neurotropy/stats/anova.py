@@ -12,7 +12,7 @@ from scipy import stats
 
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.effect_sizes import variance_explained
-from neurotropy.stats.factors import Factor, Model, Outcome, Scores, reasons, sphericity, subsets, two_means
+from neurotropy.stats.factors import Factor, Model, Outcome, Scores, moments, reasons, sphericity, subsets, two_means
 from neurotropy.stats.linear import LinearModel, contrasts
 
 
@@ -51,6 +51,19 @@ def anova(values: Floats, model: Model) -> list[Outcome]:
             )
             outcomes.append(Outcome(tuple(factor.name for factor in factors), columns, reason, resampled))
     return sorted(outcomes, key=lambda outcome: len(outcome.factors))
+
+
+def pools_unlike_groups(values: Floats, model: Model) -> bool:
+    """Tell whether a much smaller group typically has a much larger variance, beyond what chance explains."""
+    group = model.groups(values.shape[1])
+    sizes = np.bincount(group)
+    if sizes.max() < 1.5 * sizes.min():
+        return False
+    means = subject_means(values, model, {})
+    n, _, squares = np.stack([moments(means[:, group == each]) for each in (sizes.argmin(), sizes.argmax())], axis=1)
+    ratios = np.divide(*(squares / (n - 1)))
+    limit = max(2, stats.f.isf(0.01, sizes.min() - 1, sizes.max() - 1))
+    return bool((ratios > limit).sum() > np.isfinite(ratios).sum() / 2)
 
 
 def _name(model: Model) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 from neurotropy.errors import Problems
 from neurotropy.features.regions import Regions
 from neurotropy.settings import parse
+from neurotropy.stats.anova import anova, pools_unlike_groups
 from neurotropy.stats.choice import PROCEDURES, choose_test
 from neurotropy.stats.comparison import Comparison, Correction, FollowUp, Pool, TestChoice
 from neurotropy.stats.correction import correct
@@ -23,6 +24,10 @@ from neurotropy.stats.result import FOLLOW_UP_COLUMNS, TEST_COLUMNS, ComparisonR
 
 _ESTIMATES = ["statistic", "p", "effect_size", "effect_size_low", "effect_size_high", "df", "df2", "epsilon"]
 _MOST_PAIRS = 500
+_UNLIKE_GROUPS = (
+    "{} varies far more in the smallest group than in the largest, which makes an ANOVA's p too small. "
+    "Rely on max-statistic correction over several tests, or on pairwise Welch t-tests."
+)
 _ABSENT = {"contrast": "", "interaction_significant": False}
 
 
@@ -138,6 +143,8 @@ def _test_all(
             problems.note(comparison.about(f"{cube.measure} does not have two levels of it, and is not tested."))
             continue
         procedure = PROCEDURES[choose_test(comparison, folded.model, problems)]
+        if procedure.run is anova and pools_unlike_groups(folded.values, folded.model):
+            problems.warn(comparison.about(_UNLIKE_GROUPS.format(cube.measure)))
         scope = cube.measure if comparison.family == "measure" else None
         blocks += [_Block(folded, each, (scope, each.factors)) for each in procedure.run(folded.values, folded.model)]
         if comparison.follow_up != "none" and sum(factor.df for factor in folded.model.factors) > 1:

@@ -1,13 +1,12 @@
 """Correct a family of tests for their number."""
 
 import numpy as np
+from scipy import stats
 
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.comparison import Comparison
 from neurotropy.stats.factors import Outcome
 from neurotropy.stats.resampling import max_statistic, smallest_p
-
-_STATSMODELS_NAMES = {"holm": "holm", "bonferroni": "bonferroni", "benjamini-hochberg": "fdr_bh"}
 
 
 def correct(family: list[Outcome], comparison: Comparison, seed: int) -> None:
@@ -39,6 +38,10 @@ def correct(family: list[Outcome], comparison: Comparison, seed: int) -> None:
 
 
 def _adjust(p: Floats, method: str) -> Floats:
-    from statsmodels.stats.multitest import multipletests  # slow to import, and the default does not need it
-
-    return multipletests(p, method=_STATSMODELS_NAMES[method])[1]
+    if method == "benjamini-hochberg":
+        return stats.false_discovery_control(p)
+    if method == "bonferroni":
+        return np.minimum(p * len(p), 1)
+    # Holm's steps. statsmodels collects garbage on each call of its own, which would take most of a comparison's time.
+    order = np.argsort(p)
+    return np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)[np.argsort(order)]

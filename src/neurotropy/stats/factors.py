@@ -74,8 +74,8 @@ class Scores(NamedTuple):
     effect: Floats | None  # projects the groups' means onto the effect; None for a correlation
 
     @property
-    def flips(self) -> bool:
-        """Whether the effect lies wholly within subjects, so that signs are flipped and labels stay."""
+    def within(self) -> bool:
+        """Whether the effect lies wholly within subjects: it holds the mean of all groups."""
         return self.effect is not None and bool(self.effect.sum() > 0.5)
 
 

@@ -34,7 +34,7 @@ class Pair(NamedTuple):
 
 
 def pairs(model: Model, *, simple: bool) -> Iterator[Pair]:
-    """Yield each factor's pairs of levels: overall, then if ``simple`` at each combination of the other factors' levels."""
+    """Yield each factor's pairs of levels: overall, then if ``simple`` at each combination of the others' levels."""
     factors = [factor for factor in model.factors if not factor.numeric]
     for factor in factors:
         others = {other.name: range(len(other.levels)) for other in factors if simple and other is not factor}

@@ -1,9 +1,12 @@
 """Maximum-statistic resampling (Westfall and Young 1993), for tests that may each lack some subjects.
 
-An effect that lies wholly within subjects is tested by flipping each subject's sign, and any other by permuting
-subjects between groups. Other effects of the design are first subtracted (Freedman and Lane 1983). The statistic
-uses each group's own variance (Brunner, Dette and Munk 1997; for two groups it is Welch's), and is put on a normal
-scale by its own degrees of freedom, so that neither a small noisy group nor a test of few subjects sets the maximum.
+An effect that lies wholly within subjects is tested by flipping each subject's sign. Any other is tested both by
+permuting subjects, which is exact for groups of one distribution, however skewed, and by flipping the signs of
+residuals, which keeps each group's variance; the larger p stands. Permutation alone errs too often when a small group
+is the noisy one. Other effects of the design are first subtracted (Freedman and Lane 1983).
+
+The statistic uses each group's own variance (Brunner, Dette and Munk 1997; for two groups it is Welch's). It is put on
+a normal scale by its own degrees of freedom, so that a test of few subjects does not set the maximum.
 """
 
 import itertools
@@ -21,7 +24,7 @@ from neurotropy.threads import map_threads
 
 Statistic = Callable[[NDArray[Any]], Floats]  # (resamples, subjects) -> (resamples, tests)
 
-_BLOCK = 2**16  # values in one array of a block of resamples, so that it stays in the cache
+_BLOCK = 2**16  # values in the arrays of a block of resamples, so that they stay in the cache
 _TIE = 1e-9
 _ALMOST_ONE = 1 - 1e-12
 
@@ -29,7 +32,7 @@ _ALMOST_ONE = 1 - 1e-12
 def smallest_p(family: list[Scores]) -> float:
     """Return the lowest p that all the distinct rearrangements of these subjects could give."""
     labels = family[0].labels[_subjects(family)]
-    if family[0].flips:
+    if family[0].within:
         return 0.5 ** (len(labels) - 1)
     sizes = Counter(labels.tolist()).values()
     # Groups of one size can trade places without changing the statistic, and a quantity can be reversed.
@@ -41,10 +44,16 @@ def max_statistic(family: list[Scores], *, resamples: int, seed: int) -> Floats:
     """Return the corrected p of every test in the family, in order. The parts must share their subjects and labels."""
     used = _subjects(family)
     family = [Scores(part.values[:, used], part.labels[used], part.effect) for part in family if len(part.values)]
-    draws = _draws(family[0], resamples, np.random.default_rng(seed))
-    observed, maxima = zip(*(_resample(part, draws) for part in family), strict=True)
+    schemes = [False] if family[0].effect is None else [True] if family[0].within else [False, True]
+    return np.max([corrected_p(family, flips=flips, resamples=resamples, seed=seed) for flips in schemes], axis=0)
+
+
+def corrected_p(family: list[Scores], *, flips: bool, resamples: int, seed: int) -> Floats:
+    """Return the share of sign flips, or else of permutations, whose largest statistic reaches each test's."""
+    draws = (_signs if flips else _permutations)(family[0].labels, resamples, np.random.default_rng(seed))
+    observed, maxima = zip(*(_resample(part, draws, flips) for part in family), strict=True)
     null = np.sort(np.max(maxima, axis=0))
-    return 1 - np.searchsorted(null, np.concatenate(observed) - _TIE) / len(null)
+    return (len(null) - np.searchsorted(null, np.concatenate(observed) - _TIE)) / len(null)
 
 
 def _subjects(family: list[Scores]) -> NDArray[np.bool_]:
@@ -55,19 +64,22 @@ def _count_orders(labels: NDArray[Any]) -> int:
     return math.factorial(len(labels)) // math.prod(map(math.factorial, Counter(labels.tolist()).values()))
 
 
-def _draws(scores: Scores, resamples: int, rng: np.random.Generator) -> NDArray[Any]:
-    """Return signs or labels, shaped (resamples, subjects): first those observed, then all others or a random few."""
-    labels, count = scores.labels, len(scores.labels)
-    if scores.flips:
-        if 2 ** (count - 1) <= resamples:  # the last sign stays, as flipping all changes nothing
-            return 1 - 2 * (np.arange(2 ** (count - 1))[:, None] >> np.arange(count) & 1).astype(np.int8)
-        signs = 1 - 2 * rng.integers(2, size=(resamples + 1, count), dtype=np.int8)
-        signs[0] = 1
-        return signs
+def _signs(labels: NDArray[Any], resamples: int, rng: np.random.Generator) -> NDArray[Any]:
+    """Return signs shaped (resamples, subjects): first those observed, then all others or a random few."""
+    count = len(labels)
+    if 2 ** (count - 1) <= resamples:  # the last sign stays, as flipping all changes nothing
+        return 1 - 2 * (np.arange(2 ** (count - 1))[:, None] >> np.arange(count) & 1).astype(np.int8)
+    signs = 1 - 2 * rng.integers(2, size=(resamples + 1, count), dtype=np.int8)
+    signs[0] = 1
+    return signs
+
+
+def _permutations(labels: NDArray[Any], resamples: int, rng: np.random.Generator) -> NDArray[Any]:
+    """Return labels shaped (resamples, subjects): first those observed, then all other orders or a random few."""
     if _count_orders(labels) <= resamples:
         orders = np.array(list(_orders(labels.tolist())))
         return orders[np.argsort((orders != labels).any(axis=1), kind="stable")]
-    orders = np.tile(labels if scores.effect is None else labels.astype(np.int16), (resamples + 1, 1))
+    orders = np.tile(labels.astype(np.int16) if labels.dtype.kind == "i" else labels, (resamples + 1, 1))
     rng.permuted(orders[1:], axis=1, out=orders[1:])
     return orders
 
@@ -86,16 +98,18 @@ def _orders(labels: list[Any]) -> Iterator[list[Any]]:
             yield order
 
 
-def _resample(scores: Scores, draws: NDArray[Any]) -> tuple[Floats, Floats]:
+def _resample(scores: Scores, draws: NDArray[Any], flips: bool) -> tuple[Floats, Floats]:
     """Return each test's observed statistic, and each draw's largest."""
     tests, _, dimensions = scores.values.shape
+    arrays = 1
     if scores.effect is None:
         statistic = largest = _correlation(scores.values[..., 0])
     elif len(scores.effect) == dimensions == 1:
         statistic, largest = _one_sample(scores.values[..., 0])
     else:
-        statistic = largest = _GroupStatistic(scores, scores.effect)
-    step = max(16, _BLOCK // (tests * dimensions))
+        statistic = largest = _GroupStatistic(scores, scores.effect, flips)
+        arrays = 8
+    step = max(8, _BLOCK // (arrays * tests * dimensions))
 
     def maxima(start: int) -> Floats:
         with np.errstate(all="ignore"):
@@ -139,16 +153,25 @@ def _correlation(values: Floats) -> Statistic:
     return statistic
 
 
+def _null_residuals(scores: Scores, contrasts: Floats) -> Floats:
+    """Subtract the best means that lack the effect. A group whose mean is well known moves least to fit."""
+    groups = [moments(scores.values[:, scores.labels == group]) for group in range(contrasts.shape[1])]
+    n, means, squares = np.stack(groups, axis=2)
+    error = (squares / n / (n - 1)).sum(axis=-1, keepdims=True)
+    weighted = (error / error.sum(axis=1, keepdims=True) + 1e-6) * contrasts.T
+    effect = weighted @ np.linalg.solve(contrasts @ weighted, contrasts @ means)
+    return np.nan_to_num(scores.values - (means - effect)[:, scores.labels])
+
+
 class _GroupStatistic:
     """The statistic of an effect among the means of groups, each with its own variance."""
 
-    def __init__(self, scores: Scores, effect: Floats) -> None:
-        self.labels, self.flips, self.effect = scores.labels, scores.flips, effect
+    def __init__(self, scores: Scores, effect: Floats, flips: bool) -> None:
+        self.labels, self.flips, self.effect = scores.labels, flips, effect
         self.groups = np.arange(len(effect))[:, None, None]
         strengths, directions = np.linalg.eigh(effect)
         self.contrasts = directions[:, strengths > 0.5].T
-        means = np.stack([moments(scores.values[:, self.labels == group])[1] for group in range(len(effect))], axis=1)
-        residuals = np.nan_to_num(scores.values - (means - effect @ means)[:, self.labels])
+        residuals = _null_residuals(scores, self.contrasts)
         present = np.isfinite(scores.values[..., 0])
         # With one column for all tests where none lacks a subject, counts cost nothing.
         self.present = (present[:1] if present.all() else present).T.astype(float)
