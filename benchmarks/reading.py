@@ -1,26 +1,28 @@
-"""Reading speed against MNE and pandas, and the memory that a day-long file takes. The signals are simulated."""
+"""Reading speed against MNE and pandas, and the memory that a day-long file takes. The signals are simulated.
 
-from harness import best_time, print_table, use_one_core
+Times are processor seconds, summed over threads.
+"""
 
-use_one_core()
+import multiprocessing
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
-import tempfile  # noqa: E402
-from collections.abc import Callable  # noqa: E402
-from pathlib import Path  # noqa: E402
+import edfio
+import mne
+import numpy as np
+import pandas as pd
+import psutil
+from harness import best_time, print_table
 
-import edfio  # noqa: E402
-import mne  # noqa: E402
-import numpy as np  # noqa: E402
-import pandas as pd  # noqa: E402
-import psutil  # noqa: E402
-
-import neurotropy as nt  # noqa: E402
-from neurotropy.errors import Problems  # noqa: E402
-from neurotropy.recordings.cleaning import Cleaning, clean  # noqa: E402
-from neurotropy.recordings.epochs import Epoching, plan_epochs  # noqa: E402
-from neurotropy.recordings.opening import open_sources  # noqa: E402
-from neurotropy.recordings.selection import Selection  # noqa: E402
-from neurotropy.threads import map_threads, thread_limit  # noqa: E402
+import neurotropy as nt
+from neurotropy.errors import Problems
+from neurotropy.recordings.cleaning import Cleaning, clean
+from neurotropy.recordings.epochs import Epoching, plan_epochs
+from neurotropy.recordings.opening import open_sources
+from neurotropy.recordings.selection import Selection
+from neurotropy.threads import map_threads, thread_limit
 
 FS = 256
 NAMES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
@@ -72,11 +74,11 @@ def memory_growth(hour: Path, hours: int) -> list[str]:
 def main(folder: Path) -> None:
     samples = np.random.default_rng(0).normal(0, 20, (len(NAMES), 3600 * FS))
     plain = write_edf(folder / "plain.edf", samples, annotated=False)
-    print_table(
-        ["EDF, 19 channels at 256 Hz", "file (MB)", "memory added (MB)"], (memory_growth(plain, h) for h in (2, 24))
-    )
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
+        growth = fresh.map(memory_growth, [plain, plain], [2, 24])
+        print_table(["EDF, 19 channels at 256 Hz", "file (MB)", "memory added (MB)"], growth)
     edf, csv = write_edf(folder / "hour.edf", samples, annotated=True), folder / "export.csv"
-    rows = np.vstack([np.arange(samples.shape[1]) / FS, samples]).T[:675_000]
+    rows = np.vstack([np.arange(samples.shape[1]) / FS, samples]).T[:690_000]
     formats = ["%.5f"] + ["%.3f"] * len(NAMES)
     np.savetxt(csv, rows, fmt=formats, delimiter=",", header=",".join(["time", *NAMES]), comments="")
 

@@ -72,18 +72,21 @@ def _pattern_entropy(
     values: Floats, offsets: Integers, margins: Floats, order: int, delay: int, kinds: int, longest: int
 ) -> Floats:
     result = np.full(len(margins), np.nan)
-    slots = min(kinds, 2 * longest + 1)
+    slots = min(kinds, 2 * longest + 6)
     space, counts, owners = np.empty(longest, np.int64), np.empty(slots + 1, np.int64), np.empty(slots, np.int64)
     for i in range(len(margins)):
         x = values[offsets[i] : offsets[i + 1]]
         codes = space[: max(0, len(x) - (order - 1) * delay)]
-        _encode(x, margins[i], order, delay, codes)
-        used = min(kinds, 2 * len(codes) + 1)
-        if used < kinds:
-            _renumber(codes, owners[:used])
-        counts[: used + 1] = 0
-        for j in range(len(codes)):
-            counts[np.uint64(codes[j] + 1)] += 1
+        used = min(kinds, 2 * len(codes) + 6)
+        if order == 3:
+            _count_triples(x, margins[i], delay, counts)
+        else:
+            _encode(x, margins[i], order, delay, codes)
+            if used < kinds:
+                _renumber(codes, owners[:used])
+            counts[: used + 1] = 0
+            for j in range(len(codes)):
+                counts[np.uint64(codes[j] + 1)] += 1
         total = len(codes) - counts[0]
         if total > 1:
             result[i] = 0.0
@@ -91,6 +94,22 @@ def _pattern_entropy(
                 if count:
                     result[i] += count / total * np.log2(total / count)
     return result
+
+
+@kernel()
+def _count_triples(x: Floats, margin: float, delay: int, counts: Integers) -> None:
+    """Count the patterns of the usual order in one pass over whole vectors, after those that hold a NaN."""
+    middle, last = x[delay:], x[2 * delay :]
+    rising = falling = peaks = troughs = low_peaks = low_troughs = 0
+    for j in range(len(last)):
+        before, after = x[j] - middle[j], middle[j] - last[j]
+        fell, falls, ends_lower = before > margin, after > margin, x[j] - last[j] > margin
+        rose, rises = before <= margin, after <= margin
+        rising, falling = rising + (rose & rises), falling + (fell & falls)
+        peaks, low_peaks = peaks + (rose & falls), low_peaks + (rose & falls & ends_lower)
+        troughs, low_troughs = troughs + (fell & rises), low_troughs + (fell & rises & ends_lower)
+    counts[0], counts[1], counts[2] = len(last) - rising - falling - peaks - troughs, rising, falling
+    counts[3], counts[4], counts[5], counts[6] = peaks - low_peaks, low_peaks, troughs - low_troughs, low_troughs
 
 
 @kernel()
