@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from neurotropy.errors import InputError, Problems
+from neurotropy.prediction.settings import Prediction
+from neurotropy.prediction.targets import label_epochs, label_values, positive_class
+from tests.prediction.cohorts import long_table, messages, predict, score, sheet
+
+
+def test_a_value_on_a_cut_belongs_above_it_and_an_invalid_one_has_no_class():
+    prediction = Prediction(target="SpO2", cuts=[95, 85, 75], valid=[1, 100])
+    labels = label_values(pd.Series([100, 95, 94.9, 75, 60, 0, np.nan]), prediction)
+    assert labels.tolist() == ["95 and over", "95 and over", "85 to 95", "75 to 85", "under 75", None, None]
+
+
+def test_labels_merge_into_classes():
+    prediction = Prediction(target="cpc", classes={"good": [1, 2], "poor": 5})
+    assert label_values(pd.Series([1.0, 2.0, 3.0, 5.0, np.nan]), prediction).tolist() == [
+        "good",
+        "good",
+        None,
+        "poor",
+        None,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("classes", "given", "positive"),
+    [
+        (["asphyxia", "Control"], None, "asphyxia"),
+        (["good", "poor"], None, "poor"),
+        (["a", "b"], None, "b"),
+        (["0", "1"], 0, "0"),
+        (["a", "b", "c"], None, None),
+    ],
+)
+def test_the_positive_class_is_the_one_given_or_not_the_control(classes, given, positive):
+    assert positive_class(classes, Prediction(target="y", positive=given)) == positive
+
+
+def test_an_epoch_takes_the_one_annotation_that_covers_it():
+    spans = [(0, 5, "a"), (5, 19, "a"), (2, 3, "a"), (24, 26, "b"), (40, 10, "a"), (55, 0, "b"), (30, 40, "note")]
+    annotations = pd.DataFrame(spans, columns=["start", "duration", "label"])
+    prediction = Prediction(target="annotation", classes=["a", "b"], unmarked="none")
+    labels = label_epochs(np.arange(6) * 10.0, np.full(6, 10.0), annotations, prediction)
+    assert labels.tolist() == ["a", "a", None, "b", None, "none"]
+
+
+def falling_oxygen(follows):
+    """Six subjects whose SpO2 falls through three classes, and EEG that follows it or does not."""
+    factors, random = sheet(range(6)), np.random.default_rng(0)
+    oxygen, start = np.tile(np.repeat([98.0, 90, 80], 10), 6), np.tile(np.arange(30) * 10.0, 6)
+    recordings = factors["recording"].repeat(30)
+    eeg = long_table(random.standard_normal((180, 2)) + follows * oxygen[:, None], recordings, start=start)
+    slow = [
+        long_table(oxygen[:, None], recordings, measure=measure, channels=["SpO2"], start=start)
+        for measure in ("channel_mean", "entropy")
+    ]
+    return factors, pd.concat([eeg, *slow], ignore_index=True)
+
+
+def test_a_slow_channel_labels_epochs_and_an_empty_class_is_recorded():
+    problems = Problems()
+    result = predict(*falling_oxygen(1), target="spo2", cuts=[95, 85, 75], problems=problems)
+    assert (result.per, result.classes, result.positive) == ("epoch", ["75 to 85", "85 to 95", "95 and over"], None)
+    assert score(result, "auc") > 0.95
+    assert "The class 'under 75' is left out" in messages(problems)
+
+
+def test_the_targets_own_channel_is_never_a_feature_even_when_named():
+    result = predict(*falling_oxygen(0), target="SpO2", cuts=[95, 85], features=["entropy", "channel_mean"])
+    assert result.models["chosen"].channels == ["F3", "F4"]
+    assert score(result, "auc") < 0.6
+
+
+def test_annotations_label_epochs_and_long_recordings_are_thinned():
+    factors, table = falling_oxygen(1)
+    spans = pd.DataFrame({"start": [0.0, 195.0], "duration": [100.0, 105.0], "label": ["rest", "hypoxia"]})
+    annotations, problems = factors[["recording"]].merge(spans, how="cross"), Problems()
+    result = predict(factors, table, target="annotation", annotations=annotations, most_epochs=4, problems=problems)
+    assert result.predictions[["start", "actual"]][:4].to_numpy().tolist() == [
+        [0, "rest"],
+        [60, "rest"],
+        [230, "hypoxia"],
+        [290, "hypoxia"],
+    ]
+    assert "note r0: Predicting annotation: 10 of 30 epochs have no class" in messages(problems)
+    assert "4 of its 20 epochs are used" in messages(problems)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [({"target": "SpO3", "cuts": 90}, "Did you mean 'SpO2'"), ({"target": "annotation"}, "annotation with a duration")],
+)
+def test_a_target_that_the_recordings_lack_is_explained(settings, message):
+    with pytest.raises(InputError, match=message):
+        predict(*falling_oxygen(1), **settings)
