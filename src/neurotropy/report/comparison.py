@@ -60,7 +60,7 @@ def _tables(result: ComparisonResult, effects: list[Effect], names: Names) -> li
     if any(len(effect.ranked) > 1 for effect in tested):
         table["Significant"] = [_unbroken(f"{len(effect.significant)} of {len(effect.ranked)}") for effect in tested]
         caption = "The strongest test of each effect on each measure, and how many of its tests were significant."
-    blocks: list[Block] = [Table(table, f"{caption} statistics.csv has every test.")]
+    blocks: list[Block] = [_compact(table, f"{caption} statistics.csv has every test.")]
     significant = strongest_first(
         pd.concat([effect.significant for effect in tested if effect.of_interest] or [best[:0]])
     )
@@ -74,7 +74,7 @@ def _tables(result: ComparisonResult, effects: list[Effect], names: Names) -> li
 
 def _folded(title: str, tests: pd.DataFrame, names: Names, alpha: float) -> Section:
     which = f"the strongest {_MOST_ROWS} of {len(tests):,}" if len(tests) > _MOST_ROWS else "the strongest first"
-    return Section(title, [Table(_rows(tests[:_MOST_ROWS], names, alpha), f"{title}: {which}.")], folded=True)
+    return Section(title, [_compact(_rows(tests[:_MOST_ROWS], names, alpha), f"{title}: {which}.")], folded=True)
 
 
 def _rows(tests: pd.DataFrame, names: Names, alpha: float) -> pd.DataFrame:
@@ -87,7 +87,7 @@ def _rows(tests: pd.DataFrame, names: Names, alpha: float) -> pd.DataFrame:
         rows.append(
             {
                 "Measure": names.heading(test["measure"]),
-                "Effect": test["effect"] + (f": {test['contrast']}" if test["contrast"] else ""),
+                "Effect": test["effect"] + (f" ({test['contrast']})" if test["contrast"] else ""),
                 "Where": ", ".join(filter(None, [place_of(test), "" if held.startswith("each ") else held])) or "–",
                 "n": int(test["n"]),
                 "Statistic": _unbroken(statistic_of(test)),
@@ -99,6 +99,13 @@ def _rows(tests: pd.DataFrame, names: Names, alpha: float) -> pd.DataFrame:
     table = pd.DataFrame(rows)
     uncorrected = (tests["correction"].eq("none") | tests["family_size"].eq(1)).all()
     return table.drop(columns=["Corrected p"] * bool(uncorrected) + ["Where"] * bool(table["Where"].eq("–").all()))
+
+
+def _compact(table: pd.DataFrame, caption: str) -> Table:
+    """Move an effect that every row shares into the caption."""
+    if table["Effect"].nunique() > 1:
+        return Table(table, caption)
+    return Table(table.drop(columns="Effect"), f"Effect of {table['Effect'].iloc[0]}. {caption}")
 
 
 def _unbroken(text: str) -> str:

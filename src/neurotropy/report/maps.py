@@ -13,6 +13,9 @@ from neurotropy.report.phrases import Names, apart, fit
 from neurotropy.report.scalp import can_map, scalp_map, shades
 from neurotropy.report.style import DIVERGING, SEQUENTIAL
 
+Limits = tuple[float, float]
+
+_ALIKE = 3  # bands that differ by no more than this factor can share a colour scale
 _MOST_LEVELS = 6
 _MOST_BANDS = 24
 _PAGE_WIDTH = 9.1  # inches, like all lengths here
@@ -45,9 +48,7 @@ def maps_plot(view: View, names: Names) -> Plot:
     columns = min(len(panels), max(1, int(_PAGE_WIDTH // width)))
     rows = -(-len(panels) // columns)
     zoom = min(1.35, _PAGE_WIDTH / (columns * width)) if rows == 1 else 1.0
-    mean_limits = _shared([(panel.means.min().min(), panel.means.max().max()) for panel in panels])
-    reaches = [np.nan if panel.contrast is None else panel.contrast.abs().max() for panel in panels]
-    contrast_limits = _shared([(-reach, reach) for reach in reaches])
+    mean_limits, contrast_limits = _limits(panels)
     unit = "" if view.relative else names.info(view.measure).unit
 
     def draw(figure: Figure) -> None:
@@ -99,13 +100,23 @@ def _panels(view: View) -> list[_Panel]:
     return panels
 
 
-def _shared(limits: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    """Give all bands one colour scale if their ranges are alike. Widen a range that is empty."""
-    ranges = pd.DataFrame(limits, columns=["low", "high"], dtype=float)
-    low, high = ranges["low"].min(), ranges["high"].max()
-    if high - low <= 3 * (ranges["high"] - ranges["low"]).min():
-        limits = [(low, high)] * len(limits)
-    return [(low, high) if low != high else (low - 0.5, high + 0.5) for low, high in limits]
+def _limits(panels: list[_Panel]) -> tuple[list[Limits], list[Limits]]:
+    """Return each band's colour scales, for its means and its contrast.
+
+    Bands share a scale wherever that leaves them legible, so that noise does not look as vivid as an effect.
+    """
+    low, high = pd.Series([p.means.min().min() for p in panels]), pd.Series([p.means.max().max() for p in panels])
+    reach = pd.Series([np.nan if panel.contrast is None else panel.contrast.abs().max() for panel in panels])
+    size = np.maximum(low.abs(), high.abs())
+    if not size.max() > _ALIKE * size.min():
+        reach = reach.where(reach.isna(), reach.max())
+    if high.max() - low.min() <= _ALIKE * (high - low).min():
+        low, high = low.where(low.isna(), low.min()), high.where(high.isna(), high.max())
+    return list(map(_widen, low, high)), list(map(_widen, -reach, reach))
+
+
+def _widen(low: float, high: float) -> Limits:
+    return (low - 0.5, high + 0.5) if high - low <= 1e-9 * abs(high) else (low, high)
 
 
 def _contrast_name(view: View) -> str:
@@ -120,7 +131,7 @@ def _head(
     values: pd.Series,
     label: str,
     at: tuple[float, float],
-    limits: tuple[float, float],
+    limits: Limits,
     colours: str,
     marks: _Panel | None,
 ) -> None:
@@ -137,12 +148,12 @@ def _head(
         radius=_RADIUS,
     )
     if label:
-        ax.text(x, y + 1.17 * _RADIUS, fit(label, 18), ha="center", va="bottom", fontsize=7, linespacing=1)
+        ax.text(x, y + 1.17 * _RADIUS, fit(label, 20), ha="center", va="bottom", fontsize=7, linespacing=1)
     if values.isna().all():
         ax.text(x, y, "undefined", ha="center", va="center", fontsize=7)
 
 
-def _bar(ax: Axes, at: tuple[float, float], limits: tuple[float, float], colours: str, unit: str) -> None:
+def _bar(ax: Axes, at: tuple[float, float], limits: Limits, colours: str, unit: str) -> None:
     if np.isnan(limits).any():
         return
     x, y, half, palette = at[0] + 0.02, at[1], 0.8 * _RADIUS, shades(colours)
@@ -169,6 +180,8 @@ def _caption(view: View, names: Names, panels: list[_Panel]) -> str:
             text += f" Open circles mark p < {view.alpha:g} before correction only."
         if len(view.labels("scale")) > 1:
             text += " The scale shown is that of the strongest test."
+    if len(panels) > 1:
+        text += " Each band has its own colour bars."
     if len(view.labels("band")) > _MOST_BANDS:
         text += f" Only the first {_MOST_BANDS} bands are shown."
     if any("-" in channel for channel in view.labels("channel")):

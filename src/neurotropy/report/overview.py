@@ -1,12 +1,14 @@
 """The measures themselves, before any test."""
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from neurotropy.measures.flags import Flag
 from neurotropy.report.blocks import Block, Bullets, Section, Table
 from neurotropy.report.comparison import measure_plots
-from neurotropy.report.effects import view_of_summary
-from neurotropy.report.phrases import Names, apart, series
+from neurotropy.report.effects import PLACE, Effect, view_of_summary
+from neurotropy.report.phrases import Names, apart, percent, series
 
 _MEANINGS = {flag.name.lower(): flag.meaning for flag in Flag}
 _NOTABLE_SHARE = 0.05
@@ -39,7 +41,7 @@ def _table(summary: pd.DataFrame, names: Names, by: str) -> Table:
             {"Measure": names.axis(key[0])}
             | ({"Band": key[1]} if by == "band" else {})
             | {"Recordings": len(means), "Median": middle, "Quartiles": f"{low} to {high}" if len(means) > 3 else "–"}
-            | {"Undefined": _percent(values["value"].isna().mean()), "Flagged": _percent(_doubtful(values).mean())}
+            | {"Undefined": percent(values["value"].isna().mean()), "Flagged": percent(_doubtful(values).mean())}
         )
     over = "channels and any bands or scales" if by == "measure" else "channels"
     caption = (
@@ -49,24 +51,32 @@ def _table(summary: pd.DataFrame, names: Names, by: str) -> Table:
     return Table(pd.DataFrame(rows), caption)
 
 
-def doubts(summary: pd.DataFrame, names: Names) -> list[str]:
-    """Say which measures are often undefined or doubtful, and why."""
+def doubts(summary: pd.DataFrame, effects: list[Effect], names: Names) -> list[str]:
+    """Say which measures are often undefined or doubtful, and why; and whether that is so where an effect was found."""
     found: dict[tuple[str, str], list[str]] = {}
     for label, rows in summary.groupby("measure", sort=False):
+        at_effect = _at_effects(rows, [effect for effect in effects if effect.measure == label and effect.of_interest])
         for state, chosen in (("undefined", rows["value"].isna()), ("doubtful", _doubtful(rows))):
-            if chosen.mean() >= _NOTABLE_SHARE:
-                flags = rows["flag"][chosen].astype(str).value_counts().index[0].split(";")
+            overall, there = chosen.mean(), chosen[at_effect].mean()
+            if overall >= _NOTABLE_SHARE or there >= _NOTABLE_SHARE:
+                flags = rows["flag"][chosen].astype(object).fillna("").value_counts().index[0].split(";")
                 reason = " or ".join(_MEANINGS.get(flag, flag) for flag in flags)
-                found.setdefault((state, reason), []).append(f"{_percent(chosen.mean())} of {names.title(label)}")
+                where = f" ({percent(there)} of those where it showed an effect)" if at_effect.any() else ""
+                found.setdefault((state, reason), []).append(f"{percent(overall)} of {names.title(label)}{where}")
     return [
         f"Values are {state} for {series(where)}" + (f", chiefly because {reason}." if reason else ".")
         for (state, reason), where in found.items()
     ]
 
 
+def _at_effects(rows: pd.DataFrame, effects: list[Effect]) -> NDArray[np.bool_]:
+    """Mark the rows of the summary at the places of significant tests. A region stands for every channel."""
+    marked = np.zeros(len(rows), bool)
+    for tests in (effect.significant for effect in effects if len(effect.significant)):
+        shared = ["measure", *(axis for axis in PLACE if tests[axis].isin(rows[axis].unique()).all())]
+        marked |= pd.MultiIndex.from_frame(rows[shared]).isin(pd.MultiIndex.from_frame(tests[shared]))
+    return marked
+
+
 def _doubtful(rows: pd.DataFrame) -> pd.Series:
     return rows["value"].notna() & rows["flag"].notna() & (rows["flag"] != "")
-
-
-def _percent(share: float) -> str:
-    return "< 1%" if 0 < share < 0.01 else "> 99%" if 0.99 < share < 1 else f"{share:.0%}"

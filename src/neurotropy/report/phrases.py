@@ -73,6 +73,10 @@ def hundredths(value: float) -> str:
     return f"{value:z.2f}".replace("-", "−") if abs(value) < 100 else number(value)
 
 
+def percent(share: float) -> str:
+    return "< 1%" if 0 < share < 0.01 else "> 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
 def apart(values: Iterable[float]) -> list[str]:
     """Write numbers with enough digits to tell them from each other."""
     given = list(values)

@@ -13,7 +13,7 @@ from neurotropy.errors import Problems
 from neurotropy.report.blocks import Block, Paragraph, Plot, Section, Table
 from neurotropy.report.content import StudyContent
 from neurotropy.report.page import number
-from neurotropy.report.phrases import count, duration, fit, series, time_unit
+from neurotropy.report.phrases import capital, count, duration, fit, percent, series, time_unit
 from neurotropy.report.style import COLOURS
 
 _LENGTH_RATIO = 1.1  # levels whose mean lengths differ by more are unbalanced
@@ -50,6 +50,8 @@ def warn_of_imbalance(
             where = f" of the {_signal_name(str(signal))}" if main["signal"].nunique() > 1 else ""
             for column, (what, how) in (_trends(rows) if graded else _differences(rows)).items():
                 start = f"{name} is correlated with" if graded else f"The levels of {name} differ in"
+                if column == "kept" and any(f"levels of {name} differ in length" in p.message for p in problems):
+                    continue  # a comparison has said so already
                 problems.warn(f"{start} {what}{where} ({how}). {_REMEDIES[column]}", recording="")
 
 
@@ -92,7 +94,7 @@ def _share_left_out(quality: pd.DataFrame) -> pd.Series:
 
 
 def _signal_name(signal: str) -> str:
-    return {"resp": "breathing", "slow": "slow channels"}.get(signal, signal.upper())
+    return {"resp": "breathing", "slow": "slow signal"}.get(signal, signal.upper())
 
 
 def quality_section(content: StudyContent) -> Section:
@@ -121,13 +123,12 @@ def quality_section(content: StudyContent) -> Section:
 def _time_kept(signal: str, rows: pd.DataFrame, losses: pd.DataFrame) -> str:
     selected, kept = rows["selected"].sum(), rows["kept"].sum()
     rates = series(dict.fromkeys(f"{fs:.5g}" for fs in sorted(rows["fs"])), most=4)
-    lost = series(f"{reason}, {duration(seconds)}" for reason, seconds in losses.sum().items() if seconds > 0)
-    share = f" ({kept / selected:.1%})" if selected else ""
+    lost = series(f"{duration(seconds)} ({reason})" for reason, seconds in losses.sum().items() if seconds > 0)
     recordings = count(rows["recording"].nunique(), "recording")
-    return (
-        f"Of {duration(selected)} of {_signal_name(signal)} selected in {recordings}"
-        f" and measured at {rates} Hz, {duration(kept)}{share} were kept." + (f" Left out: {lost}." if lost else "")
-    )
+    text = f"{capital(_signal_name(signal))} was measured in {recordings}, at {rates} Hz."
+    if not lost:
+        return f"{text} All of the {duration(selected)} selected was kept."
+    return f"{text} Of the {duration(selected)} selected, {percent(kept / selected)} was kept. Left out: {lost}."
 
 
 def _only_the_worst(shown: int, total: int) -> str:
@@ -194,7 +195,7 @@ def _without_name(message: str, recording: str) -> str:
 
 def _one_row(cases: list[tuple[str, str]]) -> tuple[str, str]:
     recordings = list(dict.fromkeys(recording for recording, _ in cases))
-    where = series(recordings, most=2) or "the study"
+    where = series(recordings, most=2) or "study"
     if len(cases) == 1:
         return cases[0][1], where
     general = {_without_name(message, recording) for recording, message in cases}

@@ -103,7 +103,8 @@ def _findings(
         blocks.append(Paragraph(f"{text} To compare groups or conditions, add a [[compare]] table to a study file."))
     if lines := sweep_findings(followed, names):
         blocks.append(Section("With other settings", [Bullets(lines)]))
-    warnings: list[Block] = [Paragraph(text, warning=True) for text in _warnings(content) + doubts(summary, names)]
+    texts = doubts(summary, [effect for some in effects for effect in some], names) + _warnings(content)
+    warnings: list[Block] = [Paragraph(text, warning=True) for text in texts]
     if warnings and isinstance(blocks[-1], Section):
         warnings = [Section("To bear in mind", warnings)]
     return Section("Findings", blocks + warnings)

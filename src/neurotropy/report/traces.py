@@ -38,7 +38,7 @@ def example_section(example: Example) -> Section:
         axes[0].plot(times, example.trace, color=INK, linewidth=0.5)
         axes[0].set_ylabel(f"{fit(example.channel, 14, 1)} (µV)")
         axes[-1].set_xlabel("Time (s)")
-        axes[-1].margins(x=0)
+        axes[-1].set_xlim(times[0], times[-1])
         if lanes:
             for heights, peaks in zip(_draw_lanes(axes[1], lanes), example.peaks[::step], strict=True):
                 axes[1].plot(times[peaks], heights[peaks], "o", color=COLOURS[1], markersize=2.5)
