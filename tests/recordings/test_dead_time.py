@@ -67,6 +67,10 @@ def test_saturation_is_told_apart_and_brief_clipping_goes_only_on_request():
     assert spans(cleaned(source, clipping=True)[0]) == [(0, 3), (3.6, 9), (9.1, 20)]
 
 
+def test_a_small_signal_beside_a_rail_is_not_saturated():
+    assert spans(cleaned(source_of(noise(1, 2000) / 10, rails=(-5, 1e6)))[0]) == [(0, 20)]
+
+
 def test_a_steady_vital_sign_is_neither_dead_nor_saturated():
     data = np.full((1, 100), 100.0)
     data[0, 40] = np.nan

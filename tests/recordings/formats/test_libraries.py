@@ -187,8 +187,8 @@ def test_bids_sidecars_are_honoured_and_inherited(tmp_path):
         tmp_path / "task-a_eeg.json": json.dumps({"SamplingFrequency": 256}),
         tmp_path / "task-a_events.tsv": "onset\tduration\ttrial_type\n1.5\tn/a\teyes closed\n",
         folder / "sub-01_task-b_events.tsv": "onset\tduration\n0\t0\n",
-        folder
-        / "sub-01_task-a_channels.tsv": "name\ttype\tunits\tstatus\nFp1\tVEOG\tmV\tgood\nC3\tEEG\tmV\tbad\nO2\tEEG\tmV\tn/a\n",
+        folder / "sub-01_task-a_channels.tsv": "name\ttype\tunits\tstatus\n"
+        "Fp1\tVEOG\tmV\tgood\nC3\tEEG\tmV\tbad\nO2\tEEG\tmV\tn/a\n",
     }
     for file, text in sidecars.items():
         file.write_text(text, encoding="utf-8")

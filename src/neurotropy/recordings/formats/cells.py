@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -75,32 +75,40 @@ def _read_regular(path: Path, layout: Layout, numeric: list[bool]) -> list[NDArr
         skip, encoding = 0, "utf8"
     else:
         source, skip, encoding = pa.OSFile(str(path)), layout.skip, layout.encoding.removesuffix("-sig")
+    reading = csv.ReadOptions(use_threads=False, skip_rows=skip, column_names=names, encoding=encoding)
+    delimiter = "\t" if layout.separator == SPACES else layout.separator
+    parsing = csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=len(names) > 1)
+    converting = csv.ConvertOptions(column_types=types, null_values=_MISSING, decimal_point=layout.decimal)
     try:
-        with source:
-            table = csv.read_csv(
-                source,
-                csv.ReadOptions(use_threads=False, skip_rows=skip, column_names=names, encoding=encoding),
-                csv.ParseOptions(
-                    delimiter="\t" if layout.separator == SPACES else layout.separator,
-                    ignore_empty_lines=len(names) > 1,
-                ),
-                csv.ConvertOptions(column_types=types, null_values=_MISSING, decimal_point=layout.decimal),
-            )
+        with source, csv.open_csv(source, reading, parsing, converting) as batches:
+            return _gather(batches, numeric, path.stat().st_size / reading.block_size)
     except (pa.ArrowException, UnicodeError):
         return None
-    if len(names) == 1 and table[0].null_count:
-        return None  # an empty line, or a missing sample
-    columns = []
-    for column, is_numeric in zip(table.columns, numeric, strict=True):
-        if is_numeric:
-            columns.append(_finite(column.to_numpy()))
-            continue
-        encoded = column.combine_chunks().dictionary_encode()
-        texts = [text.strip() for text in encoded.dictionary.to_pylist()]
-        if any("\n" in text or "\r" in text for text in texts):
-            return None  # a stray quotation mark has swallowed rows
-        columns.append(np.array(texts, dtype=object)[encoded.indices.to_numpy()])
-    return columns
+
+
+def _gather(batches: Iterable[pa.RecordBatch], numeric: list[bool], expected: float) -> list[NDArray[Any]] | None:
+    """Copy about ``expected`` batches into whole columns as they come, so that the table is in memory only once."""
+    columns: list[NDArray[Any]] = [np.empty(0, dtype=np.float64 if flag else object) for flag in numeric]
+    filled = 0
+    for batch in batches:
+        if len(numeric) == 1 and batch[0].null_count:
+            return None  # an empty line, or a missing sample
+        stop = filled + len(batch)
+        for index, cells in enumerate(batch.columns):
+            if stop > len(columns[index]):
+                grown = np.empty(int(stop * (1.5 if filled else 1.1 * max(1, expected))), columns[index].dtype)
+                grown[:filled] = columns[index][:filled]
+                columns[index] = grown
+            if numeric[index]:
+                columns[index][filled:stop] = _finite(cells.to_numpy(zero_copy_only=False))
+                continue
+            encoded = cells.dictionary_encode()
+            texts = [text.strip() for text in encoded.dictionary.to_pylist()]
+            if any("\n" in text or "\r" in text for text in texts):
+                return None  # a stray quotation mark has swallowed rows
+            columns[index][filled:stop] = np.array(texts, dtype=object)[encoded.indices.to_numpy()]
+        filled = stop
+    return [column[:filled] for column in columns]
 
 
 def _read_irregular(path: Path, layout: Layout, numeric: list[bool], problems: Problems) -> list[NDArray[Any]]:

@@ -106,8 +106,13 @@ def _at_rails(row: Samples, lowest: float, highest: float, rails: tuple[float, f
     tolerance = _RAIL_TOLERANCE * (top - bottom)
     if lowest > bottom + tolerance and highest < top - tolerance:
         return runs.NONE
+    repeats = np.flatnonzero(row[1:] == row[:-1])
     # Values well past a rail show that the header's range is wrong, not that the amplifier was saturated.
-    at_rail = (np.abs(row - bottom) <= tolerance) | (np.abs(row - top) <= tolerance)
+    repeats = repeats[(np.abs(row[repeats] - bottom) <= tolerance) | (np.abs(row[repeats] - top) <= tolerance)]
+    if not len(repeats):
+        return runs.NONE
+    at_rail = np.zeros(len(row), bool)
+    at_rail[repeats] = at_rail[repeats + 1] = True
     return _at_least(runs.where(at_rail), _FEWEST_CLIPPED)
 
 
