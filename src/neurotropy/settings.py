@@ -1,5 +1,6 @@
 """The base of every table of settings in a study file."""
 
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -61,4 +62,6 @@ def _is_setting(step: str) -> bool:
 
 def listed(given: Any) -> Any:
     """Let a setting that takes a list be given one value."""
-    return given if given is None or isinstance(given, list | tuple) else [given]
+    if isinstance(given, str | dict) or not isinstance(given, Iterable):
+        return given if given is None else [given]
+    return list(given)

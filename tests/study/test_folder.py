@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import neurotropy as nt
-from neurotropy.study import cache, writing
+from neurotropy.study import cache, publishing
 from neurotropy.study.folder import ResultsFolder
 from tests.study.cohorts import QUICK, assert_same_tables, calls, probing, write_study
 
@@ -48,7 +48,7 @@ def test_a_second_run_on_the_folder_is_refused(tmp_path):
         nt.run(study, jobs=0)
 
 
-@pytest.mark.parametrize(("owner", "step"), [(cache.pq.ParquetWriter, "write_table"), (writing, "write_csv")])
+@pytest.mark.parametrize(("owner", "step"), [(cache.pq.ParquetWriter, "write_table"), (publishing, "write_csv")])
 def test_a_full_disk_leaves_the_earlier_results_whole(tmp_path, monkeypatch, owner, step):
     study = write_study(tmp_path)
     before = visible(nt.run(study, jobs=0).folder)

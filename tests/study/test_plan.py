@@ -88,7 +88,8 @@ def test_any_damage_to_a_study_file_gives_a_plan_or_our_own_error(plan):
         'preset = "criticality"\nseed = 1\nskip = ["hurst"]\nregions = { a = ["C3"] }\nrecordings = "recordings.csv"\n'
         "[clean]\nbandpass = [1, 20]\n[epochs]\nseconds = 5\n[sweep]\nseconds = [2]\n"
         '[[measure]]\nname = "band_intensity"\nbands = { a = [4, 8] }\nwindow = 20\nbank = false\nlabel = "b"\n'
-        '[[measure]]\nname = "multiscale_entropy"\nscales = 4\n[[measure]]\nname = "band_power"\nbands = { a = [1, 2] }\n'
+        '[[measure]]\nname = "multiscale_entropy"\nscales = 4\n'
+        '[[measure]]\nname = "band_power"\nbands = { a = [1, 2] }\n'
         '[[compare]]\nwithin = ["condition"]\n[[predict]]\ntarget = "condition"\n'
     ).splitlines()
     odd = [

@@ -4,7 +4,7 @@ Each function is one cell of the simulation. It has its own seed, so cells can r
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,11 @@ from neurotropy.cardiac.variability import rr_approximate_entropy, rr_permutatio
 from neurotropy.measures.flags import Floats, collect_flags
 from neurotropy.simulate.signals import pink_noise
 
-ENTROPIES = {"approximate": rr_approximate_entropy, "sample": rr_sample_entropy, "permutation": rr_permutation_entropy}
+ENTROPIES: dict[str, Callable[[Floats], Floats]] = {
+    "approximate": rr_approximate_entropy,
+    "sample": rr_sample_entropy,
+    "permutation": rr_permutation_entropy,
+}
 COLOURS = ("white", "pink")
 ALPHA = 0.05
 _REACH = 5 / 128  # seconds: a beat that moves further is a false or a missed one, not a shifted one
@@ -106,6 +110,11 @@ def _p_values(first: Floats, second: Floats, paired: bool) -> Floats:
     testable = np.all([(np.isfinite(values) & (values != 0)).sum(axis=0) >= 3 for values in samples], axis=0)
     p = np.full(shape, np.nan)
     if testable.any():
-        test = stats.wilcoxon if paired else stats.mannwhitneyu
-        p[testable] = test(*(values[:, testable] for values in samples), nan_policy="omit").pvalue
+        columns = [values[:, testable] for values in samples]
+        if paired:
+            # With ties among few pairs, SciPy's own choice tries every pattern of signs, trial by trial.
+            method = "exact" if len(first) <= 50 else "asymptotic"
+            p[testable] = stats.wilcoxon(*columns, nan_policy="omit", method=method).pvalue
+        else:
+            p[testable] = stats.mannwhitneyu(*columns, nan_policy="omit").pvalue
     return p

@@ -65,7 +65,7 @@ class Summariser:
         if len(places) < 3 or (places[-1] - places[0]) * self._bin_seconds < _LONG_SECONDS:
             return {}
         every = np.arange(places[0], places[-1] + 1)
-        totals = np.array([self._bins.get(place, np.zeros((2, self._width))) for place in every])
+        totals = np.array([self._bins.get(place, np.zeros((2, self._width))) for place in every.tolist()])
         bands = axis_columns(self._request)[0]
         if not any(bands):
             totals, bands = totals.sum(axis=2, keepdims=True), [""]

@@ -42,8 +42,8 @@ def label_ticks(ax: Axes, labels: Sequence[object], room: int) -> None:
     if max(len(word) for label in shown for word in label.split() or [""]) < each:
         ax.set_xticks(range(0, len(labels), step), [fit(label, each - 1, 3) for label in shown])
     else:
-        style = {"rotation": 45, "ha": "right", "rotation_mode": "anchor", "fontsize": 7}
-        ax.set_xticks(range(0, len(labels), step), [fit(label, 18, 1) for label in shown], **style)
+        texts = [fit(label, 18, 1) for label in shown]
+        ax.set_xticks(range(0, len(labels), step), texts, rotation=45, ha="right", rotation_mode="anchor", fontsize=7)
     ax.set_xlim(-0.5, len(labels) - 0.5)
 
 

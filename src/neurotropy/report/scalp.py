@@ -69,8 +69,8 @@ def scalp_map(
     size = 4.6 if len(names) <= 32 else 3.0
     for chosen, marker_size, face in ((names, 0.9, INK), (ringed, size, "none"), (marked, size, "white")):
         if spots := [places[name] for name in names if name in chosen]:
-            style = {"marker": "o", "ms": marker_size, "mfc": face, "mec": INK, "mew": 0.6, "linestyle": ""}
-            ax.add_line(Line2D(*(np.array(spots) * radius + centre).T, **style))
+            xs, ys = (np.array(spots) * radius + centre).T
+            ax.add_line(Line2D(xs, ys, marker="o", ms=marker_size, mfc=face, mec=INK, mew=0.6, linestyle=""))
     ax.update_datalim([(x - 1.1 * radius, y - 1.1 * radius), (x + 1.1 * radius, y + 1.15 * radius)])
     if ax.get_autoscale_on():
         ax.set(xlim=ax.dataLim.intervalx, ylim=ax.dataLim.intervaly, aspect="equal", autoscale_on=True)

@@ -53,7 +53,7 @@ def field_potential(seconds: float, fs: float, *, silent: float = 0.0, rhythm: f
     swell = phase(_SWELL_HERTZ, 0.2)
     hold = 0.6 + 0.3 * np.cos(swell + 0.7 * np.cos(swell / 2))  # swells come in pairs: a short wait, then a long one
     locked = _SPIKES_PER_SECOND / fs * hold * np.cos(phase(rhythm, 0.5))
-    spells = np.cumsum(random.random((_ASSEMBLIES, n)) < 1 / (_SPELL_SECONDS * fs), axis=1)
+    spells = np.cumsum(random.random((_ASSEMBLIES, n)) < 1 / (_SPELL_SECONDS * fs), axis=1, dtype=np.intp)
     working = np.take_along_axis(random.random((_ASSEMBLIES, n + 1)) >= silent, spells, axis=1)
     neurons = _NEURONS_PER_ASSEMBLY * working.sum(axis=0)
     spikes = random.binomial(neurons, _SPIKES_PER_SECOND / fs + locked)

@@ -4,7 +4,6 @@ Each within-subject term's orthonormal contrasts are regressed on the between-su
 split-plot F ratios, with Type III sums of squares.
 """
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,11 @@ from scipy import stats
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.effect_sizes import variance_explained
 from neurotropy.stats.factors import Factor, Model, Outcome, Scores, moments, reasons, sphericity, subsets, two_means
-from neurotropy.stats.linear import LinearModel, contrasts
+from neurotropy.stats.linear import LinearModel, complete, contrasts, kronecker
 
 
 def anova(values: Floats, model: Model) -> list[Outcome]:
-    tests, subjects = values.shape[:2]
-    linear = LinearModel(model, np.isfinite(values).reshape(tests, subjects, -1).all(axis=-1))
+    subjects, linear = values.shape[1], LinearModel(model, complete(values))
     outcomes = []
     for within in subsets(len(model.within)):
         scores = _contrast_scores(values, model.within, within)
@@ -85,7 +83,7 @@ def _projector(model: Model, term: tuple[int, ...]) -> Floats:
     for position, factor in enumerate(model.between):
         mean = np.full((len(factor.levels),) * 2, 1 / len(factor.levels))
         parts.append(np.eye(len(mean)) - mean if position in term else mean)
-    return reduce(np.kron, parts, np.ones((1, 1)))
+    return np.atleast_2d(kronecker(parts))
 
 
 def _main_effect(values: Floats, model: Model, linear: LinearModel, factors: list[Factor]) -> dict[str, Any]:

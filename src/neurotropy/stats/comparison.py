@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from neurotropy.errors import InputError, suggest
 from neurotropy.limits import RESAMPLES
-from neurotropy.settings import Settings
+from neurotropy.settings import Settings, listed
 
 AXES = ("channel", "region", "band", "scale")
 
@@ -39,13 +39,11 @@ def level_text(value: object) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
-def _as_list(given: Any) -> list[Any]:
-    return [given] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
-
-
-Names = Annotated[list[str], BeforeValidator(_as_list)]
+Names = Annotated[list[str], BeforeValidator(listed)]
 Levels = Annotated[
-    list[str], BeforeValidator(lambda given: list(dict.fromkeys(map(level_text, _as_list(given))))), Field(min_length=1)
+    list[str],
+    BeforeValidator(lambda given: list(dict.fromkeys(map(level_text, listed(given) or [])))),
+    Field(min_length=1),
 ]
 
 
@@ -63,7 +61,7 @@ class Comparison(Settings):
         "A column of more than two different numbers gives a correlation.",
     )
     covariates: Names = Field([], description="Columns to adjust for, such as age, with one value for each subject.")
-    axes: Annotated[list[Literal["channel", "region", "band", "scale"]], BeforeValidator(_as_list)] = Field(
+    axes: Annotated[list[Literal["channel", "region", "band", "scale"]], BeforeValidator(listed)] = Field(
         [],
         description="Axes to treat as within-subject factors, where a measure has them. "
         "By default each channel, band and scale gets its own test.",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,8 @@ def fold_axes(cube: Cube, axes: list[str], comparison: Comparison, problems: Pro
     folded = [axis_column(factor.name) for factor in factors]
     test, places = number_rows(cube.places[kept], [name for name in PLACE if name not in folded])
     values = np.full((len(places), *cube.values.shape[1:], *(len(factor.levels) for factor in factors)), np.nan)
-    values[(test, ..., *(code[kept] for code in codes))] = cube.values[kept]
+    cells: tuple[Any, ...] = (test, ..., *(code[kept] for code in codes))
+    values[cells] = cube.values[kept]
     flat = np.isfinite(values).reshape(*values.shape[:2], -1)
     if lost := int((flat.any(axis=-1) & ~flat.all(axis=-1)).any(axis=0).sum()):
         names = " x ".join(factor.name for factor in factors)

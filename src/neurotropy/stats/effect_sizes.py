@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 from scipy import special
 
 from neurotropy.measures.flags import Floats
+
+Degrees = NDArray[Any]  # of freedom, whole or not
 
 _TAILS = np.array([[0.975], [0.025]])  # the distribution's share below the statistic, at the lower and upper limit
 _Z = special.ndtri(1 - _TAILS)
@@ -17,13 +19,13 @@ def _columns(name: str, size: Floats, limits: Floats) -> dict[str, Any]:
     return {"effect_size_name": name, "effect_size": size, "effect_size_low": limits[0], "effect_size_high": limits[1]}
 
 
-def _large_limits(t: Floats, df: ArrayLike) -> Floats:
+def _large_limits(t: Floats, df: Degrees) -> Floats:
     """Approximate the noncentrality's limits for a large t, where the error of the SD outweighs that of the mean."""
     spread = np.sqrt(special.chdtri(df, _TAILS) / df) - 1
     return t + np.sign(_Z) * np.hypot(t * spread, _Z)
 
 
-def cohens_d(name: str, size: Floats, weight: Floats, df: ArrayLike) -> dict[str, Any]:
+def cohens_d(name: str, size: Floats, weight: Floats, df: Degrees) -> dict[str, Any]:
     """Invert the noncentral t distribution, of which ``size * weight`` is a draw."""
     t = np.abs(size * weight)
     limits = special.nctdtrinc(df, _TAILS, np.where(t < _LARGE, t, np.nan))
@@ -32,7 +34,7 @@ def cohens_d(name: str, size: Floats, weight: Floats, df: ArrayLike) -> dict[str
     return _columns(name, size, np.where(size < 0, -limits[::-1], limits) / weight)
 
 
-def variance_explained(name: str, share: Floats, df: ArrayLike, df2: ArrayLike) -> dict[str, Any]:
+def variance_explained(name: str, share: Floats, df: Degrees, df2: Degrees) -> dict[str, Any]:
     """Invert the noncentral F distribution (Steiger 2004), and widen the interval to hold the estimate."""
     total = np.minimum(share / (1 - share), 1e30) * df2
     shift = special.ncfdtrinc(df, df2, _TAILS, np.where(total < _LARGE**2, total / df, np.nan))
@@ -42,7 +44,7 @@ def variance_explained(name: str, share: Floats, df: ArrayLike, df2: ArrayLike) 
     return _columns(name, share, np.array([np.minimum(low, share), np.maximum(high, share)]))
 
 
-def ranks_explained(name: str, share: Floats, most: Floats, df: int) -> dict[str, Any]:
+def ranks_explained(name: str, share: Floats, most: Degrees, df: int) -> dict[str, Any]:
     """Invert the noncentral chi-squared distribution, of which ``share * most`` is roughly a draw."""
     low, high = np.nan_to_num(special.chndtrinc(share * most, df, _TAILS)) / most
     return _columns(name, share, np.array([np.minimum(low, share), np.clip(high, share, 1)]))

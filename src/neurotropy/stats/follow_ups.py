@@ -14,7 +14,7 @@ from neurotropy.stats import rank_tests, t_tests
 from neurotropy.stats.anova import subject_means
 from neurotropy.stats.effect_sizes import cohens_d
 from neurotropy.stats.factors import Factor, Model, Outcome, reasons, two_means
-from neurotropy.stats.linear import LinearModel
+from neurotropy.stats.linear import LinearModel, complete
 
 
 class Pair(NamedTuple):
@@ -73,7 +73,7 @@ def _members(model: Model, cell: dict[str, int], subjects: int) -> NDArray[np.bo
 
 def _model_contrast(means: Floats, model: Model, pair: Pair, *, scheffe: bool) -> Outcome:
     """Test a difference of marginal means against the error that is pooled over all groups."""
-    linear = LinearModel(model, np.isfinite(means).all(axis=-1))
+    linear = LinearModel(model, complete(means))
     coefficients, residuals = linear.fit(means)
     weights = [linear.mean_weights(model, cell) for cell in pair.cells]
     first, second = (coefficients[..., side] @ weights[side] for side in (0, 1))

@@ -1,5 +1,6 @@
 """Least squares on the between-subject factors, for many tests that may each lack some subjects."""
 
+from collections.abc import Iterable
 from functools import reduce
 
 import numpy as np
@@ -13,6 +14,18 @@ from neurotropy.stats.factors import FEWEST_IN_GROUP, FEWEST_SUBJECTS, Factor, M
 def contrasts(factor: Factor) -> Floats:
     """Return orthonormal codes that sum to zero, shaped (levels, levels - 1). They give Type III sums of squares."""
     return linalg.helmert(len(factor.levels)).T
+
+
+def kronecker(parts: Iterable[Floats]) -> Floats:
+    product: Floats = np.ones(1)
+    for part in parts:
+        product = np.kron(product, part).astype(float)
+    return product
+
+
+def complete(values: Floats) -> NDArray[np.bool_]:
+    """Tell, for each test and subject, whether no value is missing."""
+    return np.asarray(np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=-1))
 
 
 class LinearModel:
@@ -58,7 +71,7 @@ class LinearModel:
         ]
         weights = np.zeros(self._design.shape[-1])
         for term, columns in self.terms.items():
-            weights[columns] = reduce(np.kron, [codes[i] for i in term], np.ones(1))
+            weights[columns] = kronecker(codes[i] for i in term)
         return weights
 
     def explain(self, reason: NDArray[np.str_]) -> NDArray[np.str_]:

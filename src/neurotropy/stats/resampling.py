@@ -118,7 +118,7 @@ def _resample(scores: Scores, draws: NDArray[Any], flips: bool) -> tuple[Floats,
     return statistic(draws[:1])[0], np.concatenate(list(map_threads(maxima, range(0, len(draws), step))))
 
 
-def _normal_scale(share: Floats, df: Floats | float, df2: Floats) -> Floats:
+def _normal_scale(share: Floats, df: Floats | float, df2: NDArray[Any]) -> Floats:
     """Take the share of variance explained to chi-squared (Bartlett), and that to a normal scale (Fisher)."""
     return np.sqrt((1 - df / 2 - df2) * np.log(1 - np.minimum(share, _ALMOST_ONE))) - np.sqrt(df - 0.5)
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from neurotropy.measures.flags import Floats
-from neurotropy.stats.effect_sizes import cohens_d
+from neurotropy.stats.effect_sizes import Degrees, cohens_d
 from neurotropy.stats.factors import (
     FEWEST_IN_GROUP,
     FEWEST_SUBJECTS,
@@ -18,7 +18,7 @@ from neurotropy.stats.factors import (
 )
 
 
-def t_columns(name: str, t: Floats, df: Floats) -> dict[str, object]:
+def t_columns(name: str, t: Floats, df: Degrees) -> dict[str, object]:
     return {"test": name, "statistic": t, "df": df, "p": 2 * special.stdtr(df, -np.abs(t))}
 
 
