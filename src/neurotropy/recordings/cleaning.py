@@ -48,7 +48,7 @@ class Cleaning(Settings):
         None,
         gt=1,
         description="Artifact subspace reconstruction: its cutoff in standard deviations (lower removes more), or true "
-        f"for {asr.DEFAULT_CUTOFF:g}. It needs a high-pass, and the extra `asr`.",
+        f"for {asr.DEFAULT_CUTOFF:g}. It needs a high-pass.",
     )
     reject: float | None = Field(
         None,

@@ -6,13 +6,12 @@ half-second window on a fixed grid is repaired on its own, and the windows are b
 
 import warnings
 from dataclasses import replace
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from neurotropy.errors import Problems, import_extra, listing
+from neurotropy.errors import Problems, listing
 from neurotropy.recordings import runs
 from neurotropy.recordings.steps.blocks import Samples, in_blocks, sample_windows
 from neurotropy.recordings.stretches import Stretch
@@ -36,15 +35,12 @@ class Calibration(NamedTuple):
     weighting: tuple[Samples, Samples]
 
 
-def _meegkit() -> ModuleType:
-    return import_extra("meegkit.asr", extra="asr", purpose="Artifact subspace reconstruction (`asr` under [clean])")
-
-
 def calibrate(
     stretches: list[Stretch], names: list[str], fs: float, cutoff: float, problems: Problems
 ) -> Calibration | None:
     """Calibrate on the clean part of up to five minutes, spread over the recording, or report why that fails."""
-    meegkit = _meegkit()
+    from meegkit import asr as meegkit  # here, since it loads matplotlib and scikit-learn
+
     usable = [sum(runs.total(stretch.usable[c]) for stretch in stretches) for c in range(len(names))]
     channels = [c for c, samples in enumerate(usable) if samples > max(usable) / 2]
     if len(channels) < _FEWEST_CHANNELS or fs < _LOWEST_RATE:
@@ -103,6 +99,8 @@ def reconstruct(stretch: Stretch, calibration: Calibration, fs: float) -> Stretc
 
 def _repair(window: Samples, weighted: Samples, calibration: Calibration) -> Samples:
     """Return what to add to a window. A channel that is dead in it takes no part."""
+    from meegkit.asr import asr_process
+
     alive = np.isfinite(window).all(axis=1)
     change = np.zeros_like(window)
     if alive.sum() < _FEWEST_CHANNELS:
@@ -113,6 +111,6 @@ def _repair(window: Samples, weighted: Samples, calibration: Calibration) -> Sam
         mixing = (axes * sizes) @ axes.T  # the root of the covariance of the channels that are left
     state = {"M": mixing, "T": calibration.thresholds[:, alive], "R": None}
     covariance = weighted[alive] @ weighted[alive].T / window.shape[1]
-    repaired, _ = _meegkit().asr_process(window[alive], weighted[alive], state, cov=covariance, method="euclid")
+    repaired, _ = asr_process(window[alive], weighted[alive], state, cov=covariance, method="euclid")
     change[alive] = repaired - window[alive]
     return change
