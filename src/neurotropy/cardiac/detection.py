@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from neurotropy import limits
+from neurotropy.cardiac.adaptive import Adaptive
 from neurotropy.cardiac.beats import Beats
 from neurotropy.cardiac.pan_tompkins import PanTompkins
+from neurotropy.cardiac.published import Published
 from neurotropy.cardiac.tape import Tape
 from neurotropy.measures.arguments import one_of, positive_number
 
@@ -18,10 +20,14 @@ _PIECE = 1 << 16  # samples taken in at a time
 
 
 class _Detector(Protocol):
-    """Decides ``hop`` seconds at a time, looking ``ahead`` of them, and at ``learning`` seconds before the first."""
+    """Decides ``hop`` seconds at a time, looking ``ahead`` of them, and at ``learning`` seconds before the first.
+
+    A step may also return beats from up to ``behind`` seconds before its own time.
+    """
 
     hop: float
     ahead: float
+    behind: float
     learning: float
 
     def __init__(self, fs: float) -> None: ...
@@ -29,7 +35,7 @@ class _Detector(Protocol):
     def step(self, tape: Tape, first: int, stop: int) -> Beats: ...
 
 
-METHODS: dict[str, type[_Detector]] = {"adaptive": PanTompkins, "published": PanTompkins, "pan-tompkins": PanTompkins}
+METHODS: dict[str, type[_Detector]] = {"adaptive": Adaptive, "published": Published, "pan-tompkins": PanTompkins}
 
 
 class BeatStream:
@@ -63,7 +69,7 @@ class BeatStream:
         one_of("method", method, METHODS)
         self._detector = METHODS[method](self.fs)
         self.learning = self._detector.learning
-        self.delay = self._detector.hop + self._detector.ahead
+        self.delay = self._detector.behind + self._detector.hop + self._detector.ahead
         self._tape: Tape | None = None
         self._steps = self._count = 0
         self._varied = self._finished = False

@@ -14,13 +14,13 @@ from neurotropy.compiled import kernel
 # The state: levels of signal and noise peaks (integrated, band-passed), the last beat, the best peak passed over
 # since then (sample, two heights, slope), and the last eight intervals (all of them, and the regular ones).
 _SIGNAL, _NOISE, _LAST, _SLOPE, _IRREGULAR, _SPARE, _RECENT, _REGULAR, _SIZE = 0, 2, 4, 5, 6, 7, 11, 19, 27
-_REFRACTORY, _T_WAVE, _LEARNING = 0.2, 0.36, 2.0  # seconds
+_REFRACTORY, _T_WAVE, _LEARNING, _SEARCH = 0.2, 0.36, 2.0, 3.0  # seconds
 
 
 class PanTompkins:
     """Thresholds on the first lead's slope energy, with search-back and T-wave rejection."""
 
-    hop, ahead, learning = 10.0, 2.0, _LEARNING
+    hop, ahead, behind, learning = 10.0, 2.0, _SEARCH, _LEARNING
 
     def __init__(self, fs: float) -> None:
         self._fs = fs
@@ -69,6 +69,8 @@ def _detect(
             peak[0], peak[1], peak[2], peak[3] = origin + top, energy[t], band[top], slope[t - half : t + half].max()
             if live[top] and _judge(state, peak, fs):
                 found[count], count = origin + top, count + 1
+        if origin + t - state[_SPARE] > _SEARCH * fs:
+            state[_SPARE + 1] = 0  # so that a stream's delay has a bound
         if state[_SPARE + 1] > 0 and origin + t - state[_LAST] > 1.66 * state[_REGULAR:].sum() / 8 > 0:
             found[count], count = state[_SPARE], count + 1
             _accept(state, state[_SPARE:_RECENT].copy(), 0.25)

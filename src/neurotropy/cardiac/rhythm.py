@@ -60,7 +60,8 @@ def _count(
     counts: NDArray[np.float64], last: NDArray[np.float64], beats: NDArray[np.float64], spread: NDArray[np.float64]
 ) -> None:
     for beat in beats:
-        if (interval := int(beat[0] - last[0])) < _LONGEST:
+        interval = int(beat[0] - last[0])
+        if interval < _LONGEST:
             for kind in range(2):
                 row, share = counts[int(last[1]), kind], 1.0 * (kind == beat[1])
                 for k in range(len(row)):

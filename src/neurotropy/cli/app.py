@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from neurotropy.cli.beats import beats
 from neurotropy.cli.console import console
 from neurotropy.cli.filterbank import filterbank
 from neurotropy.cli.init import init
@@ -27,6 +28,7 @@ COMMANDS: list[Callable[..., None]] = [
     inspect,
     measures,
     filterbank,
+    beats,
     jitter,
     match,
 ]
