@@ -5,6 +5,7 @@ NaN stands for an interval that is not sound. No difference, template or pattern
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,22 +42,22 @@ def breathing_rate(intervals: ArrayLike) -> Floats:
 
 def rr_sample_entropy(intervals: ArrayLike, *, m: int = 2, r: float = 0.15) -> Floats:
     """Return the sample entropy of the RR intervals, with a tolerance of ``r`` times their SD."""
-    return _entropy("rr_sample_entropy", intervals, lambda *series: sample_entropy_of_series(*series, m, r))
+    return _entropy("rr_sample_entropy", intervals, partial(sample_entropy_of_series, m=m, r=r))
 
 
 def rr_approximate_entropy(intervals: ArrayLike, *, m: int = 2, r: float = 0.15) -> Floats:
     """Return the approximate entropy of the RR intervals, with a tolerance of ``r`` times their SD."""
-    return _entropy("rr_approximate_entropy", intervals, lambda *series: approximate_entropy_of_series(*series, m, r))
+    return _entropy("rr_approximate_entropy", intervals, partial(approximate_entropy_of_series, m=m, r=r))
 
 
 def rr_permutation_entropy(intervals: ArrayLike, *, order: int = 3) -> Floats:
     """Return the normalised permutation entropy of the RR intervals."""
-    return _entropy("rr_permutation_entropy", intervals, lambda *series: permutation_entropy_of_series(*series, order))
+    return _entropy("rr_permutation_entropy", intervals, partial(permutation_entropy_of_series, order=order))
 
 
 def breath_entropy(intervals: ArrayLike, *, m: int = 2, r: float = 0.2) -> Floats:
     """Return the sample entropy of the times between breaths, with a tolerance of ``r`` times their SD."""
-    return _entropy("breath_entropy", intervals, lambda *series: sample_entropy_of_series(*series, m, r))
+    return _entropy("breath_entropy", intervals, partial(sample_entropy_of_series, m=m, r=r))
 
 
 def _series(intervals: ArrayLike) -> Floats:

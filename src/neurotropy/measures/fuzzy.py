@@ -1,5 +1,6 @@
 """Fuzzy entropy: sample entropy with a graded similarity in place of a match."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Similarity(NamedTuple):
 
     def pair_sums(self, batch: Floats, deviations: Floats) -> Floats:
         """Return each row's summed similarity at m + 1 samples and at m, with distances in units of its deviation."""
-        return _pair_sums(batch, deviations, self.m, self.delay, self.n, -np.log2(np.e) / self.r)
+        return _pair_sums(batch, deviations, self.m, self.delay, self.n, -1 / (math.log(2) * self.r))
 
 
 def fuzzy_entropy(x: ArrayLike, *, m: int = 2, r: float = 0.2, n: float = 2, delay: int = 1) -> Floats:

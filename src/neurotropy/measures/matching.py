@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
 from numpy.typing import NDArray
 
 from neurotropy.compiled import kernel
@@ -18,6 +17,7 @@ from neurotropy.measures.flags import Floats
 from neurotropy.measures.series import Integers
 
 Ranks = NDArray[Any]
+intrinsic: Any = extending.intrinsic  # its own annotation counts the typing context among a call's arguments
 
 _VECTOR_BYTES = 128
 _ALL_LANES = np.uint64(2**64 - 1)
@@ -184,7 +184,7 @@ def _mean_log_shares(
 
 
 @kernel(inline=True)
-def _matches(ranks: Ranks, t: int, start: int, stop: int, low: Ranks, high: Ranks) -> tuple[int, int]:
+def _matches(ranks: Ranks, t: int, start: Any, stop: Any, low: Ranks, high: Ranks) -> tuple[int, int]:
     """Count the templates from ``start`` to ``stop`` that match template t in all samples, and in all but the last."""
     m, room = len(ranks) - 1, ranks.shape[1]
     lanes = _lane_count(ranks)

@@ -184,7 +184,7 @@ def _ratio(batch: Floats, fs: float) -> Floats:
         return _mean_of_defined(welch.within(power, _ALPHA) / welch.within(power, _DELTA))
 
 
-def _coherence(channels: Floats, fs: float) -> Floats:
+def _coherence(channels: Floats, fs: float) -> float:
     welch = Welch.fitting(channels.shape[1], fs, _SEGMENT_SECONDS)
     delta = (welch.frequencies >= _DELTA[0]) & (welch.frequencies <= _DELTA[1])
     spectra = welch.spectra(_epochs(channels, fs))[..., delta].transpose(1, 3, 0, 2)  # channels and segments last
@@ -193,7 +193,7 @@ def _coherence(channels: Floats, fs: float) -> Floats:
     # The squares of the channels' inner products sum to those of the segments', of which there are far fewer.
     squares = (np.abs(np.einsum("efcs,efct->efst", units, units.conj())) ** 2).sum(axis=(2, 3))
     pairs = np.where(live > 1, live * (live - 1), np.nan)
-    return _mean_of_defined(((squares - live) / pairs).mean(axis=1))
+    return float(_mean_of_defined(((squares - live) / pairs).mean(axis=1)))
 
 
 def _regularity(batch: Floats, fs: float, envelope: Envelope) -> Floats:

@@ -138,7 +138,7 @@ def _summarise_correlations(bursts: Floats) -> tuple[float, float, float]:
     step = max(1, _PAIRS_AT_ONCE // count)
     for start in range(0, count - 1, step):
         block = shapes[start : start + step] @ shapes[start:].T
-        pairs = block[~np.tri(*block.shape, dtype=bool)].clip(-1, 1)
+        pairs = block[~np.tri(*block.shape, dtype=np.bool_)].clip(-1, 1)
         total, largest, alike = total + pairs.sum(), max(largest, pairs.max()), alike + (pairs > 0.8).sum()
     return total / math.comb(count, 2), largest, alike / math.comb(count, 2)
 

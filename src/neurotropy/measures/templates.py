@@ -90,13 +90,6 @@ def log_ratio(sums: Floats) -> Floats:
         return np.log(sums[..., 1] / sums[..., 0])
 
 
-def match_counts(x: Floats, m: int, tolerance: float, delay: int = 1) -> tuple[int, int]:
-    """Return sample entropy's A and B for one series. A longer template that holds a NaN counts in neither."""
-    series = rows_as_series(np.ascontiguousarray(x, np.float64)[None])
-    longer, shorter, _ = match_sums(*series, np.array([tolerance], np.float64), m, delay, pincus=False)[0]
-    return int(longer), int(shorter)
-
-
 def sample_entropy_of_series(values: ArrayLike, offsets: ArrayLike, m: int, r: float) -> tuple[Floats, Flags]:
     """Return the sample entropy and flag of each ``values[offsets[i]:offsets[i + 1]]``, with NaN as breaks."""
     sums, flags = _sums_of_series(values, offsets, m, r, pincus=False)
