@@ -6,6 +6,8 @@ import pytest
 from scipy import stats
 
 import neurotropy as nt
+from neurotropy.study.methods_text import describe_measure
+from neurotropy.study.plan import plan_study
 from tests.study.cohorts import QUICK, edit_sheet, noise, write_edf, write_study
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -106,3 +108,11 @@ def test_text_stays_text_in_tables_and_steers_no_path(tmp_path):
     raw = pd.read_csv(results.folder / "summary.csv", keep_default_na=False)
     assert set(raw["subject"]) == {"'=1+1", "NA", "'@$a$", "'-x"}
     assert [path.parent for path in tmp_path.rglob("*.skops")] == [results.folder / "models"]
+
+
+def test_the_methods_name_a_labelled_measure_and_an_option_that_was_switched_off(tmp_path):
+    study = write_study(tmp_path, '[[measure]]\nname = "lempel_ziv"\nlabel = "phrase_count"\nnormalize = false\n')
+    plan = plan_study(study)
+    assert describe_measure(plan.recipe.requests[0]).startswith(
+        "Phrase count (Lempel-Ziv complexity; threshold = mean, normalize = false;"
+    )

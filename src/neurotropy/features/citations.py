@@ -79,6 +79,7 @@ CITATIONS = {
         "Toker D, Pappas I, Lendner JD, et al. (2022). Consciousness is supported by near-critical slow cortical "
         "electrodynamics. Proceedings of the National Academy of Sciences 119, e2024455119."
     ),
+    "Westfall and Young 1993": "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley.",
     "Wu et al. 2014": (
         "Wu SD, et al. (2014). Analysis of complex time series using refined composite multiscale entropy. Physics "
         "Letters A 378, 1369-1374."

@@ -9,6 +9,7 @@ SUMMARY_COLUMNS = [*KEYS, "value", "n_epochs", "n_undefined", "flag"]
 OWN_COLUMNS = frozenset([*IDENTITY, *FEATURE_COLUMNS, *SUMMARY_COLUMNS])
 
 ALL_CHANNELS = "all"  # the channel of a value that is computed from all channels at once
+HEART = "heart"  # the channel of the heart's measures, for which all leads are fused
 
 
 def factor_names(table: pd.DataFrame) -> list[str]:

@@ -13,6 +13,7 @@ from neurotropy.cardiac.intervals import Intervals, flag_rr, rr_intervals
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.blocks import read_excerpt, split_blocks
 from neurotropy.features.chunks import Chunk, empty_chunk
+from neurotropy.features.columns import HEART
 from neurotropy.features.requests import Request
 from neurotropy.features.windows import is_whole
 from neurotropy.recordings.beat_files import BeatSource
@@ -21,7 +22,6 @@ from neurotropy.recordings.selection import Selection, choose
 from neurotropy.recordings.source import Source
 from neurotropy.recordings.stretches import CleanSignal, Stretch
 
-HEART = "heart"  # the channel of the heart's measures, for which all leads are fused
 _WORRYING_SHARE = 0.2
 
 

@@ -12,7 +12,7 @@ from neurotropy.report.subjects import interaction_plot, strongest_plot
 from neurotropy.stats.result import ComparisonResult
 
 _MOST_ROWS = 60
-_MOST_OPEN_MEASURES = 6
+_MOST_OPEN_MEASURES = 8
 _PROFILE_COST = 10  # a figure of curves takes about as many bytes and seconds as this many maps
 
 

@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from neurotropy.features.columns import ALL_CHANNELS
+from neurotropy.features.columns import ALL_CHANNELS, HEART
 from neurotropy.stats.result import ComparisonResult
 
 PLACE = ["channel", "band", "scale"]
@@ -34,7 +34,7 @@ def directions(tests: pd.DataFrame) -> pd.Series:
 
 def place_of(test: pd.Series) -> str:
     """Name the channel, band and scale of a test, leaving out those that it does not have."""
-    channel = "" if test["channel"] == ALL_CHANNELS else test["channel"]
+    channel = "" if test["channel"] in (ALL_CHANNELS, HEART) else test["channel"]
     return ", ".join(filter(None, [channel, test["band"], test["scale"] and f"scale {test['scale']}"]))
 
 

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import pandas as pd
 
-from neurotropy.features.columns import ALL_CHANNELS
+from neurotropy.features.columns import ALL_CHANNELS, HEART
 from neurotropy.report.blocks import Block, Bullets, Paragraph
 from neurotropy.report.effects import Effect, at_place, directions, place_of, strongest_first
 from neurotropy.report.page import number
@@ -116,7 +116,7 @@ def _where(tests: pd.DataFrame, effect: Effect) -> str:
 
 
 def _channels(channels: list[str], total: int, site: str) -> str:
-    if channels in ([""], [ALL_CHANNELS]):
+    if channels in ([""], [ALL_CHANNELS], [HEART]):
         return ""
     if len(channels) <= 6:
         return series(channels)

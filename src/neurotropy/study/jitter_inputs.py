@@ -7,8 +7,9 @@ import numpy as np
 from neurotropy.cardiac.intervals import Intervals
 from neurotropy.cardiac.jitter import band_pass
 from neurotropy.errors import InputError, Problems
+from neurotropy.features.columns import HEART
 from neurotropy.features.extraction import clean_source
-from neurotropy.features.from_intervals import HEART, find_intervals
+from neurotropy.features.from_intervals import find_intervals
 from neurotropy.measures.flags import Floats
 from neurotropy.recordings.beat_files import BeatSource
 from neurotropy.recordings.cleaning import Cleaning

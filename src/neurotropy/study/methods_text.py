@@ -15,17 +15,17 @@ _SHOWN_ELSEWHERE = ("bank", "smoothing")
 
 
 def measure_info(request: Request) -> MeasureInfo:
-    measure, options = request.measure, request.options
-    title, unit = measure.title, measure.unit
-    if options.get("relative"):
-        title, unit = f"relative {title}", "share"
-    if options.get("log"):
-        title, unit = f"log {title}", "dB"
+    """A measure with a label goes by that label."""
+    unit = "share" if request.options.get("relative") else "dB" if request.options.get("log") else request.measure.unit
+    title = _title(request) if request.label == request.measure.name else request.label.replace("_", " ")
+    return MeasureInfo(request.name, title, unit, request.measure.meaning)
+
+
+def _title(request: Request) -> str:
+    title, options = request.measure.title, request.options
     if isinstance(kind := options.get("kind"), str):
         title = title.replace("entropy", f"{kind} entropy")
-    if request.label != measure.name and request.label.replace("_", " ").lower() != title.lower():
-        title = f"{title} ({request.label})"
-    return MeasureInfo(request.name, title, unit, measure.meaning)
+    return "log " * bool(options.get("log")) + "relative " * bool(options.get("relative")) + title
 
 
 def methods_text(plan: Plan, cohort: Cohort, analysis: Analysis) -> tuple[list[str], list[str]]:
@@ -34,7 +34,7 @@ def methods_text(plan: Plan, cohort: Cohort, analysis: Analysis) -> tuple[list[s
     paragraphs = [
         _recordings(plan, cohort),
         " ".join(dict.fromkeys(_intensity(request) for request in requests if _uses_bank(request))),
-        " ".join(_measure(request) for request in requests),
+        " ".join(describe_measure(request) for request in requests),
         *(result.method for result in analysis.comparisons),
         *(result.method for result in analysis.predictions),
     ]
@@ -85,11 +85,16 @@ def _intensity(request: Request) -> str:
     )
 
 
-def _measure(request: Request) -> str:
+def describe_measure(request: Request) -> str:
     measure, title = request.measure, measure_info(request).title
     hidden = _SHOWN_ELSEWHERE if _uses_bank(request) else ()
-    options = [f"{name} = {_value(value)}" for name, value in request.options.items() if name not in hidden and value]
-    details = "; ".join(part for part in (", ".join(options), measure.citation) if part)
+    options = [
+        f"{name} = {_value(value)}"
+        for name, value in request.options.items()
+        if name not in hidden and (value or value != measure.defaults.get(name))
+    ]
+    kind = "" if title.lower() == _title(request).lower() else _title(request)
+    details = "; ".join(part for part in (kind, ", ".join(options), measure.citation) if part)
     window = request.window or measure.window
     span = {"epoch": "per epoch", "whole": "over all usable time"}.get(str(window)) or f"in windows of {window:g} s"
     span += f", one every {request.step:g} s" if request.step else ""
