@@ -42,6 +42,11 @@ class Recipe:
         """The kinds of signal that the measures take."""
         return sorted({request.measure.signal for request in self.requests}, key=lambda kind: (kind != "eeg", kind))
 
+    @property
+    def references(self) -> list[str]:
+        """The channels that cleaning needs, though they are not measured."""
+        return self.cleaning.references if "eeg" in self.kinds else []
+
     def only(self, kind: str) -> "Recipe":
         return replace(self, requests=[request for request in self.requests if request.measure.signal == kind])
 

@@ -36,7 +36,9 @@ def measure(
     epoching = parse(Epoching, epochs if isinstance(epochs, Mapping) else {"seconds": epochs}, "epochs")
     recipe = Recipe(with_dead_time(resolve_measures(measures)), parse(Cleaning, clean or {}, "clean"), epoching)
     problems, tables = Problems(), [SCHEMA.empty_table()]
-    sources = as_sources(recording, channels=channels_to_open(recipe.kinds, channels), problems=problems)
+    sources = as_sources(
+        recording, channels=channels_to_open(recipe.kinds, channels), also=recipe.references, problems=problems
+    )
     for kind, routed in route(sources, recipe.kinds).items():
         if not routed:
             raise InputError(f"{sources[0].name} has no {kind.upper()} channel. Leave out the measures that need one.")

@@ -26,11 +26,18 @@ class MissingRateError(InputError):
 
 
 def assemble(
-    file: str, streams: list[Stream], *, fs: Rates, unit: str | None, channels: str | Sequence[str], problems: Problems
+    file: str,
+    streams: list[Stream],
+    *,
+    fs: Rates,
+    unit: str | None,
+    channels: str | Sequence[str],
+    also: Sequence[str] = (),
+    problems: Problems,
 ) -> list[Source]:
     """Return one source for each rate among the chosen channels, the one with most channels first."""
     limits.CHANNELS.check(sum(len(stream.signals) for stream in streams), file, "Check that the file is a recording.")
-    chosen = choose_channels(name_channels(streams), channels, file, problems)
+    chosen = choose_channels(name_channels(streams), channels, file, problems, also)
     rates = _given_rates(streams, {channel.stream for channel in chosen}, fs)
     clocks = {index: set_clock(streams[index], rate, file, problems) for index, rate in rates.items()}
     groups: dict[tuple[object, ...], tuple[Clock, list[Channel]]] = {}

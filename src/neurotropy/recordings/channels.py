@@ -72,7 +72,7 @@ def unify_names(names: Iterable[str]) -> dict[str, str]:
     spellings: dict[str, list[str]] = {}
     for name, _ in Counter(names).most_common():
         spellings.setdefault(electrode_key(name), []).append(name)
-    unified = {}
+    unified: dict[str, str] = {}
     for group in spellings.values():
         chosen = min(group, key=lambda name: sum(part in _MODERN for part in electrodes(clean_name(name))))
         unified |= dict.fromkeys(group, chosen)

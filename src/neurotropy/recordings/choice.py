@@ -41,9 +41,12 @@ def name_channels(streams: Sequence[Stream]) -> list[Channel]:
 
 
 def choose_channels(
-    channels: list[Channel], wanted: str | Sequence[str], file: str, problems: Problems
+    channels: list[Channel], wanted: str | Sequence[str], file: str, problems: Problems, also: Sequence[str] = ()
 ) -> list[Channel]:
-    """Return the channels of the wanted kinds, in the file's order, or of the wanted names, in the order given."""
+    """Return the channels of the wanted kinds, in the file's order, or of the wanted names, in the order given.
+
+    Those of ``also`` are added where the file has them and does not mark them as bad.
+    """
     words = _as_words(wanted, channels)
     kinds = {word.lower() for word in words if _is_kind(word, channels)}
     named, missing = _find_named([word for word in words if not _is_kind(word, channels)], channels)
@@ -61,6 +64,8 @@ def choose_channels(
         raise InputError(
             f"{file} {cause}. It holds {_by_kind(channels)}. Set channels to one of these names or kinds, or to all."
         )
+    added = [channel for channel in _find_named(list(also), channels)[0] if not channel.signal.bad]
+    picked, named = list(dict.fromkeys(picked + added)), named + added
     if bad:
         problems.warn(
             f"Left out because the file marks them as bad: {_names(bad)}. Name them in channels to keep them."

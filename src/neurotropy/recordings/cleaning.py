@@ -5,9 +5,9 @@ from typing import Any, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from neurotropy import limits
-from neurotropy.errors import Problems, listing, suggest
+from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.recordings import runs
-from neurotropy.recordings.channels import electrode_key
+from neurotropy.recordings.channels import clean_name, electrode_key, is_on_scalp
 from neurotropy.recordings.selection import Selection, choose
 from neurotropy.recordings.source import Source
 from neurotropy.recordings.steps import amplitude, asr, bad_channels, blocks, dead, filters, losses, montages
@@ -125,6 +125,13 @@ class Cleaning(Settings):
         """The montage's pairs, if there is one."""
         return montages.MONTAGES[self.montage] if isinstance(self.montage, str) else self.montage or []
 
+    @property
+    def references(self) -> list[str]:
+        """The channels to open beside the chosen ones: a named reference, and a montage's electrodes off the scalp."""
+        if self.montage:
+            return [name for pair in self.pairs for name in pair.split("-") if not is_on_scalp(clean_name(name))]
+        return self.reference if isinstance(self.reference, list) else []
+
     def describe(self) -> str:
         """Return the sentences of a methods section, in the order of the steps."""
         low, high = self.bandpass or (0, 0)
@@ -182,6 +189,21 @@ def clean(source: Source, cleaning: Cleaning, selection: Selection, problems: Pr
     if not stretches:
         account.report_nothing_left(problems)
     return CleanSignal(fs, list(derivations), stretches, account.selected, account.losses)
+
+
+def check(sources: list[Source], cleaning: Cleaning, selection: Selection) -> None:
+    """Raise, without reading a sample, the error that `clean` would raise for every one of these sources."""
+    unheard, failures = Problems(), []
+    for source in sources:
+        try:
+            choose(source, selection, unheard)
+            _derivations(source, cleaning, unheard)
+            filters.design_kernel(source.fs, cleaning.bandpass, [], source.name, unheard)
+        except InputError as error:
+            failures.append(error)
+        else:
+            return
+    raise failures[0]
 
 
 def _derivations(source: Source, cleaning: Cleaning, problems: Problems) -> montages.Derivations:

@@ -27,7 +27,17 @@ class Clock(NamedTuple):
 def set_clock(stream: Stream, given: float | None, file: str, problems: Problems) -> Clock | None:
     """Return the stream's timing, or None if nothing gives its rate. A header outranks ``given``; timestamps do not."""
     fs, firsts, times = stream.fs or given, [0], None
-    if stream.fs and given and not np.isclose(stream.fs, given, rtol=1e-4):
+    if stream.fs and stream.fs_guessed_from:
+        fs = given or stream.fs
+        if not given:
+            problems.warn(
+                f"The variable {stream.fs_guessed_from} was taken as the rate, {fs:g} Hz. If it is not, set fs."
+            )
+        elif given != stream.fs:
+            problems.warn(
+                f"The variable {stream.fs_guessed_from} is {stream.fs:g}, but fs is {fs:g} Hz, which was used."
+            )
+    elif stream.fs and given and not np.isclose(stream.fs, given, rtol=1e-4):
         problems.warn(f"fs is {given:g} Hz, but the file says {stream.fs:g} Hz. The file's rate was used.")
     if stream.times is not None and stream.n_samples > 2 and np.ptp(stream.times) > 0:
         firsts, measured = _follow_timestamps(stream.times, file, problems)
@@ -130,7 +140,7 @@ def _follow_timestamps(times: NDArray[np.float64], file: str, problems: Problems
     runs = np.searchsorted(firsts, timed, side="right")
     sizes = np.maximum(np.bincount(runs), 1)
     index, centred = (values - (np.bincount(runs, values) / sizes)[runs] for values in (timed, times[timed]))
-    period = float(index @ centred / max(index @ index, 1e-300))
+    period = float(index @ centred / max(float(index @ index), 1e-300))
     if not 1e-12 < period < np.inf:
         raise InputError(f"{file}: its timestamps give no steady rate. Remove the time column, and set fs.")
     scatter = float(np.abs(centred - period * index).max())

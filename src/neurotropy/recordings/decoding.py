@@ -33,7 +33,10 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
 
 
 def find_encoding(content: bytes, path: Path, problems: Problems, *, whole: bool = True) -> str:
-    """Name the encoding of a file's content, or of its start. A code page is a guess, and is reported as one."""
+    """Name the encoding of a whole table, or of a recording's start. A code page is a guess, and is reported as one.
+
+    No word of a recording is quoted, as its title may name the patient.
+    """
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -51,9 +54,9 @@ def find_encoding(content: bytes, path: Path, problems: Problems, *, whole: bool
         encoding = _guess_code_page(content)
         words = content.decode(encoding, "replace").translate(str.maketrans(",;|", "   ")).split()
         example = next((word for word in words if not word.isascii()), "")
+        doubt = f", which gives {example[:40]!r}. If that is" if whole else ". If a channel or label is"
         problems.warn(
-            f"{path.name} is not in UTF-8 and was read as {encoding}, which gives {example[:40]!r}. "
-            "If that is misspelt, save the file as UTF-8."
+            f"{path.name} is not in UTF-8 and was read as {encoding}{doubt} misspelt, save the file as UTF-8."
         )
         return encoding
     return "utf-8"

@@ -45,7 +45,7 @@ def read_factor(column: "pd.Series[str]", path: Path, problems: Problems) -> pd.
 
 
 def _levels(column: "pd.Series[str]", where: str, problems: Problems) -> pd.Series:
-    level = {}
+    level: dict[str, str] = {}
     for group in spellings(cell for cell in column if cell.lower() not in _MISSING):
         level |= dict.fromkeys(group, " ".join(group[0].split()))
         if len(group) > 1:

@@ -30,7 +30,7 @@ _VOCABULARY: list[tuple[Kind, re.Pattern[str]]] = [
     (
         "slow",
         _words(
-            r"sp[o0]2 sa[o0]2 s[tr]o2 rso2 co2 heart.?rate pulse.?rate resp\w*.?rate temp",
+            r"sp[o0]2 sa[o0]2 s[tr]o2 rso2 co2 heart.?rate pulse.?rate resp\w*.?rate temp(?!or)",
             "bis hr pr bpm osat sat abp nibp bp map icp cvp",
         ),
     ),
@@ -50,10 +50,13 @@ def classify(signals: Sequence[Signal]) -> list[Kind | None]:
     lettered = is_lettered_cap(names)
     # R names its columns V1, V2, ..., which are not chest leads.
     counted = names == [f"V{number + 1}" for number in range(len(names))]
-    named_scalp = sum(map(is_on_scalp, names)) >= 2 and not lettered
+    on_scalp = sum(map(is_on_scalp, names))
+    named_scalp = on_scalp >= 2 and not lettered
     kinds: list[Kind | None] = []
     for signal, name in zip(signals, names, strict=True):
         kind = "eeg" if lettered and re.fullmatch(r"[A-Z]\d+", name) else None if counted else _by_name(signal, name)
+        if not on_scalp and electrodes(name) and kind == "other":
+            kind = None  # with no scalp electrode to refer, A1 and A2 are just the first two inputs
         if signal.kind not in (None, "eeg", "other") or (signal.kind == "other" and kind in (None, "eeg")):
             kind = signal.kind
         kinds.append(kind or signal.kind or _by_context(signal, named_scalp))

@@ -18,7 +18,7 @@ _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf
 
 @dataclass(frozen=True)
 class Layout:
-    """The arguments that `pandas.read_csv` needs, and what stands above the numbers.
+    """What a parser needs, and what stands above the numbers.
 
     ``skip`` counts the lines before the first row of numbers, and ``preamble`` holds those that are not empty.
     ``names`` are the cells of the last such line that is as wide as the numbers.
@@ -27,7 +27,6 @@ class Layout:
     encoding: str
     separator: str
     decimal: str
-    thousands: str | None
     skip: int
     preamble: list[str]
     names: list[str] | None
@@ -37,21 +36,22 @@ def sniff_layout(path: Path, problems: Problems) -> Layout:
     """Find the encoding, separator, decimal mark and header of a table of numbers."""
     encoding = find_encoding(read_bytes(path, 65_536), path, problems, whole=False)
     lines = _first_lines(path, encoding)
-    body = [line for line in lines if _is_numeric(re.split(r'[\s;,|"]+', line))]
-    if not body:
+    body = list(filter(_holds_numbers, lines))
+    later = list(filter(_holds_numbers, _later_lines(path, encoding))) if len(lines) == _MOST_LINES else []
+    if not body and not later:
         raise InputError(f"{path} holds no rows of numbers. Check that this is the right file.")
-    body = body[len(body) // 2 :]  # past any title with a number in it
+    # Past any title with a number in it. A recording may open with zeros or NaN, which show nothing of its style.
+    body = body[len(body) // 2 :] if len(set(body)) > 20 or not later else later
     separator = _find_separator(body, lines, path)
     rows = [split_line(line, separator) for line in lines]
     skip = _first_row_of_numbers(rows, lines, separator, body)
     cells = [cell for row in rows[skip : skip + 100] for cell in row[:64]]
+    cells += [cell for line in later[::4] for cell in split_line(line, separator)[:64]]
     decimal, doubtful = find_notation(cells)
     if doubtful and decimal == ",":
         problems.warn(f"{path.name}: the comma in {doubtful!r} was read as a decimal mark, not a mark of thousands.")
-    other = "." if decimal == "," else ","
-    thousands = other if any(other in cell and is_number(cell) for cell in cells) else None
-    preamble = [line for line in lines[:skip] if line.strip()]
-    return Layout(encoding, separator, decimal, thousands, skip, preamble, _names(preamble, rows[skip], separator))
+    preamble = [line for line, row in zip(lines[:skip], rows, strict=False) if any(row)]
+    return Layout(encoding, separator, decimal, skip, preamble, _names(preamble, rows[skip], separator))
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -66,7 +66,7 @@ def _first_lines(path: Path, encoding: str) -> list[str]:
     size = 0
     with path.open(encoding=encoding, errors="replace") as file:
         for line in file:
-            most = _MOST_CHARACTERS if _is_numeric(re.split(r'[\s;,|"]+', line[:200])) else 100_000
+            most = _MOST_CHARACTERS if _holds_numbers(line[:200]) else 100_000
             whole = len(line) <= most
             lines.append(line.rstrip("\n\x1a") if whole else re.sub(r"[\s;,|][^\s;,|]*$", "", line[:most]))
             size += len(line)
@@ -75,8 +75,20 @@ def _first_lines(path: Path, encoding: str) -> list[str]:
     return lines
 
 
-def _is_numeric(cells: list[str]) -> bool:
+def _later_lines(path: Path, encoding: str) -> list[str]:
+    """Return some whole lines from three places further on."""
+    lines: list[str] = []
+    with path.open("rb") as file:
+        start = file.read(4)  # any byte-order mark
+        for share in (0.3, 0.6, 0.9):
+            file.seek(int(share * path.stat().st_size) // 4 * 4)
+            lines += re.split(r"[\r\n]+", (start + file.read(16_384)).decode(encoding, "replace"))[2:-1][:60]
+    return lines
+
+
+def _holds_numbers(line: str) -> bool:
     """Tell whether at least half of the filled cells are numbers; the others may be a label or a time of day."""
+    cells = re.split(r'[\s;,|"]+', line)
     filled = [cell for cell in cells[:64] if cell.lower() not in _MISSING and not re.fullmatch(r"\d+[:/-]\d.*", cell)]
     return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
 
@@ -121,7 +133,15 @@ def _first_row_of_numbers(rows: list[list[str]], lines: list[str], separator: st
             return False
         return all(is_number(cells[i]) or cells[i].lower() in _MISSING for i in numeric)
 
-    first = next((i for i, line in enumerate(lines) if fits(rows[i], line)), lines.index(body[0]))
+    def is_heading(cells: list[str]) -> bool:
+        return not any(map(is_number, cells)) and any(
+            cell[:1].isalpha() and cell.lower() not in _MISSING for cell in cells
+        )
+
+    fitting = [i for i, line in enumerate(lines) if fits(rows[i], line)]
+    # A lone line of numbers with a heading under it belongs to the title, such as a rate on a line of its own.
+    starts = (i for i in fitting if not (i + 1 < len(rows) and is_heading(rows[i + 1]) and i != fitting[-1]))
+    first = next(starts, lines.index(body[0]) if body[0] in lines else len(lines) - 1)
     return first + 1 if first + 1 < len(rows) and _numbers_the_columns(rows[first], rows[first + 1]) else first
 
 

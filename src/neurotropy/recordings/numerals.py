@@ -5,8 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " "})
-_PLAIN |= str.maketrans("０１２３４５６７８９．－", "0123456789.-")
+_PLAIN = str.maketrans("−–’\u00a0\u202f０１２３４５６７８９．－", "--'  0123456789.-")
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"
 _PATTERNS = {
     mark: re.compile(

@@ -22,10 +22,20 @@ _SIDECAR = re.compile(r"(?:^|_)(?:channels|events|electrodes|scans|sessions|part
 
 
 def open_sources(
-    path: Path, *, fs: Rates = None, unit: str | None = None, channels: str | Sequence[str] = "eeg", problems: Problems
+    path: Path,
+    *,
+    fs: Rates = None,
+    unit: str | None = None,
+    channels: str | Sequence[str] = "eeg",
+    also: Sequence[str] = (),
+    problems: Problems,
 ) -> list[Source]:
-    """Return one source for each rate among the chosen channels, largest first. `read` explains the options."""
-    return assemble(path.name, open_streams(path, problems)[1], fs=fs, unit=unit, channels=channels, problems=problems)
+    """Return one source for each rate among the chosen channels, largest first. `read` explains the options.
+
+    ``also`` names channels to add if the file has them, such as a reference.
+    """
+    streams = open_streams(path, problems)[1]
+    return assemble(path.name, streams, fs=fs, unit=unit, channels=channels, also=also, problems=problems)
 
 
 def open_streams(path: Path, problems: Problems) -> tuple[Format, list[Stream]]:

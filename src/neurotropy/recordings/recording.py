@@ -108,7 +108,9 @@ def read(
     return recording
 
 
-def as_sources(recording: Any, *, channels: str | Sequence[str] = "eeg", problems: Problems) -> list[Source]:
+def as_sources(
+    recording: Any, *, channels: str | Sequence[str] = "eeg", also: Sequence[str] = (), problems: Problems
+) -> list[Source]:
     """Choose channels from a `Recording`, or from MNE's Raw or Epochs."""
     if isinstance(recording, Recording):
         name, stream = recording.name, _as_stream(recording)
@@ -125,7 +127,7 @@ def as_sources(recording: Any, *, channels: str | Sequence[str] = "eeg", problem
                 "Read a file with read(path), or wrap an array as Recording(data, fs, channels)."
             )
         name = Path(file).name if file else "recording"
-    return assemble(name, [stream], fs=None, unit=None, channels=channels, problems=problems)
+    return assemble(name, [stream], fs=None, unit=None, channels=channels, also=also, problems=problems)
 
 
 def _load(source: Source) -> Recording:

@@ -39,7 +39,7 @@ def example_trace(plan: Plan, cohort: Cohort, analysis: Analysis) -> Example | N
 
 def _clean_start(plan: Plan, row: SheetRow) -> CleanSignal:
     kinds, unheard = plan.recipe.kinds, Problems()  # the measuring has logged all of this already
-    source = route(open_row(row, kinds, unheard), kinds)["eeg"][0]
+    source = route(open_row(row, kinds, unheard, plan.recipe.references), kinds)["eeg"][0]
     if row.selection.annotation is None and row.selection.events is None:
         source = _until(source, (row.selection.start or source.segments[0].start) + _SECONDS_CLEANED)
     return clean(source, plan.recipe.cleaning, row.selection, unheard)

@@ -1,5 +1,7 @@
 """Open one row of a sheet for the kinds of signal that a study measures."""
 
+from collections.abc import Sequence
+
 from neurotropy.errors import Problems
 from neurotropy.features.routing import channels_to_open
 from neurotropy.recordings.beat_files import open_beats
@@ -8,11 +10,11 @@ from neurotropy.recordings.sheet import SheetRow
 from neurotropy.recordings.source import Source
 
 
-def open_row(row: SheetRow, kinds: list[str], problems: Problems) -> list[Source]:
+def open_row(row: SheetRow, kinds: list[str], problems: Problems, also: Sequence[str] = ()) -> list[Source]:
     if "ecg" in kinds and row.path.is_file():
         tried = Problems(problems.recording)  # what is assumed on the way counts only if this is a file of beats
         if beats := open_beats(row.path, fs=row.fs, unit=row.unit, channels=row.channels, problems=tried):
             problems.extend(tried)
             return [beats]
     channels = channels_to_open(kinds, row.channels)
-    return open_sources(row.path, fs=row.fs, unit=row.unit, channels=channels, problems=problems)
+    return open_sources(row.path, fs=row.fs, unit=row.unit, channels=channels, also=also, problems=problems)

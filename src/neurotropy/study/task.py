@@ -14,6 +14,8 @@ from neurotropy.features.requests import Request
 from neurotropy.features.routing import route
 from neurotropy.features.summary import Summariser
 from neurotropy.features.user_measures import is_user_measure, source_digest
+from neurotropy.recordings.beat_files import BeatSource
+from neurotropy.recordings.cleaning import Cleaning, check
 from neurotropy.recordings.opening import input_files
 from neurotropy.recordings.selection import annotations_of
 from neurotropy.recordings.sheet import SheetRow
@@ -60,9 +62,11 @@ class Task:
             return self.failed(self._explain(error))
 
     def unopenable(self) -> Outcome | None:
-        """Return the failure of a file that cannot be opened, or None for one that can."""
+        """Return the failure of a row whose file, stretch or montage cannot be had, or else None."""
         try:
-            open_row(self.row, self.kinds, Problems())
+            sources = open_row(self.row, self.kinds, Problems(), self.recipe.references)
+            if not isinstance(sources[0], BeatSource):
+                check(sources, self.recipe.cleaning if self.kinds == ["eeg"] else Cleaning(), self.row.selection)
         except Exception as error:
             return self.failed(self._explain(error))
         return None
@@ -107,7 +111,7 @@ class Task:
         missing, opening = self._missing(outcome), Problems()
         if not missing.requests:
             return outcome
-        routed = route(open_row(self.row, self.kinds, opening), self.kinds)
+        routed = route(open_row(self.row, self.kinds, opening, self.recipe.references), self.kinds)
         for kind in missing.kinds:
             problems = Problems()
             problems.extend(opening)

@@ -17,9 +17,11 @@ from numpy.typing import NDArray
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.recordings.formats.stream import RowReader, Signal, Stream, array_reader, numbered_labels
-from neurotropy.recordings.formats.timestamps import in_seconds, is_counter
+from neurotropy.recordings.formats.timestamps import in_seconds, is_counter, is_labelling
 
-_RATE = re.compile(r"fs|sr|sf|hz|srate|sfreq|fsample|freq|rate|samp(?:le|ling)?(?:rate|freq(?:uency)?)(?:hz)?|fshz")
+_RATE = re.compile(r"fs|sr|sf|srate|sfreq|fsample|samp(?:le|ling)?(?:rate|freq(?:uency)?)(?:hz)?|fshz")
+_PERHAPS_RATE = re.compile(r"hz|rate|freq(?:uency)?")  # these may as well describe a stimulus
+_PERSON = r"pat(?:ient)?|subj(?:ect)?|participant|person"
 _LABELS = re.compile(r"(?:ch(?:an(?:nel)?)?|electrode)?(?:names?|labels?)|chan(?:nel)?s|electrodes")
 _UNIT = re.compile(r"(?:chan)?units?")
 _TIME = re.compile(r"t|ts|time(?:s|stamps?|vec(?:tor)?|ms)?")
@@ -38,22 +40,47 @@ class _OnDisk(NamedTuple):
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
     variables = dict(_flatten(_load_matlab(path) if path.suffix.lower() == ".mat" else _load_numpy(path)))
     labels = [texts for value in _named(variables, _LABELS) if (texts := _texts(value))]
-    unit = next((texts[0] for value in _named(variables, _UNIT) if len(set(texts := _texts(value))) == 1), "")
+    units = next((texts for value in _named(variables, _UNIT) if (texts := _texts(value))), [""])
     arrays = {name: value for name, value in variables.items() if _is_signal(name, value)}
     if not arrays:
-        raise InputError(f"{path.name} holds no numeric array of {_SHORTEST} samples or more. Save the signal as one.")
+        raise InputError(
+            f"{path.name} holds no plain array of {_SHORTEST} or more real numbers. Save the signal as one matrix, "
+            "not as a table, a cell array or an object."
+        )
     streams = [_stream(path, name, value, labels, problems) for name, value in arrays.items()]
     longest = max(stream.n_samples for stream in streams)
-    fs = _stated_rate(variables)
-    clocks = (np.ravel(value) for value in _named(variables, _TIME) if _is_numeric(value) and not fs)
-    clock = next((clock for clock in clocks if clock.size == longest and np.isfinite(clock).all()), None)
-    times = None if clock is None else in_seconds(clock.astype(float), "time", problems)
+    if len(rivals := [s.variable for s in streams if s.n_samples == longest and len(s.signals) > 1]) > 1:
+        problems.warn(f"The variables {listing(rivals)} were all taken as channels of one recording. Check `channels`.")
+    fs, guessed_from = _stated_rate(variables)
+    timing: dict[str, Any] = {
+        "fs": fs,
+        "fs_guessed_from": guessed_from,
+        "times": _times(variables, longest, fs, problems),
+    }
     return [
-        replace(stream, fs=fs, times=times, signals=[signal._replace(unit=unit) for signal in stream.signals])
-        if stream.n_samples == longest
-        else stream
+        replace(stream, signals=_with_units(stream.signals, units), **timing) if stream.n_samples == longest else stream
         for stream in streams
     ]
+
+
+def _with_units(signals: list[Signal], units: list[str]) -> list[Signal]:
+    if len(units) != len(signals):
+        units = [units[0] if len(set(units)) == 1 else ""] * len(signals)
+    return [signal._replace(unit=unit) for signal, unit in zip(signals, units, strict=True)]
+
+
+def _times(variables: dict[str, Any], length: int, fs: float | None, problems: Problems) -> NDArray[np.float64] | None:
+    clocks = (np.ravel(value).astype(float) for value in _named(variables, _TIME) if _is_numeric(value))
+    clock = next((clock for clock in clocks if clock.size == length and np.isfinite(clock).all()), None)
+    if clock is None or not fs:
+        return None if clock is None else in_seconds(clock, "time", problems)
+    # Beside a rate, the times serve only to show gaps, in whatever unit they are.
+    step = np.median(np.diff(clock))
+    return (
+        (clock - clock[0]) / (step * fs)
+        if step > 0 and np.diff(clock).max() > 1.5 * step and is_counter(clock)
+        else None
+    )
 
 
 def _load_numpy(path: Path) -> dict[str, Any]:
@@ -87,7 +114,7 @@ def _load_matlab(path: Path) -> dict[str, Any]:
 
         return _OnDisk(shape, take)
 
-    large = {}
+    large: dict[str, Any] = {}
     if h5py.is_hdf5(path):  # MATLAB 7.3
         with h5py.File(path, "r", locking=False) as file:
             for name, item in file.items():
@@ -120,8 +147,17 @@ def _key(name: str) -> str:
 
 
 def _named(variables: dict[str, Any], pattern: re.Pattern[str]) -> list[Any]:
-    # A bare "name" is a person's or a data set's.
-    return [value for name, value in variables.items() if pattern.fullmatch(_key(name)) and _key(name) != "name"]
+    return [
+        value for name, value in variables.items() if pattern.fullmatch(_key(name)) and not _is_personal(name, value)
+    ]
+
+
+def _is_personal(name: str, value: Any) -> bool:
+    """Tell whether a variable may name a person or a data set, rather than channels."""
+    alone = len(_texts(value)) == 1
+    return _key(name) == "name" or (
+        alone and bool(re.fullmatch(rf"(?:.*\.)?(?:names|(?:{_PERSON})\.label)", name.lower()))
+    )
 
 
 def _texts(value: Any) -> list[str]:
@@ -137,18 +173,30 @@ def _is_numeric(value: Any) -> bool:
 
 
 def _is_signal(name: str, value: Any) -> bool:
-    if _TIME.fullmatch(_key(name)) or any(_NOT_SIGNALS.fullmatch(part.lower()) for part in name.split(".")):
+    if (
+        _TIME.fullmatch(_key(name))
+        or _RATE.fullmatch(_key(name))
+        or any(_NOT_SIGNALS.fullmatch(part.lower()) for part in name.split("."))
+    ):
         return False
     if isinstance(value, list):  # FieldTrip's trials
         return _key(name) == "trial" and bool(value) and all(map(_is_numeric, value))
     return (_is_numeric(value) or isinstance(value, _OnDisk)) and max(value.shape, default=0) >= _SHORTEST
 
 
-def _stated_rate(variables: dict[str, Any]) -> float | None:
-    values = [np.asarray(value) for value in _named(variables, _RATE) if not isinstance(value, _OnDisk | list)]
-    rates = {float(value.item()) for value in values if _is_numeric(value) and value.size == 1 and value.item() > 0}
-    # Where the variables disagree, the user is asked.
-    return rates.pop() if len(rates) == 1 else None
+def _stated_rate(variables: dict[str, Any]) -> tuple[float | None, str]:
+    """Return the rate, and its variable's name if that leaves doubt. Where variables disagree, the user is asked."""
+    for pattern in (_RATE, _PERHAPS_RATE):
+        found = {
+            float(value.flat[0]): name
+            for name, stored in variables.items()
+            if pattern.fullmatch(_key(name)) and isinstance(stored, int | float | np.number | np.ndarray)
+            if _is_numeric(value := np.asarray(stored)) and len(np.unique(value)) == 1 and value.flat[0] > 0
+        }
+        if found:
+            rate, name = found.popitem()
+            return (None, "") if found else (rate, "" if pattern is _RATE else name)
+    return None, ""
 
 
 def _stream(path: Path, name: str, value: Any, labels: list[list[str]], problems: Problems) -> Stream:
@@ -170,6 +218,10 @@ def _stream(path: Path, name: str, value: Any, labels: list[list[str]], problems
     names = next((texts for texts in labels if len(texts) == count), None) or _default_labels(name, count)
     head = read(range(count), 0, min(length, 4096))
     signals = [Signal(label, kind="other" if is_counter(row) else None) for label, row in zip(names, head, strict=True)]
+    if isinstance(value, np.ndarray):
+        for index, row in enumerate(value if in_rows else value.T):
+            if is_labelling(row):
+                signals[index] = signals[index]._replace(kind="other")
     return Stream(signals, length, read, breaks=breaks, variable=name.rpartition(".")[2])
 
 

@@ -1,15 +1,17 @@
-"""Work out what the columns of an export are: signals, a clock, a counter or labels. Knows the common headsets."""
+"""Work out what the columns of an export are: signals, a clock, a counter or labels."""
 
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotropy.errors import Problems, listing
+from neurotropy.errors import InputError, Problems, listing
 from neurotropy.recordings.channels import clean_name, is_on_scalp
-from neurotropy.recordings.formats.stream import Mark, Signal, Stream, numbered_labels
-from neurotropy.recordings.formats.timestamps import count_samples, in_seconds, is_counter, parse_clock
+from neurotropy.recordings.formats import headsets
+from neurotropy.recordings.formats.comments import is_rate_name, stated_rate, stated_unit
+from neurotropy.recordings.formats.stream import Column, Mark, Signal, Stream, numbered_labels
+from neurotropy.recordings.formats.timestamps import count_samples, in_seconds, is_counter, is_labelling, parse_clock
 from neurotropy.recordings.source import Kind
 from neurotropy.recordings.units import microvolts_per
 
@@ -20,49 +22,18 @@ _COUNTER = re.compile(
     r"(?:eeg\.)?(?:sample|packet|package)?[ _]?(?:s|index|idx|counter|num(?:ber)?|no\.?|#|)|unnamed.*"
 )
 _LABEL = re.compile(r"class|label|marker.*|event.*|trigger|stim\w*|condition|state|stage|annotation|elements|eye ?\w+")
+_CHANNEL = re.compile(r"(?:ch|chan|channel|electrode|sensor|lead|variable)(?:[ _]?(?:name|label|id|no|number))?")
 _PART = re.compile(r"(?:epoch|trial|segment|block|run|session|subject|participant)(?:[ _]?(?:id|no|number))?")
-_RATE = re.compile(
-    r"(?<![a-z])(?:sampl\w*(?:[ _]?(?:rate|freq\w*))|sampling(?=:)|fs|srate|sfreq)[ \"]*(?:[(\[](k?)hz[)\]])?"
-    r"[\s:=,;\"]+(?:eeg_)?(\d+(?:[.,]\d+)?) ?(k?)",
-    re.IGNORECASE,
-)
-_UNIT = re.compile(r"(?<![a-z])units?[\s:=,;\"]+([^\s,;\"]+)", re.IGNORECASE)
 _UNIT_IN_LABEL = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]+)[)\]]|(?:[_/, ]| in )([^\W\d_]?V))", re.IGNORECASE)
 
 
-class Headset(NamedTuple):
-    """A device whose exports are known by their electrodes. They hold µV, among columns that are not EEG."""
-
-    electrodes: set[str]
-    rates: tuple[float, ...]
-
-
-_HEADSETS = {
-    "Muse": Headset({"TP9", "AF7", "AF8", "TP10"}, (256.0, 220.0)),
-    "Emotiv EPOC": Headset(
-        {"AF3", "F7", "F3", "FC5", "T7", "O1", "O2", "T8", "FC6", "F4", "F8", "AF4"}, (128.0, 256.0)
-    ),
-    "Emotiv Insight": Headset({"AF3", "T7", "Pz", "T8", "AF4"}, (128.0,)),
-}
-
-
-class Column(NamedTuple):
-    """``values`` are float64, or strings where the column is not numeric."""
-
-    label: str
-    unit: str
-    values: NDArray[Any]
-
-    @property
-    def is_numeric(self) -> bool:
-        return self.values.dtype.kind == "f"
-
-
-def as_stream(columns: list[Column], title: str, problems: Problems) -> Stream:
+def as_stream(columns: list[Column], title: str, file: str, problems: Problems) -> Stream:
     """Interpret the columns, and the rate and unit in ``title``, the text above them. No other part of it is kept."""
-    columns = [_split_unit(column) for column in _name_headset_columns(columns, title)]
-    columns = _without_event_rows(columns)
-    clock, times = _find_clock(columns, problems)
+    columns = [_split_unit(column) for column in headsets.name_columns(columns, title)]
+    columns = _side_by_side(headsets.without_event_rows(columns), file, problems)
+    clock, times = _find_clock(columns, file, problems)
+    if times is not None:
+        _check_repeats(columns, times, problems)
     counters = [c for c in columns if c.is_numeric and _counts(c)]
     counter = next((count for c in counters if (count := count_samples(c.values)) is not None), None)
     # An unnamed index or clock takes no number from the channels.
@@ -73,48 +44,25 @@ def as_stream(columns: list[Column], title: str, problems: Problems) -> Stream:
         problems.note("A column without a name rises steadily, so it was taken as an index or a clock.")
     if words := [c.label or "one without a name" for c in columns if not c.is_numeric and c is not clock]:
         problems.note(f"Columns that hold text, and no signal: {listing(words)}.")
-    headset = _find_headset(kept)
-    unit = "uV" if headset or "openbci" in title.lower() else _stated_unit(title)
+    headset, openbci = headsets.find_headset(kept), headsets.is_openbci(kept, title)
+    unit = "uV" if headset or openbci else stated_unit(title)
     claim: Kind | None = "eeg" if headset else None
     signals = [Signal(c.label, c.unit or unit, claim if _may_be_signal(c, kept, headset) else "other") for c in kept]
     return Stream(
         signals,
         len(columns[0].values),
         lambda rows, first, stop: np.array([kept[row].values[first:stop] for row in rows]),
-        _stated_rate(title, columns),
+        stated_rate(title, problems) or _rate_in_columns(columns),
         marks=[mark for column in columns if _LABEL.fullmatch(column.label.lower()) for mark in _marks(column)],
         breaks=_part_starts(columns, problems),
         times=times,
         counter=counter,
-        nominal_rates=headset.rates if headset else (),
+        nominal_rates=headset.rates if headset else headsets.OPENBCI_RATES if openbci else (),
     )
 
 
 def is_time_label(label: str) -> bool:
     return bool(_TIME.fullmatch(re.sub(r"\s*[(\[].*", "", label.lower())))
-
-
-def _name_headset_columns(columns: list[Column], title: str) -> list[Column]:
-    """Name the columns of exports that describe them in comments: OpenBCI's older GUI and Emotiv's TestBench."""
-    if any(column.label for column in columns):
-        return columns
-    labels = [""] * len(columns)
-    if (listed := re.search(r"labels:([^,\n]+)", title)) and len(listed[1].split()) == len(columns):
-        labels = listed[1].split()
-    elif "openbci" in title.lower():
-        # Without a count, the columns are the index, 4, 8 or 16 of EEG, 3 of acceleration and up to 2 of time.
-        stated = re.search(r"channels\s*=\s*(\d{1,3})", title)
-        count = int(stated[1]) if stated else max((n for n in (4, 8, 16) if n < len(columns)), default=0)
-        labels = [
-            "Sample Index",
-            *(f"EXG Channel {n}" for n in range(count)),
-            *(f"Aux {n}" for n in range(len(columns))),
-        ]
-        labels = [
-            "Timestamp" if index > count and (not column.is_numeric or column.values[0] > 1e9) else labels[index]
-            for index, column in enumerate(columns)
-        ]
-    return [column._replace(label=label) for column, label in zip(columns, labels, strict=True)]
 
 
 def _split_unit(column: Column) -> Column:
@@ -124,29 +72,70 @@ def _split_unit(column: Column) -> Column:
     return column
 
 
-def _without_event_rows(columns: list[Column]) -> list[Column]:
-    """Drop the rows that Mind Monitor inserts between samples for its events, such as a blink."""
-    raw = next((column for column in columns if column.label == "RAW_TP9" and column.is_numeric), None)
-    events = next((column for column in columns if column.label == "Elements" and not column.is_numeric), None)
-    if raw is None or events is None:
+def _side_by_side(columns: list[Column], file: str, problems: Problems) -> list[Column]:
+    """Give each channel a column of its own, where the table is long: one column names each row's channel."""
+    key = next((column for column in columns if _CHANNEL.fullmatch(column.label.lower())), None)
+    shared = [c for c in columns if c is not key and (not c.is_numeric or _is_bookkeeping(c))]
+    measured = [c for c in columns if c is not key and not any(c is other for other in shared)]
+    if key is None or not measured or (key.is_numeric and not np.isin(key.values, range(1024)).all()):
         return columns
-    is_sample = np.isfinite(raw.values) | (events.values == "")
-    moved = np.full(max(1, is_sample.sum()), "", dtype=object)
-    moved[np.minimum(np.cumsum(is_sample), len(moved) - 1)[events.values != ""]] = events.values[events.values != ""]
-    return [c._replace(values=moved[: is_sample.sum()] if c is events else c.values[is_sample]) for c in columns]
+    names, firsts, owners, sizes = np.unique(key.values, return_index=True, return_inverse=True, return_counts=True)
+    if len(measured) > 1 and len(names) == 1:
+        return columns
+    if len(measured) > 1 or sizes.min() != sizes.max() or sizes[0] < 16:
+        raise InputError(
+            f"{file}: its column {key.label} names several channels, but they do not have equally many rows with one "
+            "value in each. Save the file with a column for each channel."
+        )
+    rows = np.argsort(owners, kind="stable").reshape(len(names), -1)[np.argsort(firsts)]
+    problems.note(f"The column {key.label} names each row's channel, so the rows were sorted into {len(names)}.")
+    labels = [f"ch{name:g}" if key.is_numeric else name for name in names[np.argsort(firsts)]]
+    (values,) = measured
+    channels = [Column(label, values.unit, values.values[own]) for label, own in zip(labels, rows, strict=True)]
+    return [column._replace(values=column.values[rows[0]]) for column in shared] + channels
 
 
-def _find_clock(columns: list[Column], problems: Problems) -> tuple[Column | None, NDArray[np.float64] | None]:
+def _is_bookkeeping(column: Column) -> bool:
+    label = column.label.lower()
+    return (
+        is_time_label(label) or is_rate_name(label) or any(name.fullmatch(label) for name in (_COUNTER, _LABEL, _PART))
+    )
+
+
+def _check_repeats(columns: list[Column], times: NDArray[np.float64], problems: Problems) -> None:
+    """Point out rows that were written twice, which double the apparent rate."""
+    rows = np.flatnonzero(np.diff(times) == 0)
+    for column in columns:
+        if column.is_numeric:
+            rows = rows[column.values[rows] == column.values[rows + 1]]
+    if len(rows) > len(times) / 4:
+        problems.warn(
+            f"{len(rows):,} rows repeat the time and values of the row before. If they are copies, remove them."
+        )
+
+
+def _find_clock(
+    columns: list[Column], file: str, problems: Problems
+) -> tuple[Column | None, NDArray[np.float64] | None]:
     named = [column for column in columns if is_time_label(column.label) or column.label.lower() == "date"]
     unnamed = [c for c in columns if not c.label and (not c.is_numeric or _is_unnamed_clock(c, c is columns[0]))]
-    for column in sorted(named + unnamed, key=lambda column: not column.is_numeric):
+    for column in sorted(named + unnamed, key=lambda column: (column.label.lower() == "date", not column.is_numeric)):
         if column.is_numeric:
             times = in_seconds(column.values, f"{column.label} {column.unit}", problems)
         else:
             times = parse_clock(column.values)
         if times is not None:
             return column, times
+    for column in named:
+        if re.match(r"time(?:s|stamps?)?\b", column.label.lower()) and _often_falls(column):
+            raise InputError(
+                f"{file}: its timestamps are not in order. Sort the rows by time, or remove the time column."
+            )
     return None, None
+
+
+def _often_falls(column: Column) -> bool:
+    return bool(np.count_nonzero(column.values[1:] < column.values[:-1]) > 0.45 * len(column.values))
 
 
 def _is_unnamed_clock(column: Column, is_first: bool) -> bool:
@@ -161,38 +150,20 @@ def _counts(column: Column) -> bool:
     return bool(_COUNTER.fullmatch(label) or is_time_label(label)) and is_counter(column.values[:4096])
 
 
-def _find_headset(columns: list[Column]) -> Headset | None:
-    scalp = {name for column in columns if is_on_scalp(name := clean_name(column.label))}
-    fits = (h for h in _HEADSETS.values() if h.electrodes <= scalp <= h.electrodes | {"P7", "P8"})
-    return next(fits, None)
-
-
-def _may_be_signal(column: Column, columns: list[Column], headset: Headset | None) -> bool:
+def _may_be_signal(column: Column, columns: list[Column], headset: headsets.Headset | None) -> bool:
     label, values = column.label.lower(), column.values
     if is_on_scalp(clean_name(column.label)):
         return True
     if headset and len(label) > 2:  # a short one is an electrode's name, cut short
         return False
-    if is_time_label(label) or _RATE.match(f"{label}=1") or is_counter(values[:4096]):
+    if is_time_label(label) or is_rate_name(label) or is_counter(values[:4096]):
         return False
-    # A few small whole numbers that seldom change are labels.
-    head = values[:4096]
-    if len(columns) == 1 or len(head) < 16 or not ((head >= 0) & (head <= 255) & (head == np.floor(head))).all():
-        return True
-    return not (0 < np.mean(values[1:] != values[:-1]) < 0.05 and len(np.unique(values)) <= 16)
+    return len(columns) == 1 or not is_labelling(values)
 
 
-def _stated_rate(title: str, columns: list[Column]) -> float | None:
-    if match := _RATE.search(title):
-        return float(match[2].replace(",", ".")) * (1000 if match[1] or match[3] else 1) or None
-    for column in columns:
-        if column.is_numeric and _RATE.match(f"{column.label}=1") and 0 < column.values[0] < np.inf:
-            return float(column.values[0])
-    return None
-
-
-def _stated_unit(title: str) -> str:
-    return match[1] if (match := _UNIT.search(title)) and microvolts_per(match[1]) else ""
+def _rate_in_columns(columns: list[Column]) -> float | None:
+    rates = (float(column.values[0]) for column in columns if column.is_numeric and is_rate_name(column.label))
+    return next((rate for rate in rates if 0 < rate < np.inf), None)
 
 
 def _runs(column: Column) -> tuple[NDArray[Any], list[int]]:
@@ -216,6 +187,8 @@ def _marks(column: Column) -> list[Mark]:
 
 
 def _part_starts(columns: list[Column], problems: Problems) -> list[int]:
+    if re.fullmatch(r"Time:\d+Hz", columns[0].label):
+        return []  # OpenViBE's "Epoch" counts its buffers
     starts = []
     for column in columns:
         if _PART.fullmatch(column.label.lower()) and 1 < len(firsts := _runs(column)[1]) <= len(column.values) // 8:

@@ -32,7 +32,7 @@ class _Track(NamedTuple):
 
     signal: Signal
     offset: int
-    count: int
+    length: int
     gain: float
     zero: float
 
@@ -52,7 +52,7 @@ class _Header:
 
     @property
     def record_bytes(self) -> int:
-        return self.width * (self.tracks[-1].offset + self.tracks[-1].count)
+        return self.width * (self.tracks[-1].offset + self.tracks[-1].length)
 
     def position(self, record: int) -> int:
         return 256 * (len(self.tracks) + 1) + record * self.record_bytes
@@ -60,7 +60,7 @@ class _Header:
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
     header = _read_header(path)
-    tracks = [track for track in header.tracks if not track.is_annotation and track.count]
+    tracks = [track for track in header.tracks if not track.is_annotation and track.length]
     if not tracks:
         raise InputError(
             f"{path.name} holds annotations only, and no signals. Give the recording that it belongs to, "
@@ -70,13 +70,13 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
         raise InputError(f"{path.name}: its header gives the records no duration, so it has no rate. {_AGAIN}")
     records = _whole_records(header, problems)
     onsets, annotations = _read_annotations(header, records)
-    firsts = _find_runs(header, onsets, max(track.count for track in tracks), problems)
+    firsts = _find_runs(header, onsets, max(track.length for track in tracks), problems)
     starts = [0.0] if len(firsts) == 1 else onsets[firsts].tolist()
     if uncalibrated := [track.signal.label for track in tracks if track.signal.rails is None]:
         problems.warn(f"The header gives no valid range for {', '.join(uncalibrated)}, so these are raw counts.")
     streams = []
-    for count in dict.fromkeys(track.count for track in tracks):
-        group, fs = [track for track in tracks if track.count == count], round(count / header.seconds, 9)
+    for count in dict.fromkeys(track.length for track in tracks):
+        group, fs = [track for track in tracks if track.length == count], round(count / header.seconds, 9)
         segments = lay_segments([first * count for first in firsts], starts, records * count, fs)
         signals = [track.signal for track in group]
         streams.append(Stream(signals, records * count, _reader(header, group), fs, segments, annotations))
@@ -113,7 +113,7 @@ def _read_header(path: Path) -> _Header:
     for index in range(count):
         fields = [table[edge + index * width :][:width] for edge, width in zip(edges, _FIELD_WIDTHS, strict=False)]
         tracks.append(_track(fields, offset, path))
-        offset += tracks[-1].count
+        offset += tracks[-1].length
     records = int(_number(head[236:244], "number of records", path, least=-1))
     seconds = _number(head[244:252], "record duration", path, least=0)
     return _Header(path, 3 if head[1:8] == b"BIOSEMI" else 2, head[195:197] == b"+D", records, seconds, tracks)
@@ -180,7 +180,7 @@ def _read_annotations(header: _Header, records: int) -> tuple[NDArray[np.float64
             position, stride = header.position(0) + track.offset * header.width, header.record_bytes
             for record in range(records):
                 file.seek(position + record * stride)
-                lists = _ANNOTATION_LIST.findall(file.read(track.count * header.width))
+                lists = _ANNOTATION_LIST.findall(file.read(track.length * header.width))
                 # The first list of a record keeps time, and its first text is empty.
                 if lists and track is tracks[0] and lists[0][2][:1] in (b"\x14", b""):
                     onsets[record] = float(lists[0][0])
@@ -213,7 +213,7 @@ def _find_runs(header: _Header, onsets: NDArray[np.float64], fastest: int, probl
 
 
 def _reader(header: _Header, tracks: list[_Track]) -> RowReader:
-    count, size = tracks[0].count, header.record_bytes
+    count, size = tracks[0].length, header.record_bytes
     step = max(1, _BYTES_AT_ONCE // size)
 
     def read(rows: Sequence[int], first: int, stop: int) -> NDArray[np.float64]:

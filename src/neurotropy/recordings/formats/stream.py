@@ -22,6 +22,18 @@ class Signal(NamedTuple):
     bad: bool = False
 
 
+class Column(NamedTuple):
+    """A column of a text export. ``values`` are float64, or strings where the column is not numeric."""
+
+    label: str
+    unit: str
+    values: NDArray[Any]
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.values.dtype.kind == "f"
+
+
 class Mark(NamedTuple):
     """An annotation that is placed by sample number."""
 
@@ -50,6 +62,8 @@ class Stream:
     # A timestamp for each sample, in seconds on the file's clock, and the rates that the device is known to have.
     times: NDArray[np.float64] | None = None
     nominal_rates: tuple[float, ...] = ()
+    # The variable that ``fs`` came from, if its name leaves doubt that it is the sampling rate.
+    fs_guessed_from: str = ""
     # The device's own number for each sample, which skips where samples were lost.
     counter: NDArray[np.float64] | None = None
     # The name by which ``fs`` can give this stream its own rate.

@@ -14,8 +14,8 @@ from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.recordings.channels import clean_name, is_on_scalp
 from neurotropy.recordings.formats.cells import body_lines, is_missing, read_columns, to_numbers
-from neurotropy.recordings.formats.columns import Column, as_stream, is_time_label
-from neurotropy.recordings.formats.stream import Signal, Stream
+from neurotropy.recordings.formats.columns import as_stream, is_time_label
+from neurotropy.recordings.formats.stream import Column, Signal, Stream
 from neurotropy.recordings.formats.timestamps import is_counter
 from neurotropy.recordings.kinds import classify
 from neurotropy.recordings.layout import Layout, sniff_layout, split_line
@@ -33,7 +33,7 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     if is_workbook:
         return _read_worksheet(path, problems)
     layout = sniff_layout(path, problems)
-    names, units = _headings(layout)
+    names, units = _headings(layout, problems)
     width = len(split_line(next(body_lines(path, layout))[1], layout.separator))
     named_columns = any(is_on_scalp(clean_name(name)) for name in names[: limits.CHANNELS.most])
     lines = sum(1 for _ in islice(body_lines(path, layout), width))
@@ -43,7 +43,7 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
         columns = _from_columns(path, layout, names, units, problems)
     if not columns:
         return []
-    stream = as_stream(columns, "\n".join(layout.preamble), problems)
+    stream = as_stream(columns, "\n".join(layout.preamble), path.name, problems)
     if not stream.signals:
         raise InputError(
             f"{path.name} holds rising numbers only, such as times or beats, and no sampled signal. Give a recording."
@@ -84,7 +84,7 @@ def _read_worksheet(path: Path, problems: Problems) -> list[Stream]:
             raise InputError(str(error).replace(str(copy), str(path))) from None
 
 
-def _headings(layout: Layout) -> tuple[list[str], list[str]]:
+def _headings(layout: Layout, problems: Problems) -> tuple[list[str], list[str]]:
     """Return the columns' names and the row of units under them. Either may be empty."""
     names, units = [name.strip("'") for name in layout.names or []], []
     above = [[cell.strip("'") for cell in split_line(line, layout.separator)] for line in layout.preamble[-2:]]
@@ -93,7 +93,10 @@ def _headings(layout: Layout) -> tuple[list[str], list[str]]:
         names = above[0] if len(above) == 2 and len(above[0]) == len(units) else []
     if names and all(re.fullmatch(r"\d*|unnamed: \d+", name.lower()) for name in names):
         return [], units
-    return ([] if _is_title(names, layout) else names), units
+    if _is_title(names, layout):
+        problems.note("The line above the numbers was taken as a title, not as names, so the channels were numbered.")
+        return [], units
+    return names, units
 
 
 def _is_title(names: list[str], layout: Layout) -> bool:
@@ -150,10 +153,10 @@ def _without_empty_rows(columns: list[Column], problems: Problems) -> list[Colum
     return [column._replace(values=column.values[:end]) for column in columns]
 
 
-def _has_index(rows: list[Column], layout: Layout) -> bool:
+def _has_index(rows: list[Column], layout: Layout, least: int = 3) -> bool:
     firsts = [row.values[:1].tolist() for row in rows]
     counts = any(firsts == [[start + number] for number in range(len(rows))] for start in (0, 1))
-    return counts and (len(rows) > 2 or _last_line(layout)[:1] == [""])
+    return counts and (len(rows) >= least or _last_line(layout)[:1] == [""])
 
 
 def _from_rows(path: Path, layout: Layout, problems: Problems) -> list[Column]:
@@ -173,6 +176,8 @@ def _from_rows(path: Path, layout: Layout, problems: Problems) -> list[Column]:
         columns = [
             c if c.label or not np.isnan(c.values[:1]).all() else c._replace(values=c.values[1:]) for c in columns
         ]
+        if len({column.label for column in columns}) == 1 and _has_index(columns, layout, least=2):  # EEG 1, EEG 2
+            columns = [Column(f"{c.label} {c.values[0]:g}", "", c.values[1:]) for c in columns]
     elif _has_index(columns, layout):
         columns = [column._replace(values=column.values[1:]) for column in columns]
     if len(lengths := {len(column.values) for column in columns}) > 1:

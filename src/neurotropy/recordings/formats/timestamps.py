@@ -31,6 +31,14 @@ def is_counter(values: NDArray[np.float64]) -> bool:
     return bool(np.mean(np.abs(steps - usual) <= 1e-3 * usual) > 0.95 or (steps.min() > 0 and steps.std() < usual / 2))
 
 
+def is_labelling(values: NDArray[np.float64]) -> bool:
+    """Tell whether values are a few small whole numbers that seldom change, as a class or a state is."""
+    head = values[:4096]
+    if len(head) < 16 or not ((np.abs(head) <= 255) & (head == np.floor(head))).all():
+        return False
+    return bool(0 < np.mean(values[1:] != values[:-1]) < 0.05 and len(np.unique(values)) <= 16)
+
+
 def count_samples(values: NDArray[np.float64]) -> NDArray[np.float64] | None:
     """Turn a counter, which may wrap around, into the number of each sample. Return None if it is not orderly."""
     if not np.isfinite(values).all() or (values % 1).any():
@@ -63,9 +71,9 @@ def in_seconds(values: NDArray[np.float64], heading: str, problems: Problems) ->
         step = float(steps[np.abs(steps) <= np.quantile(steps[steps > 0], 0.99)].mean())
         if np.mean(steps == 1) > 0.95 or step <= 0:
             return None  # sample numbers, seconds and milliseconds would all look like this
-        unit = 1.0 if step < 0.15 else 1e-3 if step < 150 else 1e-6
-        if unit != 1:
-            name = "milliseconds" if unit == 1e-3 else "microseconds"
+        # Spreadsheets and MATLAB count dates in days.
+        unit = _DAY if step < 2e-6 else 1.0 if step < 0.15 else 1e-3 if step < 150 else 1e-6
+        if name := {_DAY: "days", 1e-3: "milliseconds", 1e-6: "microseconds"}.get(unit):
             problems.warn(
                 f"The time column names no unit. From the size of its steps, {name} were assumed. Check the rate."
             )

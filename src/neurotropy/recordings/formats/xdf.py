@@ -16,7 +16,7 @@ from neurotropy.recordings.formats.stream import Mark, Signal, Stream, array_rea
 from neurotropy.recordings.source import Kind
 
 _KINDS: dict[str, Kind | None] = {"eeg": "eeg", "ecg": "ecg", "ekg": "ecg", "eog": "eog", "emg": "emg"}
-_KINDS |= {"resp": "resp", "respiration": "resp"} | dict.fromkeys(("", "exg", "data", "signal", "raw"))
+_KINDS |= {"resp": "resp", "respiration": "resp", "": None, "exg": None, "data": None, "signal": None, "raw": None}
 
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:

@@ -51,7 +51,7 @@ def detect(source: Source, stretches: list[Stretch], problems: Problems) -> set[
         return set()
     amplitude, noise, likeness = np.nanmedian(traits[:, :, judged], axis=0)
     can_correlate = len(judged) >= _FEWEST_TO_CORRELATE and np.median(likeness) > _RELATED
-    verdicts = {
+    verdicts: dict[str, np.ndarray] = {
         "far larger than the other channels": _stands_out(amplitude),
         f"far noisier above {_FAST:g} Hz than the other channels": _stands_out(noise),
         "unrelated to every other channel": (likeness < _UNRELATED) & can_correlate,

@@ -69,8 +69,8 @@ def referenced(source: Source, reference: Sequence[str], problems: Problems) -> 
     if absent := [name for name in reference if electrode_key(name) not in index]:
         raise InputError(
             f"{source.name}: the reference {listing(absent)} is not among the channels read "
-            f"({listing(source.channels)}). If the file has it, put `eeg, {', '.join(reference)}` in the sheet's "
-            "`channels` column; otherwise change `reference` under [clean]."
+            f"({listing(source.channels)}). Change `reference` under [clean]. If the file has it but marks it as bad, "
+            "name it in the sheet's `channels` column."
         )
     members = sorted({index[electrode_key(name)] for name in reference})
     if len(members) == len(source.channels):
