@@ -1,4 +1,5 @@
 import errno
+import io
 import json
 import shutil
 import subprocess
@@ -6,9 +7,12 @@ import sys
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import neurotropy as nt
+from neurotropy.cli.app import app
 from neurotropy.study import cache, publishing
 from neurotropy.study.folder import ResultsFolder
 from tests.study.cohorts import QUICK, assert_same_tables, calls, probing, write_study
@@ -111,6 +115,18 @@ def test_a_folder_of_format_1_opens_whole():
     assert len(results.predictions) == 8
     assert all(len(results.table(name).columns) for name in results.provenance["tables"])
     assert results.statistics["p_corrected"].between(0, 1).all()
+
+
+def test_a_study_and_a_filter_bank_of_format_1_still_give_their_results(tmp_path):
+    fresh, stored = nt.run(FORMAT_1 / "study.toml", output=tmp_path, jobs=0), nt.load_results(FORMAT_1 / "results")
+    pd.testing.assert_frame_equal(fresh.summary[list(stored.summary)], stored.summary, rtol=1e-4)
+
+
+def test_a_model_of_format_1_still_predicts():
+    (model,) = (FORMAT_1 / "results" / "models").iterdir()
+    files = [str(FORMAT_1 / name) for name in ("s0_rest.edf", "s0_task.edf")]
+    printed = CliRunner().invoke(app, ["predict", str(model), *files, "--jobs", "1"]).stdout
+    assert pd.read_csv(io.StringIO(printed))["predicted"].tolist() == ["rest", "task"]
 
 
 def test_a_newer_format_is_neither_opened_nor_replaced(tmp_path):
