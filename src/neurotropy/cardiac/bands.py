@@ -47,13 +47,14 @@ TAPER, _FILTERS = _taper(), _filters()
 class Bands(NamedTuple):
     """``waves`` (leads, bands + 1, time), their ``energy`` around each sample, and where each lead is ``live``.
 
-    ``origin`` is the first sample's number in the stream, at the working rate.
+    ``origin`` is the first sample's number in the stream, at the working rate. ``signal`` is the unsplit leads.
     """
 
     waves: Floats
     energy: Floats
     live: NDArray[np.bool_]
     origin: int
+    signal: Floats
 
 
 class Resampler:
@@ -78,7 +79,7 @@ class Resampler:
 
     def bands(self, tape: Tape, first: int, stop: int) -> Bands:
         x, live = self.read(tape, first, stop)
-        return Bands(*_split(x), live, first)
+        return Bands(*_split(x), live, first, x)
 
 
 @kernel(fastmath=True)

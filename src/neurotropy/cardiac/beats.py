@@ -41,6 +41,10 @@ class Beats:
         """The beats in seconds from the start of the signal."""
         return self.samples / self.fs
 
+    def only(self, which: NDArray[np.bool_]) -> Self:
+        """Return the beats for which ``which`` is True."""
+        return replace(self, **{name: getattr(self, name)[which] for name in _PER_BEAT})
+
     @classmethod
     def join(cls, parts: Iterable[Self]) -> Self:
         """Put together, in order, the parts that one `BeatStream` returned."""
@@ -48,7 +52,7 @@ class Beats:
         if not parts:
             raise ValueError("parts must hold at least one Beats, got none.")
         columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_BEAT}
-        return replace(parts[-1], **columns, unusable=_merge(np.concatenate([part.unusable for part in parts])))
+        return replace(parts[-1], **columns, unusable=merge_spans(np.concatenate([part.unusable for part in parts])))
 
 
 def spans_of(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
@@ -58,7 +62,7 @@ def spans_of(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).astype(np.int64).reshape(-1, 2)
 
 
-def _merge(spans: NDArray[np.int64]) -> NDArray[np.int64]:
+def merge_spans(spans: NDArray[np.int64]) -> NDArray[np.int64]:
     """Unite spans that touch or overlap."""
     if len(spans) < 2:
         return spans

@@ -32,6 +32,7 @@ class Shapes:
         self.kinds = np.ones(_SLOTS, np.int64)
         self.peaks = np.zeros(_SLOTS, np.int64)
         self.dominant, self.lead = UNKNOWN, 0
+        self.clarity = np.ones(leads)
         self._weights = np.ones((leads, BANDS))
         self._set_level(level)
 
@@ -62,7 +63,8 @@ class Shapes:
         before, self.dominant = self.dominant, _dominant(self.counts, self.kinds, energies, self.dominant)
         level = energies[self.dominant, :, :BANDS]
         self._weights = 1 / (noise[:, :, ::16].mean(axis=2) + 0.1 * level).astype(np.float64)
-        self.lead = _clearest((level * self._weights).sum(axis=1) * live.any(axis=1), self.lead)
+        self.clarity = (level * self._weights).sum(axis=1) * live.any(axis=1)
+        self.lead = _clearest(self.clarity, self.lead)
         _sort(self.means, self.counts, self._weights, self.dominant, before, self.lead, self.kinds, self.peaks)
         alike = used[self.kinds[used] == 0]
         present = np.bincount(alike).argmax() if len(alike) else self.dominant

@@ -55,7 +55,7 @@ class Tracker:
         slots, odds = self.shapes.evidence(bands, noise)
         t, rows, between = _peaks(odds, self.shapes.kinds[slots], bands.live)
         slots = slots[rows]
-        candidates, cost = _describe(*bands[1:], noise, self.shapes.level, t, self.shapes.kinds[slots])
+        candidates, cost = _describe(*bands[1:4], noise, self.shapes.level, t, self.shapes.kinds[slots])
         evidence = odds[rows, t] - cost
         chosen, probability = self.rhythm.choose(candidates, evidence, bands.origin + odds.shape[1] - MARGIN)
         return Choice(candidates[chosen], t[chosen], slots[chosen], evidence[chosen], probability, between[chosen])
@@ -76,7 +76,7 @@ class Tracker:
 
     def _best_near(self, bands: Bands, noise: Floats, t: int) -> tuple[int, int]:
         near = slice(t - HALF - _APART, t + HALF + _APART + 1)
-        part = Bands(bands.waves[..., near].copy(), bands.energy[..., near].copy(), bands.live[..., near].copy(), 0)
+        part = bands._replace(**{name: getattr(bands, name)[..., near].copy() for name in ("waves", "energy", "live")})
         slots, odds = self.shapes.evidence(part, noise[..., near].copy())
         odds[UNKNOWN] -= 2
         row, shift = divmod(int(odds[:, HALF:-HALF].argmax()), 2 * _APART + 1)
