@@ -82,7 +82,7 @@ def _predict(plan: Plan, cohort: Cohort, progress: Progress) -> list[PredictionR
                 problems=plan.problems,
             )
         except InputError as error:
-            plan.problems.error(f"The prediction of {prediction.target} could not be made. {error}")
+            plan.problems.error(str(error))
         else:
             results.append(result)
     return results

@@ -17,6 +17,7 @@ from neurotropy.stats.design import check_comparison
 from neurotropy.storage import check_format_version
 from neurotropy.study.presets import apply_preset
 from neurotropy.study.settings import FORMAT_VERSION, Study
+from neurotropy.study.slow_targets import with_slow_targets
 from neurotropy.study.sweep import Variant, sweep_variants
 
 
@@ -39,17 +40,20 @@ def plan_study(path: Path, *, root: Path | None = None, output: Path | None = No
     """Read a study file and its sheet. Whatever makes it impossible is listed in one error."""
     problems, folder = Problems(), path.absolute().parent
     study = parse_study({"title": folder.name} | _read_toml(path, problems), str(path))
-    faults = []
+    faults, unreadable = [], ""
+    try:
+        start = root.absolute() if root else _near(folder, study.root) if study.root else None
+        sheet = read_sheet(_near(folder, study.recordings), root=start, problems=problems)
+        study = with_slow_targets(study, sheet.factors.columns, problems)
+    except InputError as error:
+        unreadable = str(error)
     try:
         recipe = recipe_of(study, folder)
         variants = sweep_variants(study, recipe, folder)
     except InputError as error:
         faults.append(f"{path}: {error}")
-    try:
-        start = root.absolute() if root else _near(folder, study.root) if study.root else None
-        sheet = read_sheet(_near(folder, study.recordings), root=start, problems=problems)
-    except InputError as error:
-        raise InputError("\n".join([*faults, str(error)])) from None
+    if unreadable:
+        raise InputError("\n".join([*faults, unreadable]))
     for comparison in study.compare:
         check_comparison(comparison, sheet.factors, problems)
     for prediction in study.predict:

@@ -1,6 +1,7 @@
 """Find the time in which a channel carries no signal: missing samples, one repeated value, or saturation."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ DEAD_SECONDS = 0.5
 _FEWEST_REPEATS = 5  # below 10 Hz, half a second of equal samples happens by chance
 _FEWEST_CLIPPED = 3  # many writers set the range from the signal, whose peak then touches it
 _RAIL_TOLERANCE = 2e-5  # of the range: one step of 16 bits, as some amplifiers stop a step short
+_OXIMETER = re.compile(r"s[pa][o0]2", re.IGNORECASE)
 
 
 class Faults(NamedTuple):
@@ -88,6 +90,8 @@ def _find(samples: Samples, source: Source, least: int) -> list[Faults]:
     for c, row in enumerate(samples):
         steady = source.kinds[c] == "slow"  # a vital sign may well stay at one value, or at 100%
         missing = runs.NONE if math.isfinite(lowest[c] + highest[c]) else runs.where(~np.isfinite(row))
+        if steady and _OXIMETER.search(source.channels[c]):  # it writes 0, 127 or 255 while its probe is off
+            missing = runs.where(~((row > 0) & (row < 101)))
         flat = clipped = runs.NONE
         if repeats[c] and not steady:
             flat = _at_least(runs.where(row[1:] == row[:-1]) + np.array([0, 1]), least)
