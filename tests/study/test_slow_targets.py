@@ -35,6 +35,6 @@ def test_naming_a_slow_channel_is_enough_and_a_probe_that_is_off_is_not_hypoxia(
     (tmp_path / "study.toml").write_text(STUDY, encoding="utf-8")
     results = nt.run(tmp_path / "study.toml", jobs=0)
     first = results.predictions.query("subject == 'a'").set_index("start")["actual"]
-    assert first.loc[:30].to_dict() == {0: "95 and over", 20: "95 and over", 30: "85 to 95"}
+    assert first.loc[:30].to_dict() == {20: "95 and over", 30: "85 to 95"}
     assert (results.predictions["actual"] == results.predictions["predicted"]).mean() > 0.9
     assert "channel_mean" not in set(results.statistics["measure"])

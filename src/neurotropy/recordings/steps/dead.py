@@ -91,7 +91,7 @@ def _find(samples: Samples, source: Source, least: int) -> list[Faults]:
         steady = source.kinds[c] == "slow"  # a vital sign may well stay at one value, or at 100%
         missing = runs.NONE if math.isfinite(lowest[c] + highest[c]) else runs.where(~np.isfinite(row))
         if steady and _OXIMETER.search(source.channels[c]):  # it writes 0, 127 or 255 while its probe is off
-            missing = runs.where(~((row > 0) & (row < 101)))
+            missing = runs.where(~((row > 0.1) & (row < 101)))
         flat = clipped = runs.NONE
         if repeats[c] and not steady:
             flat = _at_least(runs.where(row[1:] == row[:-1]) + np.array([0, 1]), least)
