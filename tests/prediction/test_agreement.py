@@ -100,6 +100,19 @@ def test_sets_that_rank_alike_do_not_differ_whatever_their_scale():
     assert (row["metric"], row["difference"], row["p"]) == ("auc", 0, 1)
 
 
+def test_the_paired_test_of_few_subjects_equals_scipys_exact_one():
+    y, subjects = np.arange(42) % 2, np.arange(42) // 6
+    one, other = (gain * y + 0.5 * np.random.default_rng(seed).random(42) for seed, gain in enumerate((0.3, 0.1)))
+    ranks = stats.rankdata([one, other], axis=1).reshape(14, 6)
+
+    def gap(first, second):
+        return abs(metrics.roc_auc_score(y, ranks[first].ravel()) - metrics.roc_auc_score(y, ranks[second].ravel()))
+
+    blocks = np.arange(7), np.arange(7, 14)
+    exact = stats.permutation_test(blocks, gap, permutation_type="samples", alternative="greater", vectorized=False)
+    assert scored(y, subjects, 100, one=one, other=other)[1].iloc[0]["p"] == pytest.approx(exact.pvalue)
+
+
 def test_a_better_feature_set_wins_on_the_same_folds():
     features = {name: [{"measure": "entropy", "channels": name}] for name in ("F3", "O1", "O2")}
     result = predict(*two_groups(60, effect=4), features=features, resamples=500)

@@ -96,3 +96,12 @@ def test_annotations_label_epochs_and_long_recordings_are_thinned():
 def test_a_target_that_the_recordings_lack_is_explained(settings, message):
     with pytest.raises(InputError, match=message):
         predict(*falling_oxygen(1), **settings)
+
+
+def test_a_measure_with_one_value_a_recording_and_a_recording_without_the_target_are_warned_of():
+    factors, table = falling_oxygen(1)
+    whole = long_table(np.arange(12.0).reshape(6, 2), factors["recording"], measure="timing", duration=300.0)
+    table, problems = pd.concat([table.query("recording != 'r5' or channel != 'SpO2'"), whole]), Problems()
+    result = predict(factors, table, target="SpO2", cuts=[95, 85], problems=problems)
+    assert any("'all', timing cannot follow the class" in warning for warning in result.warnings)
+    assert "r5: Predicting SpO2: Left out, because it has no such channel" in messages(problems)

@@ -46,7 +46,25 @@ def feature_cautions(name: str, features: Features, samples: Samples, prediction
         for i, column in enumerate(features.columns):
             if column.modality == SHEET and _separates(pd.Series(features.values[:, i]), samples):
                 yield f"The column {column.measure!r} alone separates the classes. Check that it is not an outcome."
+    if steady := _steady_measures(features, samples):
+        yield (
+            f"{where} {listing(steady)} cannot follow the class, which changes within recordings: there is one value "
+            "for a whole recording. Give that [[measure]] sliding windows, such as window = 180 and step = 30."
+        )
     yield from _collinear(where, features)
+
+
+def _steady_measures(features: Features, samples: Samples) -> list[str]:
+    """Return the measures that keep one value through every recording whose class changes."""
+    recordings = samples.index["recording"]
+    changing = (pd.Series(samples.y).groupby(recordings).transform("nunique") > 1).to_numpy()
+    if not changing.any():
+        return []
+    groups = pd.DataFrame(features.values[changing]).groupby(recordings[changing].to_numpy())
+    moves = (groups.max() > groups.min()).any()
+    moving = {column.measure for column, moved in zip(features.columns, moves, strict=True) if moved}
+    measured = dict.fromkeys(column.measure for column in features.columns if column.modality != SHEET)
+    return [name for name in measured if name not in moving]
 
 
 def _separates(values: pd.Series, samples: Samples) -> bool:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from neurotropy.prediction.columns import SHEET, Column, tidy_keys
 from neurotropy.prediction.settings import class_name
 from neurotropy.recordings.channels import electrode_key
 
-_OVER_CHANNELS: dict[str, Callable[..., Floats]] = {
+_OVER_CHANNELS: dict[str, Callable[..., Any]] = {
     "median": np.nanmedian,
     "mean": np.nanmean,
     "sd": partial(np.nanstd, ddof=1),
@@ -90,7 +90,7 @@ class Matrix:
         """Return each row's place among the inputs, or -1."""
         codes = table.groupby(KEYS, sort=False, observed=True, dropna=False).ngroup().to_numpy()
         kinds = tidy_keys(table.iloc[np.unique(codes, return_index=True)[1]]).itertuples(index=False)
-        places = [self._places.get((measure, electrode_key(name), *rest), -1) for measure, name, *rest in kinds]
+        places = [self._places.get((measure, electrode_key(name), band, at), -1) for measure, name, band, at in kinds]
         return np.array(places, np.intp)[codes]
 
     def _blocks(self, part: pd.DataFrame) -> Iterator[tuple[int, _Series]]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing, suggest
+from neurotropy.features.columns import IDENTITY
 from neurotropy.measures.flags import Floats
 from neurotropy.prediction.columns import SHEET, Column
 from neurotropy.prediction.feature_sets import CHANNEL_MEAN
@@ -96,7 +97,7 @@ def _labelled_rows(
     source, recordings = prediction.source(factors), factors["recording"].astype(str)
     if source == "annotation":
         _check_annotations(annotations, prediction, log)
-    target = [_target_column(summary, prediction.target)] if source == "channel" else []
+    target = [_target_column(summary, prediction.target, factors)] if source == "channel" else []
     measured = np.array([column.modality != SHEET for column in columns], bool)
     if per == "epoch" and not measured.any():
         raise InputError("Predicting epochs needs a measure among the features. Add a [[measure]] of the EEG or ECG.")
@@ -107,7 +108,7 @@ def _labelled_rows(
     for index, values in blocks:
         labels = index["recording"].map(in_sheet).to_numpy(object)  # missing for a recording outside the sheet
         if source == "channel":
-            labels = np.where(pd.isna(labels), None, label_values(pd.Series(values[:, -1]), prediction))
+            labels = label_values(pd.Series(values[:, -1]).mask(pd.isna(labels)), prediction)
         elif source == "annotation" and pd.notna(labels).all():
             own = annotations[annotations["recording"].astype(str) == index["recording"].iloc[0]]
             labels = label_epochs(index["start"].to_numpy(), index["duration"].to_numpy(), own, prediction)
@@ -122,7 +123,10 @@ def _labelled_rows(
         raise InputError(f"No {per} has both a class and a defined feature. See the other problems for why.")
     rows = stack(kept)
     for recording in in_sheet.dropna().index.difference(rows.index["recording"].unique(), sort=False):
-        log.warn("Left out, because nothing in it has both a class and a defined feature.", recording=recording)
+        channels = summary.loc[summary["recording"] == recording, "channel"].unique()
+        lacks_target = target and len(channels) and electrode_key(prediction.target) not in map(electrode_key, channels)
+        reason = "it has no such channel" if lacks_target else "nothing in it has both a class and a defined feature"
+        log.warn(f"Left out, because {reason}.", recording=recording)
     return rows
 
 
@@ -137,11 +141,14 @@ def _thinned(usable: Codes, index: pd.DataFrame, most: int, log: Problems) -> Co
     return usable[np.linspace(0, len(usable) - 1, most).round().astype(int)]
 
 
-def _target_column(summary: pd.DataFrame, target: str) -> Column:
+def _target_column(summary: pd.DataFrame, target: str, factors: pd.DataFrame) -> Column:
     slow = [str(name) for name in summary.loc[summary["measure"] == CHANNEL_MEAN, "channel"].unique()]
     if electrode_key(target) not in map(electrode_key, slow):
-        found = suggest(target, slow) if slow else "`neurotropy inspect FILE` lists a recording's channels."
-        raise InputError(f"It is neither a column of the sheet nor a slow channel that was measured. {found}")
+        raise InputError(
+            "It is neither a column of the sheet nor a slow channel that was measured. "
+            f"{suggest(target, [*slow, *factors.columns.difference(IDENTITY)])} `neurotropy inspect FILE` lists a "
+            "recording's channels. Where the sheet names channels, it must name this one too."
+        )
     return Column(CHANNEL_MEAN, "slow", channels=(target,))
 
 

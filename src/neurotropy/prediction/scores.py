@@ -65,7 +65,7 @@ def scorer(y: Codes, outcome: Outcome, focus: list[int]) -> Callable[[Floats], S
 def _ranker(truth: NDArray[np.bool_], scores: Floats) -> Callable[[Floats], Floats]:
     """Return a function from weights to the AUC, the average precision and the sensitivity at 100% specificity."""
     positives, negatives = (rows[np.argsort(-scores[rows])] for rows in map(np.flatnonzero, (truth, ~truth)))
-    above, reached = (np.searchsorted(-scores[negatives], -scores[positives], side) for side in ("left", "right"))  # type: ignore[call-overload]
+    above, reached = (np.searchsorted(-scores[negatives], -scores[positives], side) for side in ("left", "right"))
     last_tied = np.searchsorted(-scores[positives], -scores[positives], "right") - 1
 
     def rank(weights: Floats) -> Floats:
@@ -91,7 +91,7 @@ def chance_levels(samples: Samples, outcome: Outcome, weights: Floats) -> dict[s
     focus, shares = samples.focus, np.bincount(samples.y, weights) / weights.sum()
     called = np.average(outcome.predicted[:, None] == np.array(focus), axis=0, weights=weights).mean()
     passed = np.average(outcome.passed[:, focus], axis=0, weights=weights).mean()
-    hindsight = np.mean([1 / (len(np.unique(samples.subjects[samples.y != c])) + 1) for c in focus])
+    hindsight = np.mean([1 / (np.count_nonzero(samples.y != c) + 1) for c in focus])
     levels = [
         0.5,
         shares[focus].mean(),
@@ -157,7 +157,8 @@ def _paired_test(
 ) -> dict[str, float]:
     """Return two-sided p values from exchanging the two sets' predictions, subject by subject.
 
-    Probabilities are exchanged as ranks, because two models need not share a scale.
+    Probabilities are exchanged as ranks, because two models need not share a scale. Where there are no more
+    than ``count`` different exchanges, all are tried, and p is exact.
     """
     ranked = [outcome._replace(probabilities=rankdata(outcome.probabilities, axis=0)) for outcome in (one, other)]
     both = Outcome(*(np.concatenate(pair) for pair in zip(*ranked, strict=True)))
@@ -168,8 +169,13 @@ def _paired_test(
         first, second = score(np.hstack([stay, go])), score(np.hstack([go, stay]))
         return np.abs([first[metric] - second[metric] for metric in _COMPARED])
 
-    random, n = np.random.default_rng(seed), samples.subjects.max() + 1
+    random, n = np.random.default_rng(seed), int(samples.subjects.max()) + 1
     observed = distance(np.zeros((1, len(weights)), bool))
-    blocks = (random.random((size, n))[:, samples.subjects] < 0.5 for size in _block_sizes(count, 2 * len(weights)))
-    as_large = sum((distance(exchanged) >= observed - 1e-12).sum(axis=1) for exchanged in blocks)
+    # Exchanging every subject changes nothing, so the last one can stay. Exchanging none is what was observed.
+    exact = 2 ** (n - 1) - 1 <= count
+    count, as_large, done = 2 ** (n - 1) - 1 if exact else count, np.zeros(len(_COMPARED)), 0
+    for size in _block_sizes(count, 2 * len(weights)):
+        numbers, done = done + 1 + np.arange(size), done + size
+        exchanged = (numbers[:, None] >> np.arange(n)) % 2 == 1 if exact else random.random((size, n)) < 0.5
+        as_large += (distance(exchanged[:, samples.subjects]) >= observed - 1e-12).sum(axis=1)
     return dict(zip(_COMPARED, np.divide(as_large + 1, count + 1).tolist(), strict=True))

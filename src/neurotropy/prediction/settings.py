@@ -54,7 +54,8 @@ class Prediction(Settings):
         [], description="Cut a numeric target into classes here. A value on a cut belongs to the class above it."
     )
     valid: tuple[float, float] | None = Field(
-        None, description="The lowest and highest true value of a target with cuts. Values outside count as missing."
+        None,
+        description="The lowest and highest true value of a target with cuts. A cell or a mean outside has no class.",
     )
     classes: dict[str, Annotated[list[ClassName], BeforeValidator(listed)]] = Field(
         {},

@@ -79,7 +79,7 @@ def _introduction(result: PredictionResult) -> str:
 
 
 def _with_interval(value: float, low: float, high: float) -> str:
-    return f"{value:.3f} ({low:.2f} to {high:.2f})".replace("-0.00 ", "0.00 ").replace("-", "−")
+    return f"{value:z.3f} ({low:z.3f}\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}{high:z.3f})".replace("-", "−")
 
 
 def _scores(result: PredictionResult) -> Table:
