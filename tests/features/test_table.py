@@ -106,3 +106,10 @@ def test_quiet_time_counts_as_suppression_and_dead_time_is_reported_beside_it():
 def test_an_epoch_too_long_for_a_quadratic_measure_is_refused():
     with pytest.raises(nt.InputError, match="past the limit"):
         nt.measure(raw(noise(2000, channels=1)), "fuzzy_entropy", epochs=2000)
+
+
+def test_suppression_after_artifact_subspace_reconstruction_is_warned_of():
+    with pytest.warns(nt.RecordingWarning) as caught:
+        nt.measure(raw(noise(30)), ["continuity", "katz_fd"], clean={"asr": True})
+    (message,) = [str(each.message) for each in caught if "takes bursts" in str(each.message)]
+    assert "continuity" in message

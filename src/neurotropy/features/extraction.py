@@ -15,7 +15,7 @@ from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.features.from_intensity import IntensityPass, Reading
 from neurotropy.features.from_intervals import find_intervals, listed_beats_signal, measure_intervals
 from neurotropy.features.from_samples import measure_windows
-from neurotropy.features.requests import Request
+from neurotropy.features.requests import Request, of_suppression
 from neurotropy.features.windows import Windows, is_whole, plan_windows
 from neurotropy.measures.activation import Timing
 from neurotropy.measures.envelope import Demodulator
@@ -80,6 +80,11 @@ class Extraction:
         for failure in failures:
             problems.warn(str(failure))
         self.logs = {request.label: Problems(problems.recording) for request in recipe.requests}
+        for label in of_suppression(recipe.requests) if cleaning.asr else []:
+            self.logs[label].warn(
+                f"Artifact subspace reconstruction takes bursts for artifacts, which distorts {label} in "
+                "discontinuous EEG. Measure it with `asr = false`."
+            )
 
     def quality(self) -> list[dict[str, Any]]:
         """Return, per rate, the seconds asked for, kept, and lost to each reason."""

@@ -42,6 +42,7 @@ class Measure:
     signal: Literal["eeg", "ecg", "resp", "slow"] = "eeg"
     window: float | Literal["epoch", "whole"] = "epoch"  # the time that one value covers, unless the study says
     quadratic: bool = False  # its cost grows with the square of the length
+    unused: Callable[[Options], Sequence[str]] = lambda options: ()  # the options that the others make idle
     # Takes fs and the options, and returns the `Level` or `Timing` that reads this measure from intensity. A study
     # then filters a stretch once for all such measures, and epochs have no edge effects.
     from_intensity: Callable[..., Any] | None = None

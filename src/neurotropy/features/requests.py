@@ -99,10 +99,14 @@ def resolve_measures(
 
 def with_dead_time(requests: list[Request]) -> list[Request]:
     """Add ``dead_time`` beside the measures of suppression, since the time that was left out may have been that."""
-    names = {request.name for request in requests}
-    if "dead_time" in names or names.isdisjoint(measure.name for measure in recovery.MEASURES):
+    if not of_suppression(requests) or any(request.name == "dead_time" for request in requests):
         return requests
     return [*requests, *resolve_measures("dead_time")]
+
+
+def of_suppression(requests: Sequence[Request]) -> list[str]:
+    """Return the labels of the measures of recovery and suppression."""
+    return [request.label for request in requests if request.measure in recovery.MEASURES]
 
 
 def _find_measure(name: str, folder: Path | None) -> Measure:

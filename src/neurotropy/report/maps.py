@@ -56,9 +56,8 @@ def maps_plot(view: View, names: Names) -> Plot:
         ax = figure.add_axes((0, 0, 1, 1), xlim=(0, columns * width), ylim=(-rows * _ROW, 0))
         for index, panel in enumerate(panels):
             x, y = index % columns * width, -(index // columns) * _ROW
-            ax.text(
-                x + 0.06, y - 0.15, fit(panel.title or names.heading(view.measure), int(width * 12), 1), weight="bold"
-            )
+            title = fit(panel.title or names.heading(view.measure), int(width * 12), 1 if view.levels else 2)
+            ax.text(x + 0.06, y - 0.05, title, weight="bold", va="top")
             y -= _ROW - _RADIUS - 0.1
             for level in view.levels:
                 marks = panel.contrast is None and len(view.levels) > 2

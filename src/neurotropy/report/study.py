@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from neurotropy.features.columns import factor_names
+from neurotropy.features.columns import ALL_CHANNELS, HEART, factor_names
 from neurotropy.report.blocks import Block, Bullets, Paragraph, Section
 from neurotropy.report.comparison import comparison_blocks
 from neurotropy.report.content import StudyContent
@@ -66,14 +66,15 @@ def report_sections(content: StudyContent) -> list[Section]:
 
 def _subtitle(content: StudyContent) -> str:
     summary = content.summary
-    nouns = ("subject", "recording", "channel", "measure")
-    return " · ".join(count(summary[noun].nunique(), noun) for noun in nouns)
+    counts = {noun: summary[noun].nunique() for noun in ("subject", "recording", "channel", "measure")}
+    counts["channel"] = len(set(summary["channel"]) - {ALL_CHANNELS, HEART})
+    return " · ".join(count(number, noun) for noun, number in counts.items() if number)
 
 
 def _heading(content: StudyContent, index: int) -> str:
     result = content.comparisons[index]
     number = f" {index + 1}" if len(content.comparisons) > 1 else ""
-    return f"Comparison{number}: {result.comparison.name or ' x '.join(result.between + result.within or result.axes)}"
+    return f"Comparison{number}: {result.comparison.name or ' x '.join(result.between + result.within + result.axes)}"
 
 
 def _predictions(content: StudyContent) -> tuple[list[Block], list[Section]]:

@@ -87,7 +87,9 @@ def _intensity(request: Request) -> str:
 
 def describe_measure(request: Request) -> str:
     measure, title = request.measure, measure_info(request).title
-    hidden = _SHOWN_ELSEWHERE if _uses_bank(request) else ()
+    hidden = [*(_SHOWN_ELSEWHERE if _uses_bank(request) else ()), *measure.unused(request.options)]
+    if request.options.get("tolerance"):
+        hidden.append("r")
     options = [
         f"{name} = {_value(value)}"
         for name, value in request.options.items()

@@ -1,6 +1,6 @@
 """The entropies, and the measures of chaos, scaling and the spectrum."""
 
-from neurotropy.features.registry import Axis, Measure
+from neurotropy.features.registry import Axis, Measure, Options
 from neurotropy.measures.chaos import zero_one_chaos
 from neurotropy.measures.divergence import lyapunov
 from neurotropy.measures.fractal import dfa, higuchi_fd, hurst, katz_fd
@@ -11,6 +11,12 @@ from neurotropy.measures.phrases import lempel_ziv
 from neurotropy.measures.spectral import band_power, label_bands, spectral_entropy
 from neurotropy.measures.templates import approximate_entropy, sample_entropy
 from neurotropy.measures.wavelet import WAVELET_BANDS, wavelet_entropy
+
+
+def _of_other_kinds(options: Options) -> list[str]:
+    own = {"sample": ("m", "r", "tolerance"), "fuzzy": ("m", "r", "n"), "permutation": ("order", "normalize")}
+    return [name for names in own.values() for name in names if name not in own[options["kind"]]]
+
 
 MEASURES: list[Measure] = [
     Measure(
@@ -54,6 +60,7 @@ MEASURES: list[Measure] = [
         citation="Costa et al. 2002",
         least_length="4 samples times the scale",
         axis=Axis("scale", lambda options: list_scales(options["scales"])),
+        unused=_of_other_kinds,
         quadratic=True,
     ),
     Measure(
@@ -62,6 +69,7 @@ MEASURES: list[Measure] = [
         meaning="The mean of multiscale entropy over its defined scales, or their count.",
         citation="Costa et al. 2002",
         least_length="4 samples times the largest scale",
+        unused=_of_other_kinds,
         quadratic=True,
     ),
     Measure(
