@@ -1,6 +1,7 @@
 """The measures of chaos and of scaling against their plain twins and known answers."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -65,10 +66,12 @@ def test_the_peak_option_filters_at_the_first_slow_peak(peak):
     assert_allclose(nt.zero_one_chaos(x, 100, lowpass="peak"), nt.zero_one_chaos(x, 100, lowpass=peak))
 
 
-def test_the_peak_option_is_undefined_without_a_peak():
-    impulse = np.arange(1000) == 450
-    with pytest.warns(nt.UndefinedMeasureWarning, match="no peak under 6 Hz"):
-        assert np.isnan(nt.zero_one_chaos(impulse, 100, lowpass="peak"))
+@pytest.mark.parametrize("length", [1000, 6000])
+@pytest.mark.parametrize("colour", [np.asarray, partial(np.cumsum, axis=1)], ids=["white", "brown"])
+def test_the_peak_option_seldom_takes_noise_for_a_peak(length, colour):
+    with collect_flags() as flags:
+        values = nt.zero_one_chaos(colour(noise(100, length)), 100, lowpass="peak")
+    assert (np.isnan(values) & (flags[0] == Flag.NO_SPECTRAL_PEAK)).mean() > 0.8
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,7 @@ def test_the_least_length_in_the_table_is_the_true_one(name):
     if unit in ("samples", "s", "s of two channels"):
         least = int(number) * (1 if unit == "samples" else FS)
         with collect_flags() as flags:
-            values = [bind(name)(20 * noise(200, length)) for length in (least - 1, least)]
+            values = [bind(name)(20 * noise(200 if least > 10 else 20_000, length)) for length in (least - 1, least)]
         assert (flags[0] == Flag.TOO_SHORT).all()
         assert np.isfinite(values[1]).any()
     else:

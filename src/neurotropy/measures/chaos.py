@@ -33,7 +33,8 @@ def zero_one_chaos(
     The steps are those of Toker et al. 2022, after the row's mean is removed:
 
     1. A zero-phase Butterworth filter of order 4 at ``lowpass`` Hz, or none. "peak" takes the first peak from 1 to
-       6 Hz that stands 2 SD above a straight line through the log-log spectrum, and is undefined without one.
+       6 Hz that stands 2.5 standard errors above a straight line through the log-log spectrum. Without one, as in
+       many short epochs, K is undefined.
     2. With ``denoise``, Schreiber's method: each sample becomes the mean middle of the triples within 1 SD of its own.
     3. With ``extrema``, only the local extrema are kept, a plateau as one. The N points are scaled to an SD of 0.5.
     4. For 1,000 random c from π/5 to 4π/5, p and q are the running sums of x_j cos(jc) and x_j sin(jc). M(n) is their
@@ -94,6 +95,7 @@ def _first_peaks(batch: Floats, fs: float) -> Floats:
     welch = Welch.fitting(batch.shape[1], fs, 2.0)
     fitted = (welch.frequencies > 0) & (welch.frequencies <= 20)
     frequencies, peaks = welch.frequencies[fitted], np.full(len(batch), np.nan)
+    error = (batch.shape[1] / fs - 1) ** -0.5  # of the logarithm of a mean over that many segments
     for i, power in enumerate(welch.power(batch)[:, fitted]):
         level = np.log(power + 1e-12 * power.max() + 1e-300)
         excess = level - np.polyval(np.polyfit(np.log(frequencies), level, 1), np.log(frequencies))
@@ -101,7 +103,8 @@ def _first_peaks(batch: Floats, fs: float) -> Floats:
         background = excess <= np.quantile(excess, 0.75)
         line = np.polyfit(np.log(frequencies[background]), level[background], 1)
         excess = level - np.polyval(line, np.log(frequencies))
-        found = frequencies[signal.find_peaks(excess, height=2 * excess[background].std(ddof=1))[0]]
+        places = signal.find_peaks(excess - np.median(excess), height=2.5 * error, prominence=2 * error)[0]
+        found = frequencies[places[(places > 1) | (level[1] > level[0])]]  # a steep slope leaks into the second bin
         if found.size and found[0] < 6:
             peaks[i] = found[0]
     return peaks
