@@ -18,4 +18,4 @@ def eeg(request):
     """Four rows of 2 minutes, in µV at 100 Hz. In whole numbers they are full of ties and plateaus."""
     is_real = request.param.startswith("real")
     rows = signal.decimate(request.getfixturevalue("rest"), 5) if is_real else simulated_eeg(4, 12_000)
-    return np.round(rows) if "whole" in request.param else rows
+    return np.round(rows) if "whole" in request.param else np.ascontiguousarray(rows)
