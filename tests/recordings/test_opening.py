@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import neurotropy as nt
+from neurotropy.errors import Problems
 from neurotropy.recordings.formats.table import FORMATS
 from neurotropy.recordings.opening import find_recordings
 from tests.recordings.files import noise, opened, write_edf
@@ -51,3 +52,15 @@ def test_only_recordings_are_found(tmp_path):
     (tmp_path / "notes.txt").write_text("Recorded on 3 days.", encoding="utf-8")
     (tmp_path / "recordings.csv").write_text("file,subject,age,score,start\n" + "a,1,2,3,4\n" * 99, encoding="utf-8")
     assert find_recordings(tmp_path) == wanted
+
+
+def test_linked_folders_are_followed_once_and_what_is_passed_over_is_told(tmp_path):
+    for name in ("study", "disk"):
+        (tmp_path / name).mkdir()
+    write_edf(tmp_path / "disk/a.edf", noise())
+    (tmp_path / "disk/empty.csv").touch()
+    (tmp_path / "study/link").symlink_to(tmp_path / "disk")
+    (tmp_path / "disk/back").symlink_to(tmp_path / "study")
+    problems = Problems()
+    assert find_recordings(tmp_path / "study", problems) == [tmp_path / "study/link/a.edf"]
+    assert "link/empty.csv" in next(iter(problems)).message

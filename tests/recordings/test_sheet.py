@@ -259,6 +259,10 @@ def test_a_bids_root_is_a_sheet(tmp_path):
             {"subject": "control-1 control-2 patient-1", "group": "control " * 2 + "patient"},
         ),
         ("a_2024-01-05_on a_2024-02-06_off b_2024-03-07_on", {"subject": "a a b", "condition": "on off on"}),
+        ("old/1 old/2 young/1", {"subject": "old-1 old-2 young-1", "group": "old old young"}),
+        ("al/post al/pre al/rest bo/pre bo/rest", {"subject": "al al al bo bo", "condition": "post pre rest pre rest"}),
+        ("x1/x1_a1 x1/x1_a2 x1/x1_a3 x2/x2_a1", {"subject": "x1 x1 x1 x2", "condition": "a1 a2 a3 a1"}),
+        ("h1EC h1EO h2EC h2EO", {"subject": "h1 h1 h2 h2", "condition": "EC EO EC EO"}),
         ("=x/s1 =x/s2 y/s3 y/s4", {"subject": "s1 s2 s3 s4", "group": "=x =x y y"}),
     ],
 )

@@ -16,7 +16,9 @@ _MODERN = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _NEAREST = {"T1": "FT9", "T2": "FT10"}
 _PREFIX = re.compile(r"(?:EEG|POL|RAW)[\s_.:-]*(?=\S)", re.IGNORECASE)
 _HEART_PREFIX = re.compile(r"E[CK]G[\s_.:-]+(?=E[CK]G)", re.IGNORECASE)
-_REFERENCE = re.compile(r"\s*[-_:\s]\s*(?:REF\d?|LE|AR|AVG?|AVE|AVERAGE|CAR|ORG|G2|A1[+]?A2|M1[+]?M2|A12)$", re.I)
+_REFERENCE = re.compile(
+    r"\s*[-_:\s]\s*(?:REF(?:\d|ERENCE)?|RF|LE|AR|AVG?|AVE|AVERAGE|CAR|ORG|G2|A1[+]?A2|M1[+]?M2|A12)$", re.I
+)
 
 
 def clean_name(label: str) -> str:
@@ -37,7 +39,8 @@ def clean_name(label: str) -> str:
 
 def electrodes(name: str) -> list[str]:
     """Return the one or two standard electrodes that a name consists of, or nothing."""
-    parts = [_electrode(part) for part in re.split(r"\s*[-–−:_/]\s*|\s+", name.strip())]
+    spaced = re.sub(r"(?i)(?<=[\dz])(?=[AM][12]$)", " ", name.strip())  # sleep laboratories write C3M2
+    parts = [_electrode(part) for part in re.split(r"\s*[-–−:_/]\s*|\s+", spaced)]
     return parts if len(parts) <= 2 and all(parts) else []
 
 

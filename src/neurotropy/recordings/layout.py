@@ -8,12 +8,11 @@ from pathlib import Path
 
 from neurotropy.errors import InputError, Problems
 from neurotropy.recordings.decoding import find_encoding, read_bytes
-from neurotropy.recordings.numerals import find_notation, is_number
+from neurotropy.recordings.numerals import find_notation, is_missing, is_number, resembles_number
 
 SPACES = r"\s+"
 _MOST_LINES = 400
 _MOST_CHARACTERS = 2_000  # of each line: with one channel a row, a line is megabytes long
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "?"}
 
 
 @dataclass(frozen=True)
@@ -61,6 +60,11 @@ def split_line(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
 
 
+def is_comment(line: str) -> bool:
+    """Tell a comment from a row that starts with a spreadsheet's error, such as #N/A."""
+    return line.lstrip().startswith(("#", "%")) and not is_missing(re.split(r"[\s;,|]", line.lstrip(), maxsplit=1)[0])
+
+
 def _first_lines(path: Path, encoding: str) -> list[str]:
     lines: list[str] = []
     size = 0
@@ -89,8 +93,8 @@ def _later_lines(path: Path, encoding: str) -> list[str]:
 def _holds_numbers(line: str) -> bool:
     """Tell whether at least half of the filled cells are numbers; the others may be a label or a time of day."""
     cells = re.split(r'[\s;,|"]+', line)
-    filled = [cell for cell in cells[:64] if cell.lower() not in _MISSING and not re.fullmatch(r"\d+[:/-]\d.*", cell)]
-    return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
+    filled = [cell for cell in cells[:64] if not is_missing(cell) and not re.fullmatch(r"\d+[:/-]\d.*", cell)]
+    return bool(filled) and 2 * sum(map(resembles_number, filled)) >= len(filled)
 
 
 def _find_separator(body: list[str], lines: list[str], path: Path) -> str:
@@ -112,7 +116,7 @@ def _one_column_or_two(body: list[str], lines: list[str], path: Path) -> str:
     """Decide whether lines such as 12,5 hold one number or two."""
     if any("," not in line or re.search(r",0\d|[eE]|^\s*-0,", line) for line in body):
         return SPACES
-    above = [line for line in lines if re.search(r"[^\W\d]", line) and not line.startswith(("#", "%"))]
+    above = [line for line in lines if re.search(r"[^\W\d]", line) and not is_comment(line)]
     if above:
         return "," if "," in above[-1] else SPACES
     raise InputError(
@@ -126,37 +130,49 @@ def _first_row_of_numbers(rows: list[list[str]], lines: list[str], separator: st
     samples = [split_line(line, separator) for line in body[:50]]
     width = Counter(map(len, samples)).most_common(1)[0][0]
     samples = [cells for cells in samples if len(cells) == width]
-    numeric = [i for i in range(min(width, 64)) if 2 * sum(is_number(cells[i]) for cells in samples) > len(samples)]
+    numeric = [
+        i for i in range(min(width, 64)) if 2 * sum(resembles_number(cells[i]) for cells in samples) > len(samples)
+    ]
 
     def fits(cells: list[str], line: str) -> bool:
-        if len(cells) <= max(numeric, default=0) or line.lstrip().startswith(("#", "%")) or not any(cells):
+        if len(cells) <= max(numeric, default=0) or is_comment(line) or set(cells) <= {"", "-"}:
             return False
-        return all(is_number(cells[i]) or cells[i].lower() in _MISSING for i in numeric)
+        return all(resembles_number(cells[i]) or is_missing(cells[i]) for i in numeric)
 
     def is_heading(cells: list[str]) -> bool:
-        return not any(map(is_number, cells)) and any(
-            cell[:1].isalpha() and cell.lower() not in _MISSING for cell in cells
-        )
+        return not any(map(is_number, cells)) and any(cell[:1].isalpha() and not is_missing(cell) for cell in cells)
 
     fitting = [i for i, line in enumerate(lines) if fits(rows[i], line)]
     # A lone line of numbers with a heading under it belongs to the title, such as a rate on a line of its own.
     starts = (i for i in fitting if not (i + 1 < len(rows) and is_heading(rows[i + 1]) and i != fitting[-1]))
     first = next(starts, lines.index(body[0]) if body[0] in lines else len(lines) - 1)
+    # A row with one spoilt cell is still a row, and no header.
+    while first and len(above := rows[first - 1]) == width and not is_comment(lines[first - 1]):
+        words = [above[i] for i in numeric if not is_number(above[i])]
+        is_label = words == above[:1] and not re.search(r"\d", above[0])  # as in: time,1,2,3
+        if len(words) != 1 or len(numeric) < 3 or is_label:
+            break
+        first -= 1
     return first + 1 if first + 1 < len(rows) and _numbers_the_columns(rows[first], rows[first + 1]) else first
 
 
 def _numbers_the_columns(cells: list[str], below: list[str]) -> bool:
     """Tell a header of 0, 1, 2, as pandas writes for an array, from a first sample."""
     names = cells[1:] if cells and not cells[0] else cells
-    counted = any(names == [str(i + start) for i in range(len(names))] for start in (0, 1))
-    return counted and (len(names) > 3 or (len(names) > 1 and not all(cell.lstrip("-").isdigit() for cell in below)))
+    return _counts_up(names) and (
+        len(names) > 3 or (len(names) > 1 and not all(cell.lstrip("-").isdigit() for cell in below))
+    )
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
 
 
 def _names(preamble: list[str], first_row: list[str], separator: str) -> list[str] | None:
     filled = len(first_row) - (first_row[-1:] == [""])
     candidates = []
     for line in preamble[-3:]:
-        comment = line.lstrip().startswith(("#", "%"))
+        comment = is_comment(line)
         cells = split_line(line.lstrip("#% \ufeff"), separator)
         if filled == 1 and separator == SPACES and not comment:
             cells = [line.strip().strip('"')]

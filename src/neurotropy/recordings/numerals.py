@@ -14,6 +14,8 @@ _PATTERNS = {
     )
     for mark, other in (".,", ",.")
 }
+MISSING = ["", "NA", "na", "N/A", "n/a", "#N/A", "NULL", "null", "None", "none", "?", "-", ".", "--"]
+_NO_VALUE = re.compile(r"[+-]?(?:nan|inf(?:inity)?)|#(?:DIV/0!|VALUE!|NUM!|REF!|NAME\?)", re.IGNORECASE)
 
 
 class Notation(NamedTuple):
@@ -34,6 +36,16 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
 
 def is_number(cell: str) -> bool:
     return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+
+
+def resembles_number(cell: str) -> bool:
+    """Tell whether a cell is a number, or one in an accountant's style that is not read: (1.5) or 1.5-."""
+    return is_number(cell.removesuffix("-") if cell[:1] != "(" else cell[1:].removesuffix(")"))
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell of a recording stands for a sample that is missing."""
+    return cell in MISSING or bool(_NO_VALUE.fullmatch(cell))
 
 
 def find_notation(cells: Iterable[str]) -> Notation:

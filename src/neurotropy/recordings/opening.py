@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotropy.errors import InputError, Problems, suggest
+from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.recordings.assembly import Rates, assemble
 from neurotropy.recordings.formats import bids, edf
 from neurotropy.recordings.formats.companions import sibling
@@ -74,24 +74,34 @@ def input_files(path: Path) -> list[Path]:
     return list(dict.fromkeys(file for file in files if file))
 
 
-def find_recordings(folder: Path) -> list[Path]:
+def find_recordings(folder: Path, problems: Problems | None = None) -> list[Path]:
     """Return the files under ``folder`` that look like recordings: no companions, sheets, notes or earlier results."""
-    found = []
-    for parent, folders, names in os.walk(folder):
-        if "provenance.json" in names and "features.parquet" in names + folders:
+    found: list[Path] = []
+    passed: list[Path] = []
+    seen: set[Path] = set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        if Path(parent).resolve() in seen or ("provenance.json" in names and "features.parquet" in names + folders):
             folders.clear()
             continue
+        seen.add(Path(parent).resolve())
         bundles = [name for name in folders if name.lower().endswith((".mff", ".mefd", ".ds"))]
-        folders[:] = [name for name in folders if name not in bundles and not name.startswith((".", "__MACOSX"))]
+        folders[:] = [
+            name for name in sorted(folders) if name not in bundles and not name.startswith((".", "__MACOSX"))
+        ]
         paths = [Path(parent, name) for name in names + bundles if not name.startswith((".", "~$"))]
         headers = [path for path in paths if path.suffix.lower() in (".vhdr", ".hea", ".fif")]
         companions = {file for header in headers for file in input_files(header)[1:]}
-        found += [path for path in paths if path not in companions and _looks_like_recording(path)]
+        for path in paths:
+            if formats_named_by(path) and path not in companions and main_file(path) == path:
+                (found if _looks_like_recording(path) else passed).append(path)
+    if problems is not None and (passed := [path for path in passed if not _SIDECAR.search(path.name)]):
+        shown = listing(sorted(path.relative_to(folder).as_posix() for path in passed))
+        problems.note(f"Passed over, as they do not look like recordings: {shown}.")
     return sorted(found)
 
 
 def _looks_like_recording(path: Path) -> bool:
-    if not formats_named_by(path) or _SIDECAR.search(path.name) or main_file(path) != path:
+    if _SIDECAR.search(path.name):
         return False
     try:
         entry = identify(path)
@@ -116,7 +126,9 @@ def _later_parts(path: Path) -> Iterator[Path]:
 def _advice_for_missing(path: Path) -> str:
     if path.is_symlink():
         return "It is a link to a file that is absent. In a DataLad data set, fetch it with: datalad get"
-    with suppress(OSError):
+    with suppress(OSError, ValueError):
+        if (header := path.with_name(f"{path.name}.hea")).is_file():
+            return f"Did you mean {header.name!r}?"
         if (advice := suggest(path.name, (file.name for file in path.parent.iterdir()))).startswith("Did"):
             return advice
     return "Check the path."
@@ -133,6 +145,11 @@ def _explained(path: Path, format_name: str) -> Iterator[None]:
         raise InputError(f"{path.name} cannot be opened: permission denied. Check its permissions.") from error
     except FileNotFoundError as error:
         raise InputError(f"{path.name}: a file that belongs with it is missing. Copy all of its files.") from error
+    except MemoryError as error:
+        raise InputError(
+            f"{path.name} claims more samples than fit in memory. If it is not that long, its header is damaged: "
+            "copy or export it again. If it is, run it in a study, as EDF, which is read in blocks."
+        ) from error
     except Exception as error:
         needed = re.search(r"the (?:module )?(\w+)(?: module| library)? is needed|No module named '(\w+)", str(error))
         if needed:

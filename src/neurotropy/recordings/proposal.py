@@ -18,7 +18,15 @@ _SUBJECT = re.compile(rf"(?<![a-z0-9])(?:sub-[a-z0-9]+|(?:{_PERSON})[-_ ]?\d+)",
 _WORD = re.compile(r"(?:ses|session|run|task|day|visit)-[^\W_]+|(?:ses|session|run|day|visit)[_ ]\d+|[^\W_]+", re.I)
 _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d([-_.]?)[01]\d\1[0-3]\d(?:[-_.T ]?\d\d(?:[-_.]?\d\d){1,2})?(?!\d)")
 _NAMED = {"session": r"ses(sion)?[-_ ]?\w+", "run": r"run[-_ ]?\d+", "task": r"task-\w+", "day": r"day[-_ ]?\d+"}
-_DIAGNOSIS = re.compile(r"(?i)patients?|healthy|hc|cases?|(fe)?male")
+# Levels that no one person has two of, and levels that are usually states or visits of one person.
+_DIAGNOSIS = re.compile(
+    r"(?i)patients?|healthy|hc|cases?|(fe)?male|(wo)?men|young(er)?|old(er)?|elderly|adults?|children|group[-_ ]?\w+|"
+    r"adhd|asd|mdd|mci|ad|pd|ftd|sz|schizo\w*|epilep\w*|depress\w*|alzheimer\w*|parkinson\w*|alcoholic"
+)
+_STATE = re.compile(
+    r"(?i)(pre|post|before|after|base(line)?|follow[-_ ]?up|rest(ing)?|task|eo|ec|(eyes[-_ ]?)?(open|closed)|"
+    r"sleep|a?wake|r\d+|ses|session|run|trial|block|day|night|visit|week|time|cond(ition)?)([-_ ]?\d+|-\w+)?"
+)
 _MAY_LACK_A_RATE = {".txt", ".csv", ".tsv", ".asc", ".mat", ".npy", ".npz"}
 
 
@@ -27,7 +35,7 @@ def propose_sheet(folder: Path, problems: Problems) -> pd.DataFrame:
     if is_bids_root(folder):
         problems.note("This is a BIDS root: subjects and factors come from its names and its tables.")
         return bids_table(folder, problems).reset_index(drop=True)
-    files = sorted((path.relative_to(folder) for path in find_recordings(folder)), key=_natural_order)
+    files = sorted((path.relative_to(folder) for path in find_recordings(folder, problems)), key=_natural_order)
     if not files:
         raise InputError(f"{folder} holds no recordings in a known format. `neurotropy inspect FILE` says why not.")
     subjects, fields = _subjects([_bare(file) for file in files])
@@ -40,6 +48,11 @@ def propose_sheet(folder: Path, problems: Problems) -> pd.DataFrame:
     for field in _factors(fields, subjects):
         name = _factor_name(field, subjects, sheet.columns.tolist())
         sheet[name] = field
+        if _varies_within(field, subjects) and not any(_STATE.fullmatch(level) for level in field):
+            problems.warn(
+                f"The same subjects occur under {listing(dict.fromkeys(field), most=6)}, and were taken to be the same "
+                "people. If these are groups of different people, give each person their own `subject`."
+            )
         problems.note(f"The factor `{name}` was read from the names: {listing(sheet[name].unique(), most=6)}.")
     if any(file.suffix.lower() in _MAY_LACK_A_RATE for file in files):
         sheet["fs"] = sheet["unit"] = ""
@@ -54,7 +67,7 @@ def _natural_order(file: Path) -> list[str]:
 def _bare(file: Path) -> str:
     """Return a path without its extension, and without dates, which name neither a person nor a condition."""
     name = file.with_name(file.name.removesuffix(".gz")).with_suffix("").as_posix()
-    undated = _DATE.sub("", name)
+    undated = re.sub(r"(?<=\d)(?=[^\W\d_]{2,}$)", "_", _DATE.sub("", name))  # h01EO
     return undated if _WORD.search(undated) else name
 
 
@@ -69,8 +82,14 @@ def _subjects(names: list[str]) -> tuple[Field, list[Field]]:
     complete = [field for field in fields if all(field)]
     if not complete:
         return tuple(names), fields
-    # People outnumber conditions, and are more often numbered.
-    subjects = max(complete, key=lambda field: (len(set(field)), all(re.search(r"\d", cell) for cell in field)))
+
+    def likelihood(field: Field) -> tuple[bool, bool, int, bool]:
+        """People outnumber conditions, and are more often numbered. Their folder's name recurs in their files'."""
+        numbered, count = all(re.search(r"\d", cell) for cell in field), len(set(field))
+        is_state = any(_STATE.fullmatch(cell) for cell in field)
+        return count > 1 and not is_state, numbered and count > 1 and complete.count(field) > 1, count, numbered
+
+    subjects = max(complete, key=likelihood)
     letters = tuple(re.sub(r"\d+$", "", subject) for subject in subjects)  # h01, s01
     return subjects, [field for field in [*fields, letters] if field != subjects]
 

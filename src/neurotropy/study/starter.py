@@ -10,13 +10,16 @@ import pandas as pd
 from neurotropy.errors import InputError, Problems
 from neurotropy.recordings.cleaning import Cleaning
 from neurotropy.recordings.epochs import Epoching
+from neurotropy.recordings.factors import RESERVED, SHEET_COLUMNS
 from neurotropy.recordings.proposal import propose_sheet
 from neurotropy.settings import Settings
+from neurotropy.stats.comparison import Comparison
+from neurotropy.stats.design import check_comparison
 from neurotropy.storage import write_csv, write_text
 from neurotropy.study.presets import load_preset
 from neurotropy.study.settings import FORMAT_VERSION
 
-_NOT_FACTORS = ("file", "subject", "start", "stop", "annotation", "events", "fs", "unit", "channels")
+_SELDOM_THE_QUESTION = ("sex", "gender", "hand", "handedness", "age", "run", "acquisition")
 
 
 def write_starter(folder: Path, destination: Path, preset: str, problems: Problems) -> tuple[Path, pd.DataFrame]:
@@ -49,15 +52,22 @@ def write_starter(folder: Path, destination: Path, preset: str, problems: Proble
 
 def _comparison(sheet: pd.DataFrame) -> Iterator[str]:
     """Propose the first factor that the sheet can support, or else show how one is written."""
-    for name in sheet.columns.difference(_NOT_FACTORS, sort=False):
+    names = sheet.columns.difference([*SHEET_COLUMNS, *RESERVED], sort=False)
+    for name in sorted(names, key=lambda name: name in _SELDOM_THE_QUESTION):
         subjects, levels = sheet.groupby(name)["subject"].nunique(), sheet.groupby("subject")[name].nunique()
-        within = (levels == len(subjects)).sum() >= 2
-        if len(subjects) >= 2 and (within or (levels.max() == 1 and subjects.min() >= 2)):
-            yield f"\n[[compare]]\n{'within' if within else 'between'} = [{_toml(name)}]"
+        role = "within" if levels.max() > 1 else "between"
+        if (role == "within" or subjects.min() >= 2) and _can_compare(sheet, role, name):
+            yield f"\n[[compare]]\n{role} = [{_toml(name)}]"
             yield f"\n# To see how well it can be predicted:\n# [[predict]]\n# target = {_toml(name)}"
             return
     yield "\n# To compare, add a column to recordings.csv and name it: `within` if each subject has every level of it,"
     yield '# `between` if each has one.\n# [[compare]]\n# between = ["group"]'
+
+
+def _can_compare(sheet: pd.DataFrame, role: str, name: str) -> bool:
+    problems, factors = Problems(), sheet[["file", "subject", name]].rename(columns={"file": "recording"})
+    check_comparison(Comparison.model_validate({role: [name]}), factors.mask(factors.isin(["", "n/a"])), problems)
+    return all(problem.level != "error" for problem in problems)
 
 
 def _table(name: str, settings: type[Settings], preset: dict[str, object]) -> Iterator[str]:

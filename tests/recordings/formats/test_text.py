@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,6 +41,17 @@ NAMED = {
     "rows": TABLE.T.to_csv(header=False),
     "rows under sample numbers": TABLE.T.to_csv(),
     "rows under times": TABLE.set_index(np.arange(512) / FS).T.to_csv(),
+    "row of dashes for units": with_line(PLAIN, 2, "-,-,-"),
+    "numbers above the header": "128,3,512\n" + PLAIN,
+    "long, by time": TABLE.rename_axis("sample")
+    .melt(ignore_index=False, var_name="channel")
+    .sort_index(kind="stable")
+    .to_csv(),
+    "long, by channel": TABLE.melt(var_name="Electrode").to_csv(index=False),
+    "OpenViBE": TABLE.assign(Epoch=TABLE.index // 32).set_index(pd.Index(TABLE.index / FS, name="Time:128Hz")).to_csv(),
+    "a date beside the time": TABLE.assign(Date=20200101 + TABLE.index // 500, Time=TABLE.index / FS).to_csv(
+        index=False
+    ),
     "typographic minus": PLAIN.replace("-", "−"),
 }
 UNNAMED = {
@@ -83,6 +96,65 @@ def test_rate_and_unit_are_taken_from_comments(tmp_path):
     )
     assert recording.fs == FS
     assert_allclose(recording.data, noise())
+
+
+@pytest.mark.parametrize(
+    ("title", "rate"),
+    [
+        ("Sampled at 250 Hz", 250),
+        ("Sampling rate,256,3", 256),
+        ("Sampling rate: 173,61 Hz", 173.61),
+        ("fs = 1.024 kHz", 1024),
+        ("Sampling rate: 256 Kanäle: 3", 256),
+        ("Sampling rate: 1,000 Hz", None),
+        ("Sampling rate: 4 ms", None),
+        ("Original sampling rate: 512\nSampling rate: 256", None),
+    ],
+)
+def test_a_rate_in_the_title_is_used_only_if_it_is_plain(tmp_path, title, rate):
+    path = saved(tmp_path, f"{title}\n{PLAIN}")
+    if rate:
+        assert opened(path)[0].fs == rate
+    else:
+        with pytest.raises(nt.InputError, match="Set fs"):
+            opened(path)
+
+
+@pytest.mark.parametrize("opening", [0, np.nan])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_long_dead_start_does_not_hide_the_style_of_the_numbers(tmp_path, opening, encoding):
+    table = pd.concat([pd.DataFrame(opening, index=range(500), columns=NAMES), TABLE])
+    text = table.to_csv(index=False, sep=";", decimal=",", float_format="%g", na_rep="NaN")
+    assert_array_equal(opened(saved(tmp_path, text.encode(encoding)), fs=FS)[1], table.T)
+
+
+@pytest.mark.parametrize("row", ["#DIV/0!,1.5,2.5", "about 3,1.5,2.5", "1.5,error,2.5"])
+def test_a_spoilt_first_row_is_no_header(tmp_path, row):
+    source, samples, _ = opened(saved(tmp_path, with_line(PLAIN, 2, row)), fs=FS)
+    assert (source.channels, np.isnan(samples).sum(), samples[2, 0]) == (NAMES, 1, 2.5)
+
+
+def test_a_number_in_a_rows_label_is_no_sample(tmp_path):
+    text = "\n".join(f"EEG {n} " + " ".join(map(str, row)) for n, row in enumerate(noise(), start=1))
+    source, samples, _ = opened(saved(tmp_path, text), fs=FS)
+    assert source.channels == ["EEG 1", "EEG 2", "EEG 3"]
+    assert_array_equal(samples, noise())
+
+
+def test_brainflow_gives_only_its_eeg_at_the_boards_rate(tmp_path):
+    count, eeg = np.arange(512), noise(channels=8)
+    table = np.c_[count % 256, eeg.T, noise(channels=13, seed=1).T, 1.7e9 + count / 250.4, 0 * count]
+    np.savetxt(tmp_path / "a.csv", table, fmt="%.6f", delimiter="\t")
+    source, samples, warnings = opened(tmp_path / "a.csv")
+    assert (source.fs, "nominal rate" in warnings) == (250, True)
+    assert_array_equal(samples, eeg)
+
+
+def test_doubled_rows_and_a_clock_in_days_are_pointed_out(tmp_path):
+    timed = TABLE.assign(time=TABLE.index / FS)
+    assert "512 rows repeat" in opened(saved(tmp_path, timed.loc[timed.index.repeat(2)].to_csv(index=False)))[2]
+    source, _, warnings = opened(saved(tmp_path, timed.assign(time=45_000 + timed.time / 86_400).to_csv(index=False)))
+    assert (source.fs, "days were assumed" in warnings) == (FS, True)
 
 
 def test_jumps_in_time_or_in_an_index_are_gaps(tmp_path):
@@ -137,8 +209,14 @@ def test_repairs_are_reported_with_their_line(tmp_path, content, warning, missin
 
 @pytest.mark.parametrize(
     ("content", "reason"),
-    [(with_line(PLAIN, 300, "1,2"), "line 300 does not have 3 values"), (PLAIN.replace(".", ","), "3 names")],
-    ids=range(2),
+    [
+        (with_line(PLAIN, 300, "1,2"), "line 300 does not have 3 values"),
+        (PLAIN.replace(".", ","), "3 names"),
+        (TABLE.assign(time=TABLE.index / FS)[::-1].to_csv(index=False), "not in order"),
+        (TABLE.melt(var_name="channel")[:-1].to_csv(index=False), "a column for each channel"),
+        (re.sub(r"-([\d.]+)", r"(\1)", PLAIN), "numbers in another style"),
+    ],
+    ids=range(5),
 )
 def test_what_cannot_be_repaired_is_refused(tmp_path, content, reason):
     with pytest.raises(nt.InputError, match=reason):
@@ -177,6 +255,7 @@ def unexplained_failures(folder, trials, seed):
     seeds += [
         "%OpenBCI\n%Sample Rate = 250 Hz\n" + short.assign(a=1.5, b=1.6e12 + 4 * short.index).to_csv(header=False)
     ]
+    seeds += [short.reset_index(names="time").melt("time", var_name="channel").to_csv(index=False)]
     rng, failures = np.random.default_rng(seed), []
     for trial in range(trials):
         content = mutate(seeds[trial % len(seeds)].encode(), rng)

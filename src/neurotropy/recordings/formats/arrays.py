@@ -28,6 +28,7 @@ _TIME = re.compile(r"t|ts|time(?:s|stamps?|vec(?:tor)?|ms)?")
 # Parts of EEGLAB's and FieldTrip's structures that hold numbers but no signal.
 _NOT_SIGNALS = re.compile(r"ica\w+|(?:ur)?chanlocs|chaninfo|(?:ur)?event|epoch|etc|reject|stats|cfg|hdr|elec|\w+info")
 _SHORTEST = 16
+_MOST_COMPRESSION = 2_000  # zlib reaches about 1,000, on zeros
 
 
 class _OnDisk(NamedTuple):
@@ -85,10 +86,10 @@ def _times(variables: dict[str, Any], length: int, fs: float | None, problems: P
 
 def _load_numpy(path: Path) -> dict[str, Any]:
     try:
+        with path.open("rb") as file:
+            if file.peek(2)[:2] == b"PK":
+                return dict(np.load(file, allow_pickle=False))
         loaded = np.load(path, mmap_mode="r", allow_pickle=False)
-        if not isinstance(loaded, np.ndarray):
-            with loaded:
-                return dict(loaded)
     except ValueError as error:
         if "pickle" not in str(error) and "objects" not in str(error):
             raise
@@ -119,6 +120,8 @@ def _load_matlab(path: Path) -> dict[str, Any]:
         with h5py.File(path, "r", locking=False) as file:
             for name, item in file.items():
                 is_matrix = isinstance(item, h5py.Dataset) and item.ndim == 2 and item.dtype.kind in "fiu"
+                if is_matrix and item.nbytes > _MOST_COMPRESSION * path.stat().st_size:
+                    raise InputError(f"{path.name} claims more samples than it holds. Copy or save it again.")
                 if is_matrix and item.size > 1 << 16 and item.attrs.get("MATLAB_class") != b"char":
                     large[name] = on_disk(name, item.shape)
             rest = [name for name in file if name not in large and not name.startswith("#")]

@@ -1,7 +1,6 @@
 """The cells of a text export as arrays: quickly where the table is regular, and line by line where it is not."""
 
 import io
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -13,16 +12,10 @@ from numpy.typing import NDArray
 from pyarrow import csv
 
 from neurotropy.errors import InputError, Problems, listing
-from neurotropy.recordings.layout import SPACES, Layout, split_line
-from neurotropy.recordings.numerals import is_number, parse_number
+from neurotropy.recordings.layout import SPACES, Layout, is_comment, split_line
+from neurotropy.recordings.numerals import MISSING, is_missing, is_number, parse_number, resembles_number
 
-_MISSING = ["", "NA", "na", "N/A", "n/a", "#N/A", "NULL", "null", "None", "none", "?", "-", ".", "--"]
-_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf(?:inity)?)", re.IGNORECASE)
 _MOST_STRAY = 0.05
-
-
-def is_missing(cell: str) -> bool:
-    return cell in _MISSING or bool(_NOT_FINITE.fullmatch(cell))
 
 
 def body_lines(path: Path, layout: Layout) -> Iterator[tuple[int, str]]:
@@ -37,8 +30,8 @@ def read_columns(path: Path, layout: Layout, sample: list[list[str]], problems: 
 
     ``sample`` holds the cells of the first rows, which are all of one width.
     """
-    filled = [[cell for cell in column if cell not in _MISSING] for column in zip(*sample, strict=True)]
-    numeric = [2 * sum(is_number(cell) or is_missing(cell) for cell in cells) > len(cells) for cells in filled]
+    filled = [[cell for cell in column if cell not in MISSING] for column in zip(*sample, strict=True)]
+    numeric = [2 * sum(resembles_number(cell) or is_missing(cell) for cell in cells) > len(cells) for cells in filled]
     columns = _read_regular(path, layout, numeric) or _read_irregular(path, layout, numeric, problems)
     # A column that starts empty shows only later what it holds.
     for index, cells in enumerate(filled):
@@ -78,7 +71,7 @@ def _read_regular(path: Path, layout: Layout, numeric: list[bool]) -> list[NDArr
     reading = csv.ReadOptions(use_threads=False, skip_rows=skip, column_names=names, encoding=encoding)
     delimiter = "\t" if layout.separator == SPACES else layout.separator
     parsing = csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=len(names) > 1)
-    converting = csv.ConvertOptions(column_types=types, null_values=_MISSING, decimal_point=layout.decimal)
+    converting = csv.ConvertOptions(column_types=types, null_values=MISSING, decimal_point=layout.decimal)
     try:
         with source, csv.open_csv(source, reading, parsing, converting) as batches:
             return _gather(batches, numeric, path.stat().st_size / reading.block_size)
@@ -139,7 +132,7 @@ def _even_rows(
     for number, line in body_lines(path, layout):
         if not line.strip(" "):
             blank.append(number)
-        elif (line.lstrip().startswith(("#", "%")) and not line.startswith("#N/A")) or line in layout.preamble:
+        elif is_comment(line) or line in layout.preamble:
             aside.append(number)
         else:
             numbers.append(number)

@@ -31,4 +31,4 @@ class Aliases:
             try:
                 (self.folder / name).symlink_to(target.absolute())
             except OSError:  # Windows lets few users make links
-                shutil.copyfile(target, self.folder / name)
+                (shutil.copytree if target.is_dir() else shutil.copyfile)(target, self.folder / name)

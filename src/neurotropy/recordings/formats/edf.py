@@ -49,13 +49,14 @@ class _Header:
     records: int
     seconds: float
     tracks: list[_Track]
+    size: int
 
     @property
     def record_bytes(self) -> int:
         return self.width * (self.tracks[-1].offset + self.tracks[-1].length)
 
     def position(self, record: int) -> int:
-        return 256 * (len(self.tracks) + 1) + record * self.record_bytes
+        return self.size + record * self.record_bytes
 
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
@@ -116,7 +117,11 @@ def _read_header(path: Path) -> _Header:
         offset += tracks[-1].length
     records = int(_number(head[236:244], "number of records", path, least=-1))
     seconds = _number(head[244:252], "record duration", path, least=0)
-    return _Header(path, 3 if head[1:8] == b"BIOSEMI" else 2, head[195:197] == b"+D", records, seconds, tracks)
+    width, size, stated = 3 if head[1:8] == b"BIOSEMI" else 2, 256 * (count + 1), head[184:192].strip(b" \0")
+    # Some writers pad the header, and others misstate its size. The file's length tells which.
+    if stated.isdigit() and size < int(stated) == path.stat().st_size - records * offset * width:
+        size = int(stated)
+    return _Header(path, width, head[195:197] == b"+D", records, seconds, tracks, size)
 
 
 def _track(fields: list[bytes], offset: int, path: Path) -> _Track:

@@ -17,6 +17,9 @@ from neurotropy.recordings.source import Annotation
 with warnings.catch_warnings(action="ignore"):  # wfdb's use of pandas is dated
     import wfdb
 
+# The bytes of a sample, in the formats that are not compressed.
+_BYTES = {"8": 1, "80": 1, "310": 4 / 3, "311": 4 / 3, "212": 1.5, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4}
+
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
     files = _named_files(path)
@@ -32,6 +35,7 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     limits.CHANNELS.check(header.n_sig, path.name, "Check that its header is sound.")
     if not header.n_sig:
         raise InputError(f"{path.name} describes no signals. Give the record that holds them.")
+    _check_length(header, files, path)
     # A header need not give the length, and wfdb then reads the record only as a whole.
     probe = wfdb.rdrecord(record, sampto=1 if header.sig_len else None, smooth_frames=False)
     frames, annotations = header.sig_len or probe.sig_len, _annotations(path, header.fs, problems)
@@ -66,6 +70,20 @@ def _named_files(path: Path, *, is_segment: bool = False) -> dict[str, Path | No
             files[f"{name}.hea"] = segment = beside(path, f"{name}.hea")
             files |= _named_files(segment, is_segment=True) if segment else {}
     return files
+
+
+def _check_length(header: Any, files: dict[str, Path | None], path: Path) -> None:
+    for index, name in enumerate(getattr(header, "file_name", None) or []):
+        if (file := files.get(name)) and header.fmt[index] in _BYTES:
+            per_frame = sum(
+                n or 1 for n, own in zip(header.samps_per_frame, header.file_name, strict=True) if own == name
+            )
+            frames = max(header.sig_len or 1, header.skew[index] or 0)
+            if int(frames * per_frame * _BYTES[header.fmt[index]]) > file.stat().st_size:
+                raise InputError(
+                    f"{path.name} claims more samples than its {file.suffix} file holds: that is truncated. "
+                    "Copy it again."
+                )
 
 
 def _signal(record: Any, index: int) -> Signal:

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.recordings.channels import clean_name, is_on_scalp
-from neurotropy.recordings.formats.cells import body_lines, is_missing, read_columns, to_numbers
+from neurotropy.recordings.formats.cells import body_lines, read_columns, to_numbers
 from neurotropy.recordings.formats.columns import as_stream, is_time_label
 from neurotropy.recordings.formats.stream import Column, Signal, Stream
 from neurotropy.recordings.formats.timestamps import is_counter
 from neurotropy.recordings.kinds import classify
-from neurotropy.recordings.layout import Layout, sniff_layout, split_line
-from neurotropy.recordings.numerals import is_number
+from neurotropy.recordings.layout import Layout, is_comment, sniff_layout, split_line
+from neurotropy.recordings.numerals import is_missing, is_number
 from neurotropy.recordings.units import microvolts_per
 from neurotropy.recordings.workbook import read_workbook
 
@@ -107,7 +107,7 @@ def _is_title(names: list[str], layout: Layout) -> bool:
         return len(names) == 1 and bool(re.search(r"[:=] | .* .* ", names[0]) or _PERSONAL.match(names[0]))
     if any(_PERSONAL.match(name) or re.search(r"[:=]|\d[-./]\d+[-./]\d", name) for name in names):
         return True
-    in_comment = any(line.lstrip().startswith(("#", "%")) for line in layout.preamble[-1:])
+    in_comment = any(is_comment(line) for line in layout.preamble[-1:])
     return 0 < len(names) <= 2 and (in_comment or any(re.search(r"[^\W\d] [^\W\d]", name) for name in names))
 
 
@@ -132,7 +132,9 @@ def _from_columns(path: Path, layout: Layout, names: list[str], units: list[str]
 
 
 def _last_line(layout: Layout) -> list[str]:
-    return [cell for line in layout.preamble[-1:] if line[0] not in "#%" for cell in split_line(line, layout.separator)]
+    return [
+        cell for line in layout.preamble[-1:] if not is_comment(line) for cell in split_line(line, layout.separator)
+    ]
 
 
 def _is_empty(column: Column) -> NDArray[np.bool_]:
@@ -163,7 +165,7 @@ def _from_rows(path: Path, layout: Layout, problems: Problems) -> list[Column]:
     columns: list[Column] = []
     for number, line in body_lines(path, layout):
         cells = split_line(line, layout.separator)
-        if not any(cells) or line.startswith(("#", "%")):
+        if not any(cells) or is_comment(line):
             continue
         limits.CHANNELS.check(len(columns) + 1, path.name, "Save one recording in each file.")
         words = next((index for index, cell in enumerate(cells) if is_number(cell) or is_missing(cell)), 0)

@@ -1,5 +1,6 @@
 """FIF, EEGLAB, GDF and the makers' own formats, through MNE."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
-from neurotropy.recordings.formats.companions import Aliases
+from neurotropy.recordings.formats.companions import Aliases, beside, sibling
 from neurotropy.recordings.formats.mne_objects import from_epochs, from_raw
 from neurotropy.recordings.formats.stream import Stream
 from neurotropy.recordings.units import given_scale
@@ -23,12 +24,13 @@ _WARNINGS = {
     "Split raw file": "The recording continues in another file, which is missing. This part was read.",
     "outside data range": "Some annotations lie outside the samples, and were left out.",
 }
+_LARGEST_CHECKED = 50_000_000  # bytes: a larger .set file holds the samples itself, and would be loaded twice
 
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
     suffix = path.suffix.lower()
     aliases = None
-    if path.suffix != suffix and path.is_file() and suffix != ".eeg":  # MNE knows most extensions in lower case only
+    if path.suffix != suffix and suffix != ".eeg":  # MNE knows most extensions in lower case only
         family = [file for file in path.parent.iterdir() if file.name.startswith(path.name.partition(".")[0] + ".")]
         aliases = Aliases({file.name: file for file in family} | {_lower_suffixes(file): file for file in family})
         path = aliases.folder / _lower_suffixes(path)
@@ -70,12 +72,37 @@ def _load(path: Path) -> Any:
         return mne.io.read_raw_egi(path)
     if path.suffix.lower() == ".eeg":
         return mne.io.read_raw_nihon(path)
+    if path.suffix == ".cnt":  # two makers use it, and MNE would hide why the right reader failed
+        with path.open("rb") as file:
+            is_ant = file.read(4) in (b"RIFF", b"RF64")
+        return mne.io.read_raw_ant(path) if is_ant else mne.io.read_raw_cnt(path)
     if path.suffix == ".gdf":
         _gdf_table(path)
     return mne.io.read_raw(path)
 
 
+def _check_eeglab(path: Path) -> None:
+    """Refuse sizes that the file cannot hold, since MNE allocates for them before it looks."""
+    import pymatreader
+
+    if path.stat().st_size > _LARGEST_CHECKED:
+        return
+    stored = pymatreader.read_mat(path, variable_names=["EEG", "nbchan", "pnts", "trials", "data"])
+    fields = stored.get("EEG", stored)
+    limits.CHANNELS.check(fields.get("nbchan", 0), path.name, "Check that its header is sound.")
+    claimed, data = math.prod(int(fields.get(name, 0)) for name in ("nbchan", "pnts", "trials")), fields.get("data")
+    if isinstance(data, str):
+        file = beside(path, data) or sibling(path, ".fdt")
+        if file and file.stat().st_size < 4 * claimed:
+            raise InputError(
+                f"{path.name} claims more samples than its data file holds: that is truncated. Copy it again."
+            )
+    elif isinstance(data, np.ndarray) and data.size < claimed:
+        raise InputError(f"{path.name} claims more samples than it holds. Save it again from EEGLAB.")
+
+
 def _load_eeglab(path: Path) -> Any:
+    _check_eeglab(path)
     try:
         try:
             return mne.io.read_raw_eeglab(path)

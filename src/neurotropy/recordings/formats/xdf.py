@@ -25,9 +25,11 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     with _captured_log() as log, gzip.open(path) if is_compressed else path.open("rb") as file:
         # Jitter and gaps are dealt with as for any other timestamps.
         loaded = [s for s in pyxdf.load_xdf(file, dejitter_timestamps=False)[0] if len(s["time_stamps"])]
-    if any(record.levelno >= logging.ERROR for record in log) or any("footer" not in stream for stream in loaded):
+    if damaged := any(record.levelno >= logging.ERROR for record in log) or any("footer" not in s for s in loaded):
         problems.warn("The file is truncated or damaged, or its recorder did not stop cleanly. What is whole was read.")
     sampled = [stream for stream in loaded if _is_sampled(stream)]
+    if not sampled and (damaged or not loaded):
+        raise InputError(f"{path.name} is truncated or damaged, and holds no whole sample. Copy the file again.")
     if not sampled:
         raise InputError(f"{path.name} holds markers only, and no sampled signal. Check which streams were recorded.")
     markers = [
