@@ -124,3 +124,10 @@ def test_collinear_features_uneven_gaps_and_duplicated_recordings_are_warned_of(
     warnings = "\n".join(predict(factors, pd.concat([table, gaps, table[1::6].assign(measure="copy")])).warnings)
     for expected in ["Small sample", "entropy F4 and copy F4 (r = 1.00)", "differs by class", "leaks: s1, s3"]:
         assert expected in warnings
+
+
+def test_a_measure_that_gave_no_values_costs_only_its_own_set():
+    sets, signals = {"long": ["timing"], "short": ["entropy"]}, {"timing": "eeg", "entropy": "eeg"}
+    result = predict(*two_groups(), features=sets, signals=signals)
+    assert list(result.models) == ["short"]
+    assert any("timing is not used as a feature, because no recording gave" in text for text in result.warnings)

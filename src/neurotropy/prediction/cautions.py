@@ -51,7 +51,15 @@ def feature_cautions(name: str, features: Features, samples: Samples, prediction
             f"{where} {listing(steady)} cannot follow the class, which changes within recordings: there is one value "
             "for a whole recording. Give that [[measure]] sliding windows, such as window = 180 and step = 30."
         )
-    yield from _collinear(where, features)
+
+
+def collinearity_cautions(sets: dict[str, Features]) -> Iterator[str]:
+    """Yield one warning for all sets, since neighbouring channels make it true of most."""
+    if found := [text for name, features in sets.items() for text in _collinear(name, features)]:
+        yield (
+            f"Some features are collinear (|r| > {_COLLINEAR}), so they share their importance; the scores stay "
+            f"valid. {' '.join(found)}"
+        )
 
 
 def _steady_measures(features: Features, samples: Samples) -> list[str]:
@@ -83,7 +91,7 @@ def _twins(features: Features, samples: Samples) -> list[str]:
     return subjects[shared].unique().tolist()
 
 
-def _collinear(where: str, features: Features) -> Iterator[str]:
+def _collinear(name: str, features: Features) -> Iterator[str]:
     steps = [-(-size // _MOST_CORRELATED) for size in features.values.shape]
     table, columns = pd.DataFrame(features.values[:: steps[0], :: steps[1]]), features.columns[:: steps[1]]
     scores = ((table - table.mean()) / table.std(ddof=0)).fillna(0).to_numpy()
@@ -93,12 +101,5 @@ def _collinear(where: str, features: Features) -> Iterator[str]:
     r[levels[:, None] == levels] = 0  # the levels of one column are bound to be correlated
     if count := int((np.abs(r) > _COLLINEAR).sum()):
         one, other = np.unravel_index(np.abs(r).argmax(), r.shape)
-        pairs = (
-            "1 pair of features has"
-            if count == 1
-            else f"{'at least ' * (steps[1] > 1)}{count:,} pairs of features have"
-        )
-        yield (
-            f"{where} {pairs} |r| > {_COLLINEAR}, such as {columns[one].name} and {columns[other].name} "
-            f"(r = {r[one, other]:.2f}). Collinear features share their importance; the scores stay valid."
-        )
+        pairs = f"{'at least ' * (steps[1] > 1)}{count:,} pair{'s' * (count > 1)}"
+        yield f"In {name!r}: {pairs}, such as {columns[one].name} and {columns[other].name} (r = {r[one, other]:.2f})."

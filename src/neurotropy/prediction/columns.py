@@ -70,11 +70,16 @@ def plan_columns(
     *,
     regions: Mapping[str, list[str]] | None,
     signals: Mapping[str, str],
+    asked: Iterable[str],
     log: Problems,
 ) -> dict[str, list[Column]]:
-    """Return each feature set's columns. The target's own channel is in none of them."""
+    """Return each feature set's columns. The target's own channel is in none of them.
+
+    ``asked`` are the study's measures. One that gave no value costs only its own features.
+    """
     keys = tidy_keys(summary).assign(recording=summary["recording"])
     measures = keys["measure"].unique().tolist()
+    empty = [name for name in asked if name not in measures]
     own = [name for name in keys["channel"].unique() if electrode_key(name) == electrode_key(prediction.target)]
     by_measure = dict(list(keys[~keys["channel"].isin(own)].groupby("measure", sort=False)))
 
@@ -83,6 +88,9 @@ def plan_columns(
             rows = _chosen_rows(by_measure[choice.measure], choice)
             modality = signals.get(choice.measure, "eeg")
             return _measure_columns(rows, choice, modality, _spread(rows, modality, prediction, log), regions, log)
+        if choice.measure in empty:
+            log.warn(f"{choice.measure} is not used as a feature, because no recording gave a value of it.")
+            return []
         if choice.measure in measures:
             log.note(f"{choice.measure} of the target's own channel is not used as a feature.")
             return []
@@ -91,7 +99,7 @@ def plan_columns(
 
     return {
         name: list(dict.fromkeys(column for choice in choices for column in columns_of(choice)))
-        for name, choices in expand_sets(prediction, measures, factors).items()
+        for name, choices in expand_sets(prediction, measures + empty, factors).items()
     }
 
 

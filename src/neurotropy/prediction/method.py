@@ -28,7 +28,8 @@ def describe(prediction: Prediction, samples: Samples, sets: dict[str, Features]
     if len(sets) > 1:
         sentences.append(
             "Feature sets shared their folds, and were compared by exchanging their predictions within subjects (in "
-            f"every way, or in {prediction.resamples:,} random ways if there were more), with Bonferroni's correction for the number of pairs."
+            f"every way, or in {prediction.resamples:,} random ways if there were more), with Bonferroni's "
+            "correction for the number of pairs."
         )
     if prediction.permutations:
         sentences.append(f"For p values, the validation was repeated with {prediction.permutations:,} label shuffles.")

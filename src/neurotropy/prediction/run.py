@@ -10,7 +10,7 @@ from neurotropy.errors import InputError, Problems
 from neurotropy.features.catalog import MEASURES
 from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.cautions import feature_cautions, sample_cautions
+from neurotropy.prediction.cautions import collinearity_cautions, feature_cautions, sample_cautions
 from neurotropy.prediction.checks import check_sheet, naming_target
 from neurotropy.prediction.columns import Column, plan_columns
 from neurotropy.prediction.fitting import Learner
@@ -46,7 +46,9 @@ def run_prediction(
     with naming_target(prediction, log, problems):
         check_sheet(prediction, factors, log)
         kinds = {name: measure.signal for name, measure in MEASURES.items()} | dict(signals or {})
-        planned = plan_columns(prediction, summary, factors, regions=regions, signals=kinds, log=log)
+        planned = plan_columns(
+            prediction, summary, factors, regions=regions, signals=kinds, asked=signals or {}, log=log
+        )
         samples, sets = gather_samples(
             prediction, planned, summary=summary, factors=factors, epochs=epochs, annotations=annotations, log=log
         )
@@ -55,6 +57,8 @@ def run_prediction(
         for name, features in sets.items():
             for caution in feature_cautions(name, features, samples, prediction):
                 log.warn(caution)
+        for caution in collinearity_cautions(sets):
+            log.warn(caution)
     learners = {name: Learner(prediction, one.columns, len(samples.classes), seed) for name, one in sets.items()}
     results = {name: validate(learners[name], one.values, samples, folds) for name, one in sets.items()}
     weights = sample_weights(samples.subjects, prediction)
@@ -152,7 +156,9 @@ def _warnings(log: Problems) -> list[str]:
     found = [problem for problem in log if problem.level == "warning"]
     general = [problem.message for problem in found if not problem.recording]
     left_out = len({problem.recording for problem in found} - {""})
-    return general + [f"{left_out} recording(s) had no class or no feature; problems.csv names them."] * (left_out > 0)
+    return general + [f"Recordings left out, with no class or no feature: {left_out}. See problems.csv."] * (
+        left_out > 0
+    )
 
 
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

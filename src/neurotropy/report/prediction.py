@@ -17,10 +17,10 @@ def prediction_findings(result: PredictionResult) -> list[str]:
     lines = []
     for name, rows in result.scores.groupby("features", sort=False):
         auc, balanced = (rows[rows["metric"] == metric].iloc[0] for metric in ("auc", "balanced_accuracy"))
-        if pd.notna(auc["p"]):
-            verdict = f" Against shuffled labels, {p_equals(auc['p'])}."
-        else:
-            verdict = " This is not shown to be better than chance." * bool(not auc["low"] > auc["chance"])
+        shuffled = pd.notna(auc["p"])
+        verdict = f" Against shuffled labels, {p_equals(auc['p'])}." if shuffled else ""
+        if not (auc["p"] <= 0.05 if shuffled else auc["low"] > auc["chance"]):
+            verdict += " This is not shown to be better than chance."
         lines.append(
             f"{_title(result)}, from the features “{name}”: AUC {auc['value']:.2f} (95% interval {auc['low']:.2f} to "
             f"{auc['high']:.2f}, chance 0.50) and balanced accuracy {balanced['value']:.2f} (chance "

@@ -37,6 +37,8 @@ def _sets(result: PredictionResult) -> Iterator[tuple[pd.DataFrame, dict[str, An
 def _finish(figure: Figure, axes: list[Axes]) -> None:
     for ax in axes:
         ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+        if len(axes) > 2:  # narrow panels have no room for more
+            ax.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
     # Not matplotlib's own list of labels, which drops a name that starts with an underscore.
     lines = [line for line in axes[0].lines if line.get_color() != GREY]
     add_legend(figure, lines, [fit(line.get_label(), 22) for line in lines], "Features")

@@ -15,9 +15,9 @@ from neurotropy.recordings.sheet import Sheet, read_sheet
 from neurotropy.settings import parse
 from neurotropy.stats.design import check_comparison
 from neurotropy.storage import check_format_version
+from neurotropy.study.changing_targets import with_changing_targets
 from neurotropy.study.presets import apply_preset
 from neurotropy.study.settings import FORMAT_VERSION, Study
-from neurotropy.study.slow_targets import with_slow_targets
 from neurotropy.study.sweep import Variant, sweep_variants
 
 
@@ -44,11 +44,13 @@ def plan_study(path: Path, *, root: Path | None = None, output: Path | None = No
     try:
         start = root.absolute() if root else _near(folder, study.root) if study.root else None
         sheet = read_sheet(_near(folder, study.recordings), root=start, problems=problems)
-        study = with_slow_targets(study, sheet.factors.columns, problems)
     except InputError as error:
         unreadable = str(error)
     try:
         recipe = recipe_of(study, folder)
+        if not unreadable and study.predict:
+            study = with_changing_targets(study, recipe.requests, sheet.factors.columns, problems)
+            recipe = recipe_of(study, folder)
         variants = sweep_variants(study, recipe, folder)
     except InputError as error:
         faults.append(f"{path}: {error}")
@@ -56,8 +58,9 @@ def plan_study(path: Path, *, root: Path | None = None, output: Path | None = No
         raise InputError("\n".join([*faults, unreadable]))
     for comparison in study.compare:
         check_comparison(comparison, sheet.factors, problems)
+    labels = None if faults else [request.label for request in recipe.requests]
     for prediction in study.predict:
-        check_prediction(prediction, sheet.factors, problems)
+        check_prediction(prediction, sheet.factors, problems, measures=labels)
     if faults := faults + [f"{path}: {problem.message}" for problem in problems if problem.level == "error"]:
         raise InputError("\n".join(faults + [missing_file(row.path) for row in sheet.rows if not row.path.exists()]))
     return Plan(study, sheet, recipe, variants, output or _near(folder, study.output), problems)

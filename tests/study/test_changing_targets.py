@@ -1,0 +1,66 @@
+import edfio
+import numpy as np
+import pandas as pd
+import pytest
+
+import neurotropy as nt
+from neurotropy.errors import InputError
+from neurotropy.study.plan import plan_study
+from tests.study.cohorts import write_study
+
+STUDY = """
+[[measure]]
+name = "amplitude_sd"
+window = 10
+
+[[compare]]
+between = "group"
+
+[[predict]]
+target = "SpO2"
+cuts = [95, 85]
+"""
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_naming_a_slow_channel_is_enough_and_a_probe_that_is_off_is_not_hypoxia(tmp_path):
+    for number in range(4):
+        oxygen = np.repeat([98.0, 90, 80], 30)
+        eeg = np.random.default_rng(number).standard_normal(9_000) * np.repeat(110 - oxygen, 100)
+        oxygen[9:20] = 0
+        signals = [
+            edfio.EdfSignal(eeg, 100, label="O1", physical_dimension="uV"),
+            edfio.EdfSignal(oxygen, 1, label="SpO2"),
+        ]
+        edfio.Edf(signals).write(tmp_path / f"{number}.edf")
+    sheet = pd.DataFrame({"file": [f"{i}.edf" for i in range(4)], "subject": list("abcd"), "group": list("xxyy")})
+    sheet.to_csv(tmp_path / "recordings.csv", index=False)
+    (tmp_path / "study.toml").write_text(STUDY, encoding="utf-8")
+    results = nt.run(tmp_path / "study.toml", jobs=0)
+    first = results.predictions.query("subject == 'a'").set_index("start")["actual"]
+    assert first.loc[:30].to_dict() == {20: "95 and over", 30: "85 to 95"}
+    assert (results.predictions["actual"] == results.predictions["predicted"]).mean() > 0.9
+    assert "channel_mean" not in set(results.statistics["measure"])
+
+
+@pytest.mark.parametrize(
+    ("settings", "used"),
+    [
+        ('target = "SpO2"\ncuts = 90', "activation_complexity_sliding"),
+        ('target = "annotation"', "activation_complexity_sliding"),
+        ('target = "condition"', "activation_complexity"),
+        ('target = "annotation"\n[[measure]]\nname = "activation_complexity"\nwindow = 150', "activation_complexity"),
+    ],
+)
+def test_a_whole_recordings_measure_slides_where_the_class_changes_in_time(tmp_path, settings, used):
+    plan = plan_study(write_study(tmp_path, f'preset = "activation"\n[[predict]]\n{settings}', seconds=1))
+    windows = {request.label: request.window for request in plan.recipe.requests}
+    assert [choice.measure for choice in plan.study.predict[0].features["Activation Complexity"]] == [used]
+    assert windows.get("activation_complexity_sliding") == (180 if used.endswith("sliding") else None)
+    assert windows["activation_complexity"] == (150 if "150" in settings else None)
+
+
+def test_a_misspelt_feature_is_found_before_anything_is_measured(tmp_path):
+    settings = 'preset = "activation"\n[[predict]]\ntarget = "annotation"\nfeatures = ["band_intensty"]'
+    with pytest.raises(InputError, match="Did you mean 'band_intensity'"):
+        plan_study(write_study(tmp_path, settings, seconds=1))
