@@ -39,6 +39,34 @@ def thread_limit(count: int) -> Iterator[None]:
         _limit.reset(token)
 
 
+def run_threads(function: Callable[[Item], object], items: Iterable[Item]) -> None:
+    """Call ``function(item)`` in any order. The caller works too, and no thread waits on another between items."""
+    waiting = deque(items)
+    count = max(1, min(thread_count(), len(waiting)))
+    share = thread_count() // count
+
+    def drain() -> None:
+        try:
+            with thread_limit(share):
+                while True:
+                    try:
+                        item = waiting.popleft()
+                    except IndexError:
+                        return
+                    function(item)
+        finally:
+            waiting.clear()  # an error or an interrupt stops the other threads too
+
+    if count == 1:
+        drain()
+        return
+    with ThreadPoolExecutor(count - 1) as pool:
+        others = [pool.submit(drain) for _ in range(count - 1)]
+        drain()
+    for other in others:
+        other.result()
+
+
 def map_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Yield ``function(item)`` in order. Few results wait in memory, and nested calls start no more threads."""
     work = list(items)

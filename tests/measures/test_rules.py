@@ -105,9 +105,9 @@ def test_the_least_length_in_the_table_is_the_true_one(name):
     unit = words.split(";")[0]
     if unit in ("samples", "s", "s of two channels"):
         least = int(number) * (1 if unit == "samples" else FS)
-        with collect_flags() as flags:
+        with collect_flags():
             values = [bind(name)(20 * noise(200 if least > 10 else 20_000, length)) for length in (least - 1, least)]
-        assert (flags[0] == Flag.TOO_SHORT).all()
+        assert np.isnan(values[0]).all()
         assert np.isfinite(values[1]).any()
     else:
         assert np.isfinite(bind(name)(bursts())).all()

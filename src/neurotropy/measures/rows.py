@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from neurotropy.compiled import kernel
 from neurotropy.measures.flags import Flag, Flags, Floats, deliver
-from neurotropy.threads import map_threads, thread_count
+from neurotropy.threads import run_threads, thread_count
 
 _SAMPLES_WORTH_A_THREAD = 8_000
 _SAMPLES_PER_BATCH = 130_000  # keeps what a vectorised step allocates within the processor's cache
-_SAMPLES_PER_SCREENING = 2_000_000
 
 # Numbers that differ by less than this share of a row's largest magnitude differ by rounding alone. Taking them as
 # equal keeps the ties of quantised signals, whatever their unit.
@@ -40,27 +39,42 @@ class Rows:
         signal = as_signal(x)
         self.shape, self.length = signal.shape[:-1], signal.shape[-1]
         self.data = signal.reshape(math.prod(self.shape), self.length)
-        self.flags: Flags = np.full(len(self.data), Flag.TOO_SHORT, np.uint8)
-        if self.length >= max(min_length, 2):
-            parts = np.array_split(self.data, 1 + self.data.size // _SAMPLES_PER_SCREENING)
-            self.flags = np.concatenate(list(map_threads(_screen, parts)))
+        self._flags: Flags = np.full(len(self.data), Flag.TOO_SHORT, np.uint8)
+        self._is_screened = self.length < max(min_length, 2)
+
+    @property
+    def flags(self) -> Flags:
+        if not self._is_screened:
+            self._for_batches(lambda _: None)
+        return self._flags
 
     def map(self, function: Callable[[Floats], Floats], *, trailing: tuple[int, ...] = ()) -> Floats:
         """Apply a function from (rows, time) to (rows, *trailing) to the sound rows. The others get NaN."""
         values = np.full((len(self.data), *trailing), np.nan)
-        sound = np.flatnonzero(self.flags == Flag.OK)
-        if not sound.size:
-            return values
-        samples, threads = sound.size * self.length, thread_count()
-        shares = min(4 * threads, samples // _SAMPLES_WORTH_A_THREAD) if threads > 1 else 1
-        batches = np.array_split(sound, min(sound.size, max(1, shares, samples // _SAMPLES_PER_BATCH)))
 
-        def fill(batch: np.ndarray) -> None:
-            rows = slice(batch[0], batch[-1] + 1) if batch[-1] - batch[0] + 1 == len(batch) else batch
-            values[rows] = function(self.data[rows])
+        def fill(rows: slice) -> None:
+            flags = self._flags[rows]
+            if not flags.any():
+                values[rows] = function(self.data[rows])
+            elif not flags.all():
+                values[rows][flags == 0] = function(self.data[rows][flags == 0])
 
-        list(map_threads(fill, batches))
+        self._for_batches(fill)
         return values
+
+    def _for_batches(self, work: Callable[[slice], None]) -> None:
+        """Screen each batch just before the work on it, so that it is fetched from memory once."""
+
+        def screen_and_work(rows: slice) -> None:
+            if not self._is_screened:
+                self._flags[rows] = _screen(self.data[rows])
+            work(rows)
+
+        size, samples, threads = len(self.data), self.data.size, thread_count()
+        shares = min(4 * threads, samples // _SAMPLES_WORTH_A_THREAD) if threads > 1 else 1
+        count = min(size, max(1, shares, samples // _SAMPLES_PER_BATCH))
+        run_threads(screen_and_work, (slice(i * size // count, (i + 1) * size // count) for i in range(count)))
+        self._is_screened = True
 
     def finish(self, name: str, values: Floats, *, reason: Flag | Flags = Flag.UNDEFINED) -> Floats:
         """Restore the leading shape and deliver the values.

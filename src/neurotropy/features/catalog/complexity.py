@@ -24,7 +24,7 @@ MEASURES: list[Measure] = [
         title="sample entropy",
         meaning="How seldom stretches that match go on matching; higher is less predictable.",
         citation="Richman and Moorman 2000",
-        least_length="4 samples; steady from several hundred",
+        least_length="5 samples; steady from several hundred",
         unit="nats",
         quadratic=True,
     ),
