@@ -1,38 +1,44 @@
 """The adaptive detector: a tracker that is learnt from the recording, and learnt anew when it loses the beats."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from neurotropy.cardiac.bands import HALF, RATE, Bands, Floats, Resampler
 from neurotropy.cardiac.beats import Beats, merge_spans, spans_of
-from neurotropy.cardiac.credibility import CONVINCING, credibility, is_heart
+from neurotropy.cardiac.credibility import CONVINCING, PLAUSIBLE, credibility, is_heart
 from neurotropy.cardiac.peaks import r_peaks
 from neurotropy.cardiac.shapes import LEARNT
 from neurotropy.cardiac.silence import Silence
 from neurotropy.cardiac.tape import Tape
 from neurotropy.cardiac.tracker import MARGIN, Choice, Tracker
+from neurotropy.compiled import kernel
 
-_LOOK, _LEARN = 2 * RATE, 18 * RATE  # samples: the later beats that help to decide, and the first lesson
-_TRUST, _DISTRUST, _MOST_TRUST = 2.0, 1.0, 7.0  # how a step moves the credibility that is asked of the next
+_LOOK, _LESSON = 2 * RATE, 18 * RATE  # samples: the later beats that help to decide, and the window first learnt from
+_LONG_WAIT = 3 * RATE  # without a beat, after which a new tracker is tried
+# Trust lowers the credibility that a step needs. It is gained by each plausible step, and spent by each other.
+_FIRST_TRUST, _GAINED, _SPENT, _FORFEITED, _MOST_TRUST = 3.0, 2.0, 0.2, 1.0, 11.0
 _STANDS_ALONE = 14.0  # the evidence of a dominant beat that is kept though those around it are not credible
-_LONG_WAIT = 3 * RATE
 _SWAMPED = 2.0  # a beat's energy over the noise's, in the best band of the best lead
-_EVIDENCE_SCALE, _EVEN = 4.0, 2.0
+_UNLIKE, _EARLY = 0.6, 0.85  # a correlation with the dominant shape; an interval over the next one
 
 
 class _Reading(NamedTuple):
+    """What one tracker makes of one window."""
+
     tracker: Tracker
     noise: Floats
     choice: Choice
+    credibility: float
 
     @classmethod
-    def of(cls, tracker: Tracker, bands: Bands) -> "_Reading":
+    def of(cls, tracker: Tracker, bands: Bands) -> Self:
         noise = tracker.noise(bands)
-        return cls(tracker, noise, tracker.choose(bands, noise))
+        choice = tracker.choose(bands, noise)
+        return cls(tracker, noise, choice, credibility(tracker.shapes, bands, choice))
 
 
 class Adaptive:
@@ -48,67 +54,101 @@ class Adaptive:
     def step(self, tape: Tape, first: int, stop: int) -> Beats:
         begin, end = round(first * RATE / self._fs), math.ceil(stop * RATE / self._fs)
         bands = self._resampler.bands(tape, begin - HALF // 2 - MARGIN, end + _LOOK + MARGIN)
-        live = tape.window(first - round(self._fs * 2), stop + round(self._fs * 2)).live.any(axis=0)
-        live = live[round(self._fs * 2) : -round(self._fs * 2)]
-        before = self._tracker
-        reading = self._read(tape, bands, end) if live.any() else None
-        beats, obscured = Beats(self._fs), live
-        if reading:
-            credible = credibility(reading.choice) > CONVINCING - self._trust
-            self._trust = min(self._trust + _TRUST, _MOST_TRUST) if credible else max(self._trust - _DISTRUST, 0)
-            beats = self._settle(reading, bands, end, credible)
-            inside = (beats.samples >= 0) & (beats.samples < tape.end)
-            inside &= live[np.clip(beats.samples - first, 0, len(live) - 1)]
-            beats = beats.only(inside)
-            if credible and before in (None, self._tracker):
-                obscured = self._swamped(reading, bands, first, stop)
-        sure = stop if stop == tape.end else stop - round(self.behind * self._fs)
-        lost = self._silence.lost(first, beats.samples, live, obscured, sure)
-        return replace(beats, unusable=merge_spans(np.concatenate([first + spans_of(~live), lost])))
+        origin, live = bands.source.origin, bands.source.live.any(axis=0)
+        own_live, before = live[first - origin : stop - origin], self._tracker
+        reading, credible = self._read(tape, bands, end) if own_live.any() else (None, False)
+        beats = self._settle(reading, bands, end, credible) if reading else Beats(self._fs)
+        if not (alive := live[beats.samples - origin] & (beats.samples < tape.end)).all():
+            beats = beats.only(alive)
 
-    def _read(self, tape: Tape, bands: Bands, end: int) -> _Reading | None:
-        """Read the window with the present tracker, or with a new one if that does clearly better."""
+        def obscured(part: slice) -> NDArray[np.bool_]:
+            if reading is None or not credible or before not in (None, self._tracker):
+                return own_live[part]
+            return _swamped(reading, bands, np.arange(*part.indices(stop - first)) + first, self._fs)
+
+        sure = stop if stop == tape.end else stop - round(self.behind * self._fs)
+        unusable = first + spans_of(~own_live)
+        if lost := self._silence.lost(first, beats.samples.tolist(), sure, own_live, obscured):
+            unusable = merge_spans(np.concatenate([unusable, lost]))
+        return Beats(self._fs, beats.samples, beats.belief, beats.uncertainty, beats.ectopic, unusable)
+
+    def _read(self, tape: Tape, bands: Bands, end: int) -> tuple[_Reading | None, bool]:
+        """Read the window with the present tracker, or with a new one if that does clearly better. Is it believed?"""
         old = _Reading.of(self._tracker, bands) if self._tracker else None
-        if old and credibility(old.choice) > CONVINCING and _longest_wait(bands, old.choice) < _LONG_WAIT:
-            return old
+        believed = old is not None and self._believes(old)
+        if old and believed and not _has_long_wait(bands, old.choice):
+            return old, True
         lessons = [bands]
-        if old is None:
-            stop = max(end + _LOOK, _LEARN)
-            lessons.insert(0, self._resampler.bands(tape, stop - _LEARN - MARGIN, stop + MARGIN))
+        if not self._trust:
+            stop = max(end + _LOOK, _LESSON)
+            lessons.insert(0, self._resampler.bands(tape, stop - _LESSON - MARGIN, stop + MARGIN))
         for lesson in lessons:
             new = _Reading.of(Tracker.learnt_from(lesson), lesson)
-            if is_heart(new.tracker, lesson, new.choice) and (old is None or _is_better(new.choice, old.choice)):
-                self._tracker, self._trust = new.tracker, max(self._trust, _TRUST)
-                if old is None:
-                    return _Reading.of(new.tracker, bands)
-                new.tracker.rhythm.last[0] = old.tracker.rhythm.last[0]  # lest that beat be found again
-                return _Reading.of(new.tracker, bands)
-        return old
+            if old and self._trust and not _is_better(new, old):
+                continue
+            if new.credibility > PLAUSIBLE and is_heart(new.tracker.shapes, lesson, new.choice):
+                if old:
+                    new.tracker.rhythm.last[0] = old.tracker.rhythm.last[0]  # lest that beat be found again
+                self._tracker, self._trust = new.tracker, max(self._trust, _FIRST_TRUST)
+                new = _Reading.of(new.tracker, bands)
+                return new, self._believes(new)
+        if old is None:
+            self._resampler.forget_sizes()
+        return old, believed
+
+    def _believes(self, reading: _Reading) -> bool:
+        believed = reading.credibility > PLAUSIBLE - self._trust
+        change = _GAINED if reading.credibility > PLAUSIBLE else -_SPENT if believed else -_FORFEITED
+        self._trust = min(max(self._trust + change, 0), _MOST_TRUST)
+        return believed
 
     def _settle(self, reading: _Reading, bands: Bands, end: int, credible: bool) -> Beats:
-        """Return the beats before ``end``, and learn from them if they are credible."""
-        tracker, noise, choice = reading
+        """Return the beats before ``end``, and learn from them."""
+        tracker, noise, choice, _ = reading
         kept = choice.beats[:, 0] < end
         if not credible:
-            kept &= (choice.evidence > _STANDS_ALONE) & (choice.beats[:, 1] == 0) & (choice.slots >= LEARNT)
+            familiar = (choice.beats[:, 1] == 0) & (choice.slots >= LEARNT)
+            kept &= familiar & (choice.evidence > _STANDS_ALONE) & (self._trust > 0)
+        ectopic = _ectopic(tracker, bands, choice)[kept]
         choice = choice.only(kept)
         tracker.learn(bands, noise, choice)
-        samples = np.round(r_peaks(tracker.shapes, bands, noise, choice) * self._fs / RATE).astype(np.int64)
-        belief = choice.probability / (1 + np.exp((_EVEN - choice.evidence) / _EVIDENCE_SCALE))
-        return Beats(self._fs, samples, belief, 1 - belief, tracker.shapes.kinds[choice.slots] > 0)
-
-    def _swamped(self, reading: _Reading, bands: Bands, first: int, stop: int) -> NDArray[np.bool_]:
-        clear = (reading.tracker.shapes.level[..., None] > _SWAMPED * reading.noise).any(axis=1) & bands.live
-        if (clear := clear.any(axis=0)).all():
-            return np.zeros(stop - first, np.bool_)
-        return ~clear[(np.arange(first, stop) * (RATE / self._fs)).astype(np.intp) - bands.origin]
+        samples = np.rint(r_peaks(tracker.shapes, bands, noise, choice) * (self._fs / RATE)).astype(np.int64)
+        uncertainty = _uncertainty(choice.probability, choice.evidence, choice.beats)
+        return Beats(self._fs, samples, choice.probability * (1 - uncertainty), uncertainty, ectopic)
 
 
-def _longest_wait(bands: Bands, choice: Choice) -> int:
-    """Return the most live samples that pass without a beat."""
-    passed = np.cumsum(bands.live.any(axis=0))[[MARGIN, *choice.t.tolist(), -MARGIN]]
-    return int((passed[1:] - passed[:-1]).max())
+def _ectopic(tracker: Tracker, bands: Bands, choice: Choice) -> NDArray[np.bool_]:
+    """Mark the beats of another kind, unless they come on time and are a mere variant of the dominant shape."""
+    ectopic, times = choice.beats[:, 1] > 0, [tracker.rhythm.last[0], *choice.beats[:, 0].tolist(), math.nan]
+    for i in ectopic.nonzero()[0].tolist():
+        is_early = times[i + 1] - times[i] < _EARLY * (times[i + 2] - times[i + 1])
+        ectopic[i] = is_early or tracker.shapes.likeness(bands, choice.t[i]) < _UNLIKE
+    return ectopic
 
 
-def _is_better(new: Choice, old: Choice) -> bool:
-    return bool(new.evidence.sum() > 2 * old.evidence.clip(0).sum())
+@kernel()
+def _uncertainty(
+    probability: NDArray[np.float64], evidence: NDArray[np.float64], beats: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Return the chance of a false beat, by a logistic fit to the tuning records, clean and noisy."""
+    uncertainty = np.empty(len(evidence))
+    for i, chance in enumerate(probability):
+        odds = 0.58 * math.log(chance / (1.001 - chance)) + 0.18 * evidence[i] - 2.0 * beats[i, 1] - 1.2
+        uncertainty[i] = 1 / (1 + math.exp(odds))
+    return uncertainty
+
+
+def _swamped(reading: _Reading, bands: Bands, samples: NDArray[np.int64], fs: float) -> NDArray[np.bool_]:
+    """Return at which of the stream's samples no lead could show a beat above its noise."""
+    clear = (reading.tracker.shapes.level[..., None] > _SWAMPED * reading.noise).any(axis=1) & bands.live
+    return ~clear.any(axis=0)[(samples * (RATE / fs)).astype(np.intp) - bands.origin]
+
+
+def _has_long_wait(bands: Bands, choice: Choice) -> bool:
+    edges = [MARGIN, *choice.t.tolist(), bands.live.shape[1] - MARGIN]
+    waits = (bands.live[:, a:b] for a, b in pairwise(edges) if b - a > _LONG_WAIT)
+    return any(np.count_nonzero(live.any(axis=0)) > _LONG_WAIT for live in waits)
+
+
+def _is_better(new: _Reading, old: _Reading) -> bool:
+    return new.credibility > CONVINCING and new.choice.evidence.sum() > 2 * old.choice.evidence.clip(0).sum()

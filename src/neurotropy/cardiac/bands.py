@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotropy.cardiac.tape import Tape
+from neurotropy.cardiac.tape import Tape, Window
 from neurotropy.compiled import kernel
 
 Floats = NDArray[np.float32]
@@ -19,6 +19,7 @@ HALF = 12  # a shape spans this many samples, about 0.1 s, on either side of its
 _BANDS = ((5.5, 0.36), (11.0, 0.25), (18.0, 0.2), (29.0, 0.13))  # each filter's centre (Hz) and length (s)
 BANDS = len(_BANDS)  # after these comes the whole waveform, less its baseline
 _CUTOFF, _SINC_SECONDS, _PHASES = 40.0, 0.07, 32
+_SIZE = 1e3  # leaves single precision room for a lead to grow or shrink 100,000-fold
 _BLOCK, _NOISE_BLOCKS = 4, 22  # noise is judged every 4 samples, from 0.7 s on each side
 _FLOOR = 0.01  # of a beat's energy. Less counts as noise however clean the lead, or P and T waves would stand out
 _MISMATCH = 0.08  # of a shape's energy, by which its beats may differ from it
@@ -47,7 +48,8 @@ TAPER, _FILTERS = _taper(), _filters()
 class Bands(NamedTuple):
     """``waves`` (leads, bands + 1, time), their ``energy`` around each sample, and where each lead is ``live``.
 
-    ``origin`` is the first sample's number in the stream, at the working rate. ``signal`` is the unsplit leads.
+    ``origin`` is the first sample's number in the stream, at the working rate. ``signal`` is the unsplit leads, and
+    ``source`` the same time at the stream's own rate.
     """
 
     waves: Floats
@@ -55,31 +57,37 @@ class Bands(NamedTuple):
     live: NDArray[np.bool_]
     origin: int
     signal: Floats
+    source: Window
 
 
 class Resampler:
-    """Brings any part of a stream to the working rate, below the mains frequency, and to a size near 1."""
+    """Brings any part of a stream to the working rate, below the mains frequency, and to a size near `_SIZE`."""
 
     def __init__(self, fs: float) -> None:
         self._step, self._reach = fs / RATE, math.ceil(_SINC_SECONDS * fs)
         away = np.arange(1 - self._reach, self._reach + 1) - np.arange(_PHASES)[:, None] / _PHASES
         sinc = np.sinc(2 * _CUTOFF * away / fs) * np.i0(4 * np.sqrt(1 - (away / self._reach) ** 2))
         self._sinc = sinc / sinc.sum(axis=1, keepdims=True)
-        self._units: NDArray[np.float64] | None = None
+        self._second = round(fs)
+        self.forget_sizes()
 
-    def read(self, tape: Tape, first: int, stop: int) -> tuple[Floats, NDArray[np.bool_]]:
-        """Return samples ``first`` to ``stop`` at the working rate, and where each lead is live."""
-        margin = self._reach + 1
-        x, live, origin = tape.window(int(first * self._step) - margin, int(stop * self._step) + margin)
-        if self._units is None:
-            self._units = np.zeros(len(x))
-        if not self._units.all():
-            self._units = np.where(self._units > 0, self._units, np.ptp(x, axis=1))
-        return _resample(x, live, self._sinc, self._units, first * self._step - origin, self._step, stop - first)
+    def forget_sizes(self) -> None:
+        """Size each lead anew from the next window. Whatever was learnt from earlier ones is then of no use."""
+        self._units = np.zeros(1)
 
     def bands(self, tape: Tape, first: int, stop: int) -> Bands:
-        x, live = self.read(tape, first, stop)
-        return Bands(*_split(x), live, first, x)
+        """Return samples ``first`` to ``stop``, counted at the working rate."""
+        margin = self._reach + 1
+        window = x, live, origin = tape.window(int(first * self._step) - margin, int(stop * self._step) + margin)
+        if not self._units.all():
+            self._units = np.where(self._units > 0, self._units, [self._size(lead) / _SIZE for lead in x])
+        y, alive = _resample(x, live, self._sinc, self._units, first * self._step - origin, self._step, stop - first)
+        return Bands(*_split(y), alive, first, y, window)
+
+    def _size(self, lead: NDArray[np.float64]) -> float:
+        """Return the usual range within a second, which one wild sample does not move; or 0 for a flat lead."""
+        ranges = np.ptp(lead[: len(lead) - len(lead) % self._second].reshape(-1, self._second), axis=1)
+        return float(np.median(ranges[ranges > 0])) if ranges.any() else 0.0
 
 
 @kernel(fastmath=True)

@@ -3,37 +3,44 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from neurotropy.cardiac.bands import BANDS, RATE, TAPER, Bands, Floats
-from neurotropy.cardiac.tracker import MARGIN, Choice, Tracker
+from neurotropy.cardiac.bands import RATE, Bands, Floats
+from neurotropy.cardiac.shapes import Shapes
+from neurotropy.cardiac.tracker import MARGIN, Choice
 from neurotropy.compiled import kernel
 
-CONVINCING = 7.0  # the credibility with which a tracker is taken up
-_DISORDER_COST, _UNKNOWN_DISORDER = 14.0, 0.25
+# Beats of the first credibility need no closer look, and may oust a trusted tracker. The second starts a tracker.
+CONVINCING, PLAUSIBLE = 13.0, 8.5
+_LIKENESS_WORTH, _USUAL_LIKENESS = 27.0, 0.9
+_DISORDER_COST, _UNKNOWN_DISORDER = 7.0, 0.25
+_BLUNTNESS_COST, _SHARP, _LEAST_SHARPNESS = 1.5, 0.15, 0.008  # motion is blunt, and a pulse wave blunter still
 _SLOWEST = 20 / 60  # beats a second
-_LEAST_SHARPNESS = 0.008  # energy in the two high bands over that in the two low ones. A pulse wave has less
 _LEAST_RETURN, _RETURN = 0.3, round(0.2 * RATE)  # a QRS complex comes back by this share of its height, and a step not
 
 
-def credibility(choice: Choice) -> float:
-    """Return the beats' median evidence, less a cost for disorder in their intervals. Noise has little of the one and
-    much of the other."""
-    return _credibility(choice.t, choice.evidence)
+def credibility(shapes: Shapes, bands: Bands, choice: Choice) -> float:
+    """Return the beats' median evidence, less costs for disorder in their intervals and for a blunt shape.
+
+    If that leaves doubt, it also counts how well the best beats match the dominant shape, which noise seldom does.
+    """
+    bluntness = math.log(_SHARP / min(max(shapes.sharpness, _LEAST_SHARPNESS), _SHARP))
+    score = _evidence_less_disorder(choice.t, choice.evidence) - _BLUNTNESS_COST * bluntness
+    if score > CONVINCING or not len(choice.t):
+        return score
+    best = sorted(shapes.likeness(bands, t) for t in choice.t.tolist())[round(0.9 * (len(choice.t) - 1))]
+    return min(score + _LIKENESS_WORTH * (best - _USUAL_LIKENESS), CONVINCING)
 
 
-def is_heart(tracker: Tracker, bands: Bands, choice: Choice) -> bool:
-    """Judge a new tracker by the beats that it chose in the window that it was learnt from."""
-    shapes = tracker.shapes
+def is_heart(shapes: Shapes, bands: Bands, choice: Choice) -> bool:
+    """Whether the beats of the window that new shapes were learnt from come often enough, and look like a QRS."""
     seconds = np.count_nonzero(bands.live[:, MARGIN:-MARGIN].any(axis=0)) / RATE
     dominant = choice.t[choice.beats[:, 1] == 0]
-    if len(dominant) < 2 or len(choice.t) < _SLOWEST * seconds or credibility(choice) < CONVINCING:
+    if len(dominant) < 2 or len(choice.t) < _SLOWEST * seconds or shapes.sharpness < _LEAST_SHARPNESS:
         return False
-    energies = np.square(shapes.means[shapes.dominant, :, :BANDS]) @ TAPER
-    sharp = energies[:, 2:].sum(axis=1) > _LEAST_SHARPNESS * energies[:, :2].sum(axis=1)
     beats = bands.signal[:, dominant[:, None] + np.arange(-_RETURN, _RETURN + 1)]
     usual = np.median(beats - beats.mean(axis=2, keepdims=True), axis=1)
-    clear = shapes.clarity >= 0.5 * shapes.clarity.max()
-    return any(_comes_back(beat) for beat in usual[sharp & clear])
+    return any(map(_comes_back, usual[shapes.clarity >= 0.5 * shapes.clarity.max()]))
 
 
 def _comes_back(beat: Floats) -> bool:
@@ -45,18 +52,21 @@ def _comes_back(beat: Floats) -> bool:
 
 
 @kernel()
-def _credibility(t: np.ndarray, evidence: np.ndarray) -> float:
+def _evidence_less_disorder(t: NDArray[np.int64], evidence: NDArray[np.float64]) -> float:
     if len(t) == 0:
         return -math.inf
-    logs, disorder = np.log(t[1:] - t[:-1]), math.inf if len(t) > 3 else _UNKNOWN_DISORDER
-    for lag in range(1, min(4, len(logs) // 2 + 1) if len(t) > 3 else 0):  # bigeminy repeats at 2, trigeminy at 3
-        disorder = min(disorder, _median(np.abs(logs[lag:] - logs[:-lag])))
+    disorder, changes = math.inf if len(t) > 3 else _UNKNOWN_DISORDER, np.empty(len(t))
+    for lag in range(1, min(4, (len(t) + 1) // 2) if len(t) > 3 else 0):  # bigeminy repeats at 2, trigeminy at 3
+        count = len(t) - 1 - lag
+        for i in range(count):
+            changes[i] = abs(math.log((t[i + lag + 1] - t[i + lag]) / (t[i + 1] - t[i])))
+        disorder = min(disorder, _median(changes[:count]))
     return _median(evidence) - _DISORDER_COST * disorder
 
 
 @kernel()
-def _median(values: np.ndarray) -> float:
-    """NumPy's takes Numba seconds to compile."""
+def _median(values: NDArray[np.float64]) -> float:
+    """Sort by insertion: NumPy's median takes Numba seconds to compile."""
     ordered = values.copy()
     for i in range(len(ordered)):
         for j in range(i, 0, -1):

@@ -15,9 +15,17 @@ _CLEAN = 0.06  # noise over a beat's energy. Above it, the fit of the whole shap
 def r_peaks(shapes: Shapes, bands: Bands, noise: Floats, choice: Choice) -> NDArray[np.float64]:
     """Return the time of each beat's R peak, in samples of the stream at the working rate."""
     lead = shapes.lead
-    clean = bands.live[lead, choice.t] & (noise[lead][:, choice.t].sum(axis=0) < _CLEAN * shapes.level[lead].sum())
+    clean = _is_clean(bands.live[lead], noise[lead], shapes.level[lead], choice.t)
     waves, means = bands.waves[lead, BANDS], shapes.means[:, lead, BANDS].copy()
     return bands.origin + _place(waves, means, shapes.peaks, choice.t, choice.between, choice.slots, clean)
+
+
+@kernel()
+def _is_clean(live: NDArray[np.bool_], noise: Floats, level: Floats, times: NDArray[np.int64]) -> NDArray[np.bool_]:
+    clean = np.empty(len(times), np.bool_)
+    for i, t in enumerate(times):
+        clean[i] = live[t] and noise[:, t].sum() < _CLEAN * level.sum()
+    return clean
 
 
 @kernel()

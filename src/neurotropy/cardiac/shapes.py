@@ -13,7 +13,8 @@ UNKNOWN, FAINT, LEARNT, _SLOTS = 0, 1, 2, 10
 _UNKNOWN_ENERGY, _FAINT_GAIN = 0.6, 0.3
 _UNKNOWN_BIAS, _FAINT_BIAS, _OTHER_BIAS = 1.3, -3.0, 1.0  # log odds
 _MEMORY, _DRIFT, _JITTER = 0.99, 0.003, 0.08  # per beat: of the counts; of a shape's energy, lasting and passing
-ALIKE = 0.85  # the correlation from which two shapes are of one kind
+_ALIKE = 0.85  # the correlation from which two shapes are of one kind
+_EARLY, _LATE = 4, 14  # samples: from this far before the centre, a peak's worth falls by 1/e in this many
 _SHIFT = 6  # samples by which two shapes may be out of line
 
 
@@ -21,7 +22,8 @@ class Shapes:
     """Each shape has a mean (leads, bands + 1, time), a variance, a count of recent beats, and a kind (0: dominant).
 
     ``level`` (leads, bands) is the energy of a present dominant beat. R peaks lie ``peaks`` samples from the centres,
-    on the lead ``lead``.
+    on the lead ``lead``. ``clarity`` is how far each lead's beats stand above its noise, and ``sharpness`` the
+    dominant shape's energy in the two high bands over that in the two low ones.
     """
 
     def __init__(self, level: Floats) -> None:
@@ -32,18 +34,23 @@ class Shapes:
         self.kinds = np.ones(_SLOTS, np.int64)
         self.peaks = np.zeros(_SLOTS, np.int64)
         self.dominant, self.lead = UNKNOWN, 0
-        self.clarity = np.ones(leads)
+        self.clarity, self._votes = np.ones(leads), np.ones(leads, np.float32)
         self._weights = np.ones((leads, BANDS))
-        self._set_level(level)
+        self.level, self.sharpness = level, 0.0
+        self.variances[UNKNOWN, :, :BANDS] = _UNKNOWN_ENERGY * level
 
     def evidence(self, bands: Bands, noise: Floats) -> tuple[NDArray[np.intp], Floats]:
         """Return the slots in use, and the log odds of a beat of each at each sample."""
         slots, bias = _in_use(self.counts, self.kinds)
         ratios = likelihood_ratios(*bands[:3], noise, self.means[slots], self.variances[slots])
-        evidence = np.log(ratios, out=ratios).sum(axis=1)
-        evidence *= math.sqrt(2 / len(self.level))  # leads are far from independent
+        evidence = self._votes @ np.log(ratios, out=ratios)
         evidence += bias
         return slots, evidence
+
+    def weigh(self, noise: Floats, live: NDArray[np.bool_]) -> None:
+        """Judge the leads by this window. The clearest two count in full, and the others by how near they come."""
+        self.lead, self.sharpness = _weigh(self.level, noise, live, self.lead, self._weights, self.clarity)
+        _share_votes(self.clarity, self._votes)
 
     def add(self) -> int:
         """Start a shape in the least used slot."""
@@ -55,31 +62,89 @@ class Shapes:
         """Move a shape towards the beat at ``t``."""
         _kalman_step(bands.waves, bands.live, noise, t, self.means, self.variances, self.counts, slot, weight)
 
-    def review(self, noise: Floats, live: NDArray[np.bool_], used: NDArray[np.intp]) -> None:
+    def review(self, used: NDArray[np.intp]) -> None:
         """After the beats of one step, of the slots ``used``: settle the dominant shape, kinds, level and R peaks."""
         if not self.counts.any():
             return
-        energies = np.square(self.means) @ TAPER + self.variances
+        energies = _energies(self.means, self.variances)
         before, self.dominant = self.dominant, _dominant(self.counts, self.kinds, energies, self.dominant)
-        level = energies[self.dominant, :, :BANDS]
-        self._weights = 1 / (noise[:, :, ::16].mean(axis=2) + 0.1 * level).astype(np.float64)
-        self.clarity = (level * self._weights).sum(axis=1) * live.any(axis=1)
-        self.lead = _clearest(self.clarity, self.lead)
         _sort(self.means, self.counts, self._weights, self.dominant, before, self.lead, self.kinds, self.peaks)
-        alike = used[self.kinds[used] == 0]
-        present = np.bincount(alike).argmax() if len(alike) else self.dominant
-        self._set_level(energies[present if present >= LEARNT else self.dominant, :, :BANDS])
-        self.means[FAINT], self.peaks[FAINT] = _FAINT_GAIN * self.means[self.dominant], self.peaks[self.dominant]
-        self.variances[FAINT], self.kinds[FAINT] = _FAINT_GAIN**2 * 0.1 * energies[self.dominant], 0
+        _derive(self.means, self.variances, self.kinds, self.peaks, self.level, energies, self.dominant, used)
 
-    def likeness(self, bands: Bands, t: int, slot: int) -> float:
-        """Return the correlation of the beat at ``t`` with a shape, over the leads and bands that are clear."""
+    def likeness(self, bands: Bands, t: int) -> float:
+        """Return the correlation of the beat at ``t`` with the dominant shape, over the leads and bands that are clear."""
         beat = bands.waves[:, :, t - HALF : t + HALF + 1].copy()
-        return _correlation(self.means[slot], beat, self._weights * bands.live[:, t, None])[0]
+        return _correlation(self.means[self.dominant], beat, self._weights * bands.live[:, t, None])[0]
 
-    def _set_level(self, level: Floats) -> None:
-        self.level = np.ascontiguousarray(level)
-        self.variances[UNKNOWN, :, :BANDS] = _UNKNOWN_ENERGY * level
+
+@kernel(fastmath=True)
+def _energies(means: Floats, variances: Floats) -> Floats:
+    energies = variances.copy()
+    for place in np.ndindex(*variances.shape):
+        for k in range(len(TAPER)):
+            energies[place] += TAPER[k] * means[place][k] ** 2
+    return energies
+
+
+@kernel()
+def _weigh(
+    level: Floats,
+    noise: Floats,
+    live: NDArray[np.bool_],
+    present: int,
+    weights: NDArray[np.float64],
+    clarity: NDArray[np.float64],
+) -> tuple[int, float]:
+    """Set each band's weight and each lead's clarity. Return the lead for the R peaks, and the sharpness.
+
+    That lead is the first that is nearly the clearest. Each change moves the R peaks, so it changes seldom.
+    """
+    best = sharpness = total = 1e-30
+    for lead in range(len(level)):
+        clarity[lead], alive = 0, np.count_nonzero(live[lead]) / live.shape[1]
+        for band in range(BANDS):
+            sampled = noise[lead, band, ::16]
+            weights[lead, band] = 1 / (sampled.sum() / len(sampled) + 0.1 * level[lead, band])
+            clarity[lead] += alive * level[lead, band] * weights[lead, band]
+        sharpness += clarity[lead] * (level[lead, 2] + level[lead, 3]) / (level[lead, 0] + level[lead, 1] + 1e-30)
+        best, total = max(best, clarity[lead]), total + clarity[lead]
+    if clarity[present] < 0.4 * best:
+        for lead in range(len(level) - 1, -1, -1):
+            present = lead if clarity[lead] >= 0.8 * best else present
+    return present, sharpness / total
+
+
+@kernel()
+def _share_votes(clarity: NDArray[np.float64], votes: Floats) -> None:
+    for lead, own in enumerate(clarity):
+        votes[lead] = own > 0 if np.count_nonzero(clarity > own) < 2 else (own / clarity.max()) ** 3
+    votes *= np.float32(math.sqrt(2 / max(votes.sum(), 1)))  # leads are far from independent
+
+
+@kernel()
+def _derive(
+    means: Floats,
+    variances: Floats,
+    kinds: NDArray[np.int64],
+    peaks: NDArray[np.int64],
+    level: Floats,
+    energies: Floats,
+    dominant: int,
+    used: NDArray[np.intp],
+) -> None:
+    """Take the level from the dominant kind's most used shape, and make the unknown and the faint shape to suit."""
+    uses, present = np.zeros(_SLOTS), UNKNOWN
+    for slot in used:
+        uses[slot] += kinds[slot] == 0
+        present = slot if uses[slot] > uses[present] else present
+    peaks[FAINT], kinds[FAINT] = peaks[dominant], 0
+    for lead, band in np.ndindex(*variances.shape[1:]):
+        if band < BANDS:
+            level[lead, band] = energies[present if present >= LEARNT else dominant, lead, band]
+            variances[UNKNOWN, lead, band] = _UNKNOWN_ENERGY * level[lead, band]
+        variances[FAINT, lead, band] = _FAINT_GAIN**2 * 0.1 * energies[dominant, lead, band]
+        for k in range(len(TAPER)):
+            means[FAINT, lead, band, k] = _FAINT_GAIN * means[dominant, lead, band, k]
 
 
 @kernel()
@@ -147,12 +212,6 @@ def _dominant(counts: NDArray[np.float64], kinds: NDArray[np.int64], energies: F
     return present if kinds[present] == 0 and 1.2 * counts[present] > counts[best] else best
 
 
-def _clearest(clarity: NDArray[np.float64], present: int) -> int:
-    """Choose the first lead that is nearly the clearest. Each change moves the R peaks, so change seldom."""
-    least = 0.4 * clarity.max()
-    return present if clarity[present] >= least else int(np.argmax(clarity >= 2 * least))
-
-
 @kernel()
 def _sort(
     means: Floats,
@@ -166,26 +225,28 @@ def _sort(
 ) -> None:
     """Set each shape's kind and R peak. Shapes of the dominant kind share one peak, which moves only with cause."""
     wave, held = means[dominant, lead, BANDS], HALF + peaks[dominant]
-    top = largest_peak(wave, 1, len(wave) - 1)
-    near = largest_peak(wave, max(held - 1, 1), min(held + 2, len(wave) - 1))
-    stays = before != UNKNOWN and kinds[dominant] == 0 and 1.3 * abs(wave[near]) > abs(wave[top])
+    top, most = _main_peak(wave, 1, len(wave) - 1)
+    near, height = _main_peak(wave, max(held - 1, 1), min(held + 2, len(wave) - 1))
+    stays = before != UNKNOWN and kinds[dominant] == 0 and 1.3 * height > most
     peaks[dominant] = (near if stays else top) - HALF
     for slot in range(LEARNT, _SLOTS):
         if counts[slot] > 0 and slot != dominant:
             correlation, shift = _correlation(means[dominant], means[slot], weights)
-            kinds[slot] = correlation < ALIKE
-            own = largest_peak(means[slot, lead, BANDS], 1, len(wave) - 1) - HALF
+            kinds[slot] = correlation < _ALIKE
+            own = _main_peak(means[slot, lead, BANDS], 1, len(wave) - 1)[0] - HALF
             peaks[slot] = own if kinds[slot] else min(max(peaks[dominant] + shift, 1 - HALF), HALF - 1)
     kinds[dominant] = 0
 
 
 @kernel()
-def largest_peak(wave: Floats, first: int, stop: int) -> int:
-    top = first
+def _main_peak(wave: Floats, first: int, stop: int) -> tuple[int, float]:
+    """Return the highest peak of either sign, and its height. A late one counts for less: it is a wide beat's S."""
+    top, most = (first + stop) // 2, 0.0
     for t in range(first, stop):
-        if abs(wave[t]) > abs(wave[top]):
-            top = t
-    return top
+        height = abs(wave[t]) * math.exp(-max(t - HALF + _EARLY, 0) / _LATE)
+        if height > most and wave[t] * (wave[t] - wave[t - 1]) >= 0 <= wave[t] * (wave[t] - wave[t + 1]):
+            top, most = t, height
+    return top, most
 
 
 @kernel(fastmath=True)

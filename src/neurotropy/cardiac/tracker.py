@@ -13,8 +13,9 @@ from neurotropy.compiled import kernel
 
 MARGIN = RATE  # samples at each end of a window that only serve the filters and the noise estimate
 _LEAST, _APART = -5.0, 6  # a candidate has this evidence, and none better of its kind within this many samples
-# Noise that rivals the beats also mimics them. This is its cost in log odds, to a dominant beat and to another.
-_NOISE_COST = (3.5, 11.0)
+# Noise that rivals the beats also mimics them. This is its cost in log odds, to a dominant beat and to another,
+# and to another for each log unit by which it is the smaller.
+_DOMINANT_COST, _OTHER_COST, _SMALL_COST = 3.5, 11.0, 12.0
 _SURE, _CLEAR = 0.9, 3.0  # the probability and evidence with which a beat may start a shape
 
 
@@ -52,6 +53,7 @@ class Tracker:
         return noise_energy(bands.energy, bands.live, self.shapes.level)
 
     def choose(self, bands: Bands, noise: Floats) -> Choice:
+        self.shapes.weigh(noise, bands.live)
         slots, odds = self.shapes.evidence(bands, noise)
         t, rows, between = _peaks(odds, self.shapes.kinds[slots], bands.live)
         slots = slots[rows]
@@ -70,7 +72,7 @@ class Tracker:
                 slot = choice.slots[i] = shapes.add()
             if slot >= LEARNT:
                 shapes.update(bands, noise, t, slot, choice.probability[i])
-        shapes.review(noise, bands.live, choice.slots)
+        shapes.review(choice.slots)
         if not from_nothing:  # the kinds were not yet known
             self.rhythm.learn(choice.beats)
 
@@ -143,5 +145,5 @@ def _describe(
                     seen, usual = seen + energy[lead, band, t] / both, usual + level[lead, band] / both
             least_share = min(least_share, share if live[lead, t] else 1.0)
         candidates[i, 0], candidates[i, 1], candidates[i, 2] = origin + t, kinds[i], math.log(seen / usual) / 2
-        cost[i] = least_share * _NOISE_COST[kinds[i]]
+        cost[i] = least_share * (_OTHER_COST + _SMALL_COST * max(-candidates[i, 2], 0) if kinds[i] else _DOMINANT_COST)
     return candidates, cost
