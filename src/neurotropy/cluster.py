@@ -1,5 +1,6 @@
 """Reach a Dask scheduler whose workers run this same neurotropy."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -22,11 +23,15 @@ def connect(address: str) -> Iterator[Any]:
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give the address that it "
             "prints, such as tcp://127.0.0.1:8786."
         ) from error
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL)  # a lost scheduler gets our sentence, not pages of its tracebacks
     try:
         _check_workers(client, address)
         yield client
     finally:
         client.close()
+        log.setLevel(level)
 
 
 def _check_workers(client: Any, address: str) -> None:

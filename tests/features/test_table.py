@@ -110,6 +110,6 @@ def test_an_epoch_too_long_for_a_quadratic_measure_is_refused():
 
 def test_suppression_after_artifact_subspace_reconstruction_is_warned_of():
     with pytest.warns(nt.RecordingWarning) as caught:
-        nt.measure(raw(noise(30)), ["continuity", "katz_fd"], clean={"asr": True})
+        nt.measure(raw(noise(30)), ["continuity", "katz_fd"], clean={"bandpass": [1, 45], "asr": True})
     (message,) = [str(each.message) for each in caught if "takes bursts" in str(each.message)]
     assert "continuity" in message

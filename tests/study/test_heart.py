@@ -74,7 +74,8 @@ def test_more_noise_shifts_more_beats_and_any_workers_give_the_same_tables(heart
 
 
 def test_without_shifts_there_is_no_error(hearts):
-    assert not jitter.percent_errors(hearts[0].windows(2), jitter.Tally({0.0: 5}, 0, 0), 3, [0]).any()
+    errors = jitter.percent_errors(hearts[0].windows(2), jitter.Tally({0.0: 5}, 0, 0), 3, [0])
+    assert set(errors[np.isfinite(errors)]) == {0}
 
 
 @pytest.mark.parametrize("paired", [False, True])

@@ -1,5 +1,6 @@
 """Run tasks on a Dask cluster whose workers see the same files."""
 
+import queue
 import time
 import uuid
 from collections.abc import Iterator, Sequence
@@ -34,25 +35,29 @@ def _gather(tasks: dict[int, Task], client: Any) -> Iterator[tuple[int, Outcome 
     """Yield outcomes, or None for a task whose workers died."""
     from concurrent.futures import CancelledError
 
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     waiting = {client.submit(_run_on_one_core, task, pure=False): place for place, task in tasks.items()}
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in waiting:
+        future.add_done_callback(finished.put)
     staffed = time.monotonic()
     try:
         while waiting:
             try:
-                done = wait(list(waiting), timeout=2, return_when="FIRST_COMPLETED").done
-            except TimeoutError:
+                future = finished.get(timeout=2)
+            except queue.Empty:
+                if client.status != "running":
+                    raise CancelledError from None
                 staffed = time.monotonic() if client.nthreads() else staffed
                 if time.monotonic() - staffed > _SECONDS_WITHOUT_WORKERS:
                     raise InputError("The cluster has no workers left. Start some and run again to resume.") from None
                 continue
-            for future in done:
-                place = waiting.pop(future)
-                try:
-                    yield place, future.result()
-                except KilledWorker:
-                    yield place, None
+            place = waiting.pop(future)
+            try:
+                yield place, future.result()
+            except KilledWorker:
+                yield place, None
     except CancelledError as error:
         raise InputError("The scheduler was lost in mid-run. Start it and run again to resume.") from error
     finally:
