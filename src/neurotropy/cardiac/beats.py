@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+DOUBTFUL = 0.5  # the uncertainty above which a beat's intervals are not measured
 _PER_BEAT = ("samples", "belief", "uncertainty", "ectopic")
 
 
@@ -18,7 +19,7 @@ class Beats:
         fs: The ECG's sampling rate in Hz.
         samples: The sample of each R peak, counted from the start of the signal.
         belief: The support for each beat, from 0 to 1. NaN for Pan-Tompkins, which gives none.
-        uncertainty: The doubt about each beat, from 0 to 1. NaN for Pan-Tompkins.
+        uncertainty: The doubt about each beat, from 0 to 1 - belief. NaN for Pan-Tompkins.
         ectopic: Whether the beat's shape differs from the dominant one. Only the adaptive method tells shapes apart.
         unusable: Shape (spans, 2): the first and stop sample of each span with no usable lead. Such a span holds no
             beats, and the time across it is not an RR interval.

@@ -130,7 +130,26 @@ class BeatStream:
 
 
 def detect_beats(ecg: ArrayLike, fs: float, *, method: str = "adaptive") -> Beats:
-    """Find the heartbeats in one or more leads of ECG."""
+    """Find the heartbeats in one or more leads of ECG, of any unit and either polarity.
+
+    Args:
+        ecg: Shape (leads, time) or (time,). NaN marks a lead's dead time.
+        fs: The sampling rate in Hz.
+        method: "adaptive" learns several beat shapes from the signal, weighs each lead by its present noise, and uses
+            the rhythm. "published" fuses correlations with one average beat a lead (Napoli 2018, chapter 4), and
+            misses beats of other shapes. "pan-tompkins" (Pan and Tompkins 1985) uses the first lead alone, and cannot
+            tell an ECG from noise.
+
+    Returns:
+        The `Beats`: their ``samples``, ``belief`` and ``uncertainty``, and the ``unusable`` spans. A signal that is
+        flat, under 2 s long or not like an ECG gives no beats, and a ``reason``.
+
+    Example:
+        >>> import numpy as np
+        >>> ecg = np.exp(-(((np.arange(2500) % 200 - 100) / 3) ** 2))  # 10 s of pulses at 250 Hz
+        >>> detect_beats(ecg, 250).samples[:3].tolist()
+        [100, 300, 500]
+    """
     stream = BeatStream(fs, method=method)
     return Beats.join([stream.push(ecg), stream.finish()])
 

@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from neurotropy.cardiac.beats import Beats
+from neurotropy.cardiac.beats import DOUBTFUL, Beats
 from neurotropy.measures.flags import Floats
 
 # Where several apply, the earlier is given.
 REASONS = ("gap", "doubtful", "ectopic", "implausible", "irregular")
 
-_MOST_UNCERTAINTY = 0.5
 _RR_SECONDS = (0.2, 3.0)
 _TICK = 2.0**-24  # seconds
 
@@ -52,7 +51,7 @@ def rr_intervals(beats: Beats) -> Intervals:
     """
     first, stop = beats.unusable.T
     gap = np.searchsorted(first, beats.samples[1:]) > np.searchsorted(stop, beats.samples[:-1], side="right")
-    doubtful = _either_end(beats.uncertainty > _MOST_UNCERTAINTY)
+    doubtful = _either_end(beats.uncertainty > DOUBTFUL)
     return flag_rr(beats.times, gap=gap, doubtful=doubtful, ectopic=_either_end(beats.ectopic))
 
 

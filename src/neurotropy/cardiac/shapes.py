@@ -72,7 +72,7 @@ class Shapes:
         _derive(self.means, self.variances, self.kinds, self.peaks, self.level, energies, self.dominant, used)
 
     def likeness(self, bands: Bands, t: int) -> float:
-        """Return the correlation of the beat at ``t`` with the dominant shape, over the leads and bands that are clear."""
+        """Return the correlation of the beat at ``t`` with the dominant shape, over the clear leads and bands."""
         beat = bands.waves[:, :, t - HALF : t + HALF + 1].copy()
         return _correlation(self.means[self.dominant], beat, self._weights * bands.live[:, t, None])[0]
 

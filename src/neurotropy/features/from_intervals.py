@@ -41,7 +41,8 @@ def find_intervals(source: Source, signal: CleanSignal, kind: str, problems: Pro
     if signal.fs < least:
         raise InputError(f"{source.name}: {listing(signal.channels)} must be sampled at {least:g} Hz or more.")
     if isinstance(source, BeatSource):
-        listed = flag_rr(source.times, ectopic=source.ectopic[:-1] | source.ectopic[1:])
+        doubtful, ectopic = (marks[:-1] | marks[1:] for marks in (source.doubtful, source.ectopic))
+        listed = flag_rr(source.times, gap=source.after_gap[1:], doubtful=doubtful, ectopic=ectopic)
         found = {HEART: _join([listed.between(s.start, s.start + s.n_samples / signal.fs) for s in signal.stretches])}
     elif kind == "ecg":
         found = {HEART: _heartbeats(source.name, signal)}

@@ -1,18 +1,23 @@
 """Files that hold heartbeats and no waveform: lists of beat times or RR intervals, and WFDB annotations."""
 
+import io
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from neurotropy.cardiac.beats import DOUBTFUL
+from neurotropy.cardiac.scoring import BEAT_LABELS
 from neurotropy.errors import InputError, Problems
 from neurotropy.recordings.delimited import read_text
 from neurotropy.recordings.numerals import find_notation, parse_number
 from neurotropy.recordings.source import Segment, Source
 
 Floats = NDArray[np.float64]
+Marks = NDArray[np.bool_]
 
 _ANNOTATIONS = (".atr", ".qrs", ".ann")
 _TEXT = (".txt", ".csv", ".tsv", ".rr", ".rri", ".ibi")
@@ -20,19 +25,22 @@ _MOST_BYTES = 30_000_000  # of a file that is tried as a list of beats without b
 _UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3}
 _USUAL_RR = (0.25, 2.5)  # seconds
 _RR_NAME = re.compile(r"(rr|nn|ibi|rri)(?![a-z])|.*interval", re.IGNORECASE)
-_TIME_NAME = re.compile(r"(time|beat|r.?peak|sample|onset|t)s?(?![a-z])", re.IGNORECASE)
 _REMEDY = (
     "In the sheet, set `channels` to beats or rr, and give `unit` (s or ms), or `fs` if the numbers count samples."
 )
 _CLOCK_RATE = 1000.0
+_OWN_COLUMNS = ["time", "rr", "uncertainty", "ectopic"]  # of the table that `neurotropy beats` writes
+UNREADABLE = -1  # the subtype of a WFDB noise mark, "~", from which no lead can be read
 
 
 @dataclass(frozen=True)
 class BeatSource(Source):
-    """Beat ``times`` in seconds. Its signal is a blank clock, so that time is selected as in any recording."""
+    """Beat ``times`` in seconds, and their marks. Its signal is a blank clock, to select time as in any recording."""
 
     times: Floats = field(default_factory=lambda: np.empty(0))
-    ectopic: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool))
+    ectopic: Marks = field(default_factory=lambda: np.empty(0, bool))
+    doubtful: Marks = field(default_factory=lambda: np.empty(0, bool))
+    after_gap: Marks = field(default_factory=lambda: np.empty(0, bool))
 
 
 def open_beats(
@@ -45,7 +53,10 @@ def open_beats(
         return _source(path, *_read_annotations(path, rate))
     if not declared and (channels or path.suffix.lower() not in _TEXT or path.stat().st_size > _MOST_BYTES):
         return None
-    column = _read_column(path, problems)
+    text = read_text(path, problems)
+    if set(_OWN_COLUMNS) <= set(text.partition("\n")[0].strip().split(",")):
+        return _source(path, *_read_own_table(path, text))
+    column = _read_column(path, text)
     if column is None and declared:
         raise InputError(
             f"{path.name} is not a list of beats or intervals. Give one number a line, or name the column."
@@ -63,10 +74,10 @@ def open_beats(
     if not 0 <= times[0] < 1e6:
         problems.note("Its times are counted from the first beat.")
         times = times - times[0]
-    return _source(path, times, np.zeros(len(times), bool))
+    return _source(path, times, *np.zeros((3, len(times)), bool))
 
 
-def _source(path: Path, times: Floats, ectopic: NDArray[np.bool_]) -> BeatSource:
+def _source(path: Path, times: Floats, ectopic: Marks, doubtful: Marks, after_gap: Marks) -> BeatSource:
     if len(times) < 3 or times[-1] > 3e7:
         raise InputError(f"{path.name} holds under 3 beats, or spans over a year. Check the file.")
     clock = [Segment(0, int(times[-1] * _CLOCK_RATE) + 2, 0.0)]
@@ -74,10 +85,24 @@ def _source(path: Path, times: Floats, ectopic: NDArray[np.bool_]) -> BeatSource
     def read(first: int, stop: int) -> Floats:
         return np.zeros((1, stop - first))
 
-    return BeatSource(path.name, _CLOCK_RATE, ["heart"], ["ecg"], clock, [], read, times=times, ectopic=ectopic)
+    blank = BeatSource(path.name, _CLOCK_RATE, ["heart"], ["ecg"], clock, [], read)
+    return replace(blank, times=times, ectopic=ectopic, doubtful=doubtful, after_gap=after_gap)
 
 
-def _read_annotations(path: Path, rate: float | None) -> tuple[Floats, NDArray[np.bool_]]:
+def _read_own_table(path: Path, text: str) -> tuple[Floats, Marks, Marks, Marks]:
+    """An empty ``rr`` marks the first beat after time with no usable lead."""
+    remedy = "Correct it, or run `neurotropy beats` again."
+    try:
+        table = pd.read_csv(io.StringIO(text), usecols=_OWN_COLUMNS, float_precision="round_trip").astype(float)
+    except ValueError as error:
+        raise InputError(f"{path.name} is a table of beats, but cannot be read ({error}). {remedy}") from None
+    times, rr, uncertainty, ectopic = table[_OWN_COLUMNS].to_numpy().T
+    if not (rising := np.diff(times, prepend=-1e-9) > 0).all():
+        raise InputError(f"{path.name} holds times that do not rise, at entry {rising.argmin() + 1}. {remedy}")
+    return times, ectopic > 0, uncertainty > DOUBTFUL, np.isnan(rr)
+
+
+def _read_annotations(path: Path, rate: float | None) -> tuple[Floats, Marks, Marks, Marks]:
     import wfdb
 
     try:
@@ -86,14 +111,18 @@ def _read_annotations(path: Path, rate: float | None) -> tuple[Floats, NDArray[n
         raise InputError(f"{path.name} cannot be read as WFDB annotations. Copy the file again.") from error
     if not (fs := labels.fs or rate):
         raise InputError(f"{path.name} does not state its sampling rate. Put its .hea file beside it, or give `fs`.")
-    beats = np.isin(labels.symbol, list("NLRBAaJSVrFejnE/fQ?"))
+    beats = np.isin(labels.symbol, list(BEAT_LABELS))
     samples, first = np.unique(labels.sample[beats], return_index=True)
-    return samples / fs, ~np.isin(np.array(labels.symbol)[beats][first], list("NLRB"))
+    symbols = np.array(labels.symbol)
+    unreadable = np.sort(labels.sample[(symbols == "~") & (labels.subtype == UNREADABLE)])
+    after_gap = np.diff(np.searchsorted(unreadable, samples, side="right"), prepend=0) > 0
+    ectopic, doubtful = ~np.isin(symbols[beats][first], list("NLRB?")), symbols[beats][first] == "?"
+    return samples / fs, ectopic, doubtful, after_gap
 
 
-def _read_column(path: Path, problems: Problems) -> tuple[str, Floats] | None:
-    """Return the name and the numbers of the only column, or of the one that is named for beats or intervals."""
-    lines = [line.strip() for line in read_text(path, problems).splitlines()]
+def _read_column(path: Path, text: str) -> tuple[str, Floats] | None:
+    """Return the name and the numbers of the only column, or of the one that is named for intervals."""
+    lines = [line.strip() for line in text.splitlines()]
     lines = [line for line in lines if line.strip(";,\t") and not line.startswith(("#", "%"))]
     start = next((i for i, line in enumerate(lines) if re.match(r'"?[-+]?[.,]?\d', line)), len(lines))
     header, body = lines[start - 1] if start else "", lines[start:]
@@ -103,11 +132,9 @@ def _read_column(path: Path, problems: Problems) -> tuple[str, Floats] | None:
     names = [name.strip('" ') for name in header.split(separator)] if separator else [header.strip('"')]
     place = 0
     if separator:
-        named = [i for pattern in (_TIME_NAME, _RR_NAME) for i, name in enumerate(names) if pattern.match(name)]
-        if not any(map(_RR_NAME.match, names)) and "belief" not in names:  # else a time column is a waveform's
-            return None
-        place = next((i for i in named if _RR_NAME.match(names[i]) and "belief" not in names), named[0])
-        place = next((i for i in named if names[i].startswith("time") and "belief" in names), place)
+        if not (named := [i for i, name in enumerate(names) if _RR_NAME.match(name)]):
+            return None  # a time column alone is a waveform's
+        place = named[0]
         body = [[*line.split(separator), *[""] * len(names)][place] for line in body]
     cells = [cell for line in body if (cell := line.strip('" ;,\t'))]
     decimal, doubtful = find_notation(set(cells))

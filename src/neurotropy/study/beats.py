@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from neurotropy.cardiac.beats import Beats
+from neurotropy.cardiac.beats import DOUBTFUL, Beats
 from neurotropy.cardiac.detection import LOWEST_RATE, METHODS, BeatStream
 from neurotropy.cardiac.scoring import score_beats
 from neurotropy.errors import InputError, Problems, listing, suggest
+from neurotropy.recordings.beat_files import UNREADABLE
 from neurotropy.recordings.opening import open_sources
 from neurotropy.recordings.source import Segment, Source
 from neurotropy.report.beats import BeatContent, Reference, write_beat_report
@@ -68,7 +69,7 @@ def write_beats(content: BeatContent, folder: Path) -> None:
     for name in earlier.difference([_SUMMARY]):
         (folder / name).unlink(missing_ok=True)
     write_text(folder / _SUMMARY, json.dumps(_summary(content) | {"files": names}, indent=2) + "\n")
-    write_csv(folder / "beats.csv", content.beats.round({"time": 6, "rr": 6, "belief": 4, "uncertainty": 4}))
+    write_csv(folder / "beats.csv", content.beats.round({"rr": 6, "belief": 6, "uncertainty": 6}))
     write_csv(folder / "unusable.csv", content.unusable.round(6))
     _write_annotations(content, folder / annotations)
     write_beat_report(content, folder / "report.html")
@@ -120,10 +121,18 @@ def _earlier_files(folder: Path) -> set[str]:
 
 
 def _write_annotations(content: BeatContent, path: Path) -> None:
-    """Label a beat N, or Q (unclassified) if its shape is not the dominant one."""
+    """Label a beat N, Q (another shape) or ? (doubtful), and unusable time with a ~ at each end.
+
+    Samples count on the file's clock, through any gap.
+    """
     import wfdb
 
-    samples, symbols = content.beats["sample"].to_numpy(), np.where(content.beats["ectopic"], "Q", "N").tolist()
+    beats, (start, duration), fs = content.beats, content.unusable.to_numpy().T, content.source.fs
+    labels = np.select([beats["uncertainty"] > DOUBTFUL, beats["ectopic"]], ["?", "Q"], "N")
+    marks = [(start + duration, "~", 0), (start, "~", UNREADABLE), (beats["time"], labels, 0)]
+    table = pd.concat(pd.DataFrame({"at": np.rint(at * fs), "label": label, "kind": kind}) for at, label, kind in marks)
+    table = table.sort_values("at", kind="stable")
+    samples, kinds = table[["at", "kind"]].to_numpy(np.int64).T
     with tempfile.TemporaryDirectory() as made, atomic(path) as scratch:  # wfdb chooses the file's name itself
-        wfdb.wrann("beats", "qrs", samples, symbol=symbols, fs=content.source.fs, write_dir=made)
+        wfdb.wrann("beats", "qrs", samples, symbol=table["label"].tolist(), subtype=kinds, fs=fs, write_dir=made)
         scratch.write_bytes((Path(made) / "beats.qrs").read_bytes())

@@ -32,7 +32,9 @@ def _read(path: Path, source: Source, problems: Problems) -> Reference:
     if not path.is_file():
         raise InputError(f"The reference {path} is not a file. {_FORMS}")
     is_table = path.suffix.lower() in _TABLES
-    samples = _from_table(path, source, problems) if is_table else _from_annotations(path, source.fs)
+    samples = (
+        _from_table(path, source, problems) if is_table else _samples_at(_from_annotations(path, source.fs), source)
+    )
     inside = np.round(samples[(samples >= 0) & (samples < source.segments[-1].stop)]).astype(np.int64)
     if not len(inside):
         raise InputError(f"{path} holds no beat within the recording. {_FORMS}")
@@ -42,6 +44,7 @@ def _read(path: Path, source: Source, problems: Problems) -> Reference:
 
 
 def _from_annotations(path: Path, fs: float) -> NDArray[np.float64]:
+    """Return the beats in seconds."""
     import wfdb
 
     try:
@@ -49,7 +52,7 @@ def _from_annotations(path: Path, fs: float) -> NDArray[np.float64]:
     except (ValueError, LookupError, TypeError, OSError):
         raise InputError(f"{path} cannot be read as WFDB annotations. {_FORMS}") from None
     is_beat = np.array([symbol in BEAT_LABELS for symbol in marks.symbol], np.bool_)
-    return marks.sample[is_beat] * (fs / (marks.fs or fs))
+    return np.asarray(marks.sample[is_beat] / (marks.fs or fs))
 
 
 def _from_table(path: Path, source: Source, problems: Problems) -> NDArray[np.float64]:
@@ -63,10 +66,12 @@ def _from_table(path: Path, source: Source, problems: Problems) -> NDArray[np.fl
     values = pd.to_numeric(table[column], errors="coerce").to_numpy(np.float64)
     if len(bad := table[column][~np.isfinite(values)]):
         raise InputError(f"{path}: {bad.iloc[0]!r} in the column {column!r} is not a number. Correct or remove it.")
-    if column == "sample":
-        return values
-    samples = np.full(len(values), -1.0)  # a time in a gap has no sample
+    return values if column == "sample" else _samples_at(values, source)
+
+
+def _samples_at(times: NDArray[np.float64], source: Source) -> NDArray[np.float64]:
+    samples = np.full(len(times), -1.0)  # a time in a gap has no sample
     for first, stop, start in source.segments:
-        within = (values >= start) & (values < start + (stop - first) / source.fs)
-        samples[within] = first + (values[within] - start) * source.fs
+        within = (times >= start) & (times < start + (stop - first) / source.fs)
+        samples[within] = first + (times[within] - start) * source.fs
     return samples
