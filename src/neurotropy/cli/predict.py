@@ -31,6 +31,7 @@ def predict(
             "--sheet", metavar="SHEET", help="A sheet in place of FILE, for stretches or columns such as age."
         ),
     ] = None,
+    root: Annotated[Path | None, typer.Option(metavar="DIR", help="Where relative paths of recordings start.")] = None,
     fs: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
@@ -51,10 +52,13 @@ def predict(
 
     if bool(files) == bool(sheet):
         raise InputError("Name the recordings after the model, or give --sheet, but not both.")
+    if sheet and (fs is not None or unit or channels):
+        raise InputError("With --sheet, give the rate, the unit and the channels in its columns fs, unit and channels.")
     problems, names = Problems(), options.channel_names(channels)
-    rows = (
-        read_sheet(sheet, problems=problems) if sheet else sheet_of_files(files or [], fs=fs, unit=unit, channels=names)
-    )
+    if sheet:
+        rows = read_sheet(sheet, root=root.absolute() if root else None, problems=problems)
+    else:
+        rows = sheet_of_files([(root or Path()) / file for file in files or []], fs=fs, unit=unit, channels=names)
     with (
         nullcontext(str(output)) if output else tempfile.TemporaryDirectory() as folder,
         progress_bar() as progress,

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from neurotropy.errors import InputError, Problems, listing
+from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.features.user_measures import is_user_measure
 from neurotropy.prediction.saved import SavedModel, load_model
+from neurotropy.recordings.channels import electrode_key
 from neurotropy.recordings.sheet import Sheet
 from neurotropy.study.cohort import Cohort
 from neurotropy.study.folder import ResultsFolder
@@ -27,6 +29,10 @@ def apply_model(
     A recording that the model cannot take is logged as an error. ``trusted`` names the user's functions that may run.
     """
     saved = load_model(model_path)
+    if absent := [name for name in saved.model.predictors if name not in sheet.factors]:
+        raise InputError(
+            f"{model_path} needs each recording's {listing(absent)}. Give a --sheet with that as a column."
+        )
     plan, folder = plan_files(sheet, _settings(saved, model_path, trusted), output), ResultsFolder(output)
     with folder.claimed("predict"):
         tasks = [Task(row, plan.recipe, folder.cache, plan.recipe.kinds) for row in sheet.rows]
@@ -34,7 +40,7 @@ def apply_model(
         for place, (task, outcome) in enumerate(zip(tasks, workers.complete(tasks), strict=True)):
             one = Sheet([task.row], sheet.factors.iloc[[place]])
             try:
-                tables += _predict(saved, Cohort(one, [task], [outcome], problems), task.row.recording)
+                tables += _predict(saved, Cohort(one, [task], [outcome], problems), task.row.recording, problems)
             except InputError as error:
                 problems.error(str(error), recording=task.row.recording)
         if not tables:
@@ -59,7 +65,7 @@ def _settings(saved: SavedModel, path: Path, trusted: list[str]) -> dict[str, An
     return {"clean": saved.settings["clean"], "epochs": saved.settings["epochs"], "measure": measures}
 
 
-def _predict(saved: SavedModel, cohort: Cohort, recording: str) -> list[pd.DataFrame]:
+def _predict(saved: SavedModel, cohort: Cohort, recording: str, problems: Problems) -> list[pd.DataFrame]:
     if cohort.summary.empty:  # the cause is logged already
         return []
     rates = saved.settings["rates"]
@@ -69,4 +75,25 @@ def _predict(saved: SavedModel, cohort: Cohort, recording: str) -> list[pd.DataF
             f"{listing(f'{fs:g}' for fs in rates)} Hz, and the measures depend on the rate. "
             "Set `resample` under [clean] in the model's study, and run that again."
         )
-    return [saved.predict(cohort.summary, partial(cohort.epochs, set(cohort.summary["measure"])))]
+    predictions = saved.predict(cohort.summary, partial(cohort.epochs, set(cohort.summary["measure"])))
+    if unlike := _unlike_channels(saved, cohort):
+        problems.warn(
+            f"Its channels differ from the model's study's in {listing(unlike)}. The average reference, and a measure "
+            "of all channels, depend on every one, so the prediction may be off. Use the same channels.",
+            recording=recording,
+        )
+    return [predictions]
+
+
+def _unlike_channels(saved: SavedModel, cohort: Cohort) -> list[str]:
+    """Return the channels that only the study or only the recording has, if they reach the model's features."""
+    clean = saved.settings["clean"]
+    averaged = clean["reference"] == "average" and not clean["montage"]
+    pooled = any(column.modality == "eeg" and ALL_CHANNELS in column.channels for column in saved.model.columns)
+    then, now = (
+        {electrode_key(name): name for name in names}
+        for names in (saved.settings.get("channels", []), cohort.eeg_channels)
+    )
+    if not (then and now and (averaged or pooled)):
+        return []
+    return [name for key, name in (then | now).items() if (key in then) != (key in now)]

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.chunks import SCHEMA, as_frame
-from neurotropy.features.columns import SUMMARY_COLUMNS
+from neurotropy.features.columns import ALL_CHANNELS, SUMMARY_COLUMNS
 from neurotropy.recordings.channels import unify_names
 from neurotropy.recordings.sheet import Sheet
 from neurotropy.study.task import Outcome, Task
@@ -50,6 +50,11 @@ class Cohort:
     @property
     def eeg_rates(self) -> list[float]:
         return sorted(set(self.quality.loc[self.quality["signal"] == "eeg", "fs"]))
+
+    @property
+    def eeg_channels(self) -> list[str]:
+        labels = {request.label for task, _ in self._work for request in task.recipe.only("eeg").requests}
+        return sorted(set(self.summary.loc[self.summary["measure"].isin(labels), "channel"]) - {ALL_CHANNELS})
 
     def epochs(self, labels: Collection[str]) -> Iterator[pd.DataFrame]:
         """Yield those measures' rows of the feature table in parts, recording after recording."""

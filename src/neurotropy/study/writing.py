@@ -65,7 +65,7 @@ def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
 
 def _save_models(folder: ResultsFolder, plan: Plan, cohort: Cohort, analysis: Analysis) -> None:
     settings = {name: plan.settings[name] for name in ("clean", "epochs", "measure")}
-    settings["rates"] = cohort.eeg_rates
+    settings |= {"rates": cohort.eeg_rates, "channels": cohort.eeg_channels}
     for number, result in enumerate(analysis.predictions, start=1):
         for features, model in result.models.items():
             name = file_stem(f"{number}-{result.prediction.target}-{result.prediction.model}-{features}")
