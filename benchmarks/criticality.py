@@ -1,7 +1,7 @@
 """All measures of the criticality preset on 5 minutes of 18 channels at 100 Hz, against NeuroKit2 with edgeofpy.
 
 The peers are timed on a sample of the 540 epochs and scaled up. They have no recovery index, so its time, and that of
-its features, counts against us alone.
+its features, counts against us alone. The last row is the preset's own list through ``nt.measure``, table included.
 """
 
 from harness import best_time, print_table, use_one_core
@@ -23,9 +23,11 @@ from scipy import signal
 import neurotropy as nt
 from neurotropy.features.catalog import recovery
 from neurotropy.measures.flags import collect_flags
+from neurotropy.study.presets import load_preset
 
 FS, SAMPLED_EPOCHS = 100, 20
 CHAINS = ["Fp1 F7 T3 T5 O1", "Fp2 F8 T4 T6 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fz Cz Pz"]
+PAIRS = [pair for chain in CHAINS for pair in pairwise(chain.split())]
 LOW_PASS = signal.butter(4, 4, fs=FS, output="sos")
 SCALES = list(range(1, 77))
 MEASURES: dict[str, tuple[Callable, Callable]] = {
@@ -38,8 +40,8 @@ MEASURES: dict[str, tuple[Callable, Callable]] = {
     "Lyapunov": (nt.lyapunov, nk.complexity_lyapunov),
     "permutation entropy": (nt.permutation_entropy, nk.entropy_permutation),
     "multiscale permutation entropy": (
-        partial(nt.multiscale_entropy, kind="permutation", scales=SCALES),
-        partial(nk.entropy_multiscale, method="MSPEn", scale=SCALES),
+        partial(nt.multiscale_entropy, kind="permutation", scales=20),
+        partial(nk.entropy_multiscale, method="MSPEn", scale=20),
     ),
     "Higuchi": (nt.higuchi_fd, partial(nk.fractal_higuchi, k_max=10)),
     "Katz": (nt.katz_fd, nk.fractal_katz),
@@ -49,8 +51,7 @@ MEASURES: dict[str, tuple[Callable, Callable]] = {
 
 def double_banana() -> np.ndarray:
     """Join two people's recordings, since each has only 3 minutes."""
-    pairs = [pair for chain in CHAINS for pair in pairwise(chain.split())]
-    bipolar = np.hstack([[person[a] - person[b] for a, b in pairs] for person in map(scalp_channels, (0, 1))])
+    bipolar = np.hstack([[person[a] - person[b] for a, b in PAIRS] for person in map(scalp_channels, (0, 1))])
     passed = signal.sosfiltfilt(signal.butter(4, (0.5, 25), "bandpass", fs=500, output="sos"), bipolar)
     return np.ascontiguousarray(signal.resample_poly(passed, 1, 5, axis=1)[:, : 300 * FS])
 
@@ -75,6 +76,9 @@ def main() -> None:
         features = best_time(lambda: [measure.function(channels, FS) for measure in recovery.MEASURES])
     times["recovery index, features and bursts"] = (features, 0.0)
     times["all"] = tuple(np.sum(list(times.values()), axis=0))
+    recording = nt.Recording(channels, FS, ["-".join(pair) for pair in PAIRS])
+    whole = best_time(partial(nt.measure, recording, load_preset("criticality").settings["measure"]))
+    times["the preset, through nt.measure"] = (whole, times["all"][1])
     print_table(
         ["measure", "seconds", "the peers' seconds", "times faster"],
         (

@@ -130,7 +130,7 @@ def on_two_cores(case: Case) -> list[str]:
     rows, times = np.tile(rows, (min(20, max(1, round(0.2 / seconds))), 1)), []
     for threads in (1, 2):
         with thread_limit(threads):
-            times.append(best_time(lambda: case.ours(rows), clock=time.perf_counter))
+            times.append(best_time(lambda: case.ours(rows), repeats=5, clock=time.perf_counter))
     return [case.name, f"{case.length:,}", f"{len(rows):,}", f"{times[0] / times[1]:.2f}"]
 
 
