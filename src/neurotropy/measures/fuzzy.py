@@ -17,6 +17,7 @@ from neurotropy.measures.templates import log_ratio
 
 # 2**f from f = -1/2 to 1/2, within 1e-10, highest power first. Unlike a call to exp, it runs on whole vectors.
 _POWER_OF_TWO = tuple(Chebyshev.interpolate(np.exp2, 7, (-0.5, 0.5)).convert(kind=Polynomial).coef[::-1].tolist())
+_EXPONENT_BITS = 2.0**52 + 1023  # added to a whole k, it leaves the exponent field of 2**k in the lowest bits
 _BLOCK = 1024
 
 
@@ -114,5 +115,5 @@ def _sum_similarities(distances: Floats, n: float, rate: float) -> float:
         power = 0.0
         for k in range(len(_POWER_OF_TWO)):
             power = power * (exponent - whole) + _POWER_OF_TWO[k]
-        total += power * np.int64((np.int32(whole) + 1023) << 52).view(np.float64)
+        total += power * np.int64(np.float64(whole + _EXPONENT_BITS).view(np.int64) << 52).view(np.float64)
     return total
