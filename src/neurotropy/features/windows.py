@@ -31,9 +31,9 @@ def plan_windows(signal: CleanSignal, request: Request, epoching: Epoching, prob
         for i, stretch in enumerate(signal.stretches):
             if epoching.seconds * signal.fs <= stretch.n_samples < plans[i].length:
                 windows[i] = [_window(stretch, 0, stretch.n_samples)]
-                problems.warn(f"{request.name} is meant for {own:g} s, but was measured on a shorter stretch.")
+                problems.warn(f"The measures that are meant for {own:g} s were taken on a shorter stretch.")
             elif stretch.n_samples > plans[i].length and stretch.n_samples % plans[i].length:
-                problems.note(f"{request.name} leaves out the time after a stretch's last whole {own:g} s window.")
+                problems.note(f"The measures of {own:g} s leave out the time after a stretch's last whole window.")
     else:
         chosen = Epoching(seconds=request.window, step=request.step) if isinstance(request.window, float) else epoching
         windows = [[plan] for plan in plan_epochs(signal, chosen, problems)]

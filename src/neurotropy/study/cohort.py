@@ -143,12 +143,16 @@ def _check_yield(task: Task, outcome: Outcome, measured: dict[str, dict[str, Any
             "Use shorter ones.",
             recording=name,
         )
+    undefined = defaultdict(list)
     for label, found in values.items():
         if found and np.isnan(found).all():
-            reasons = listing(sorted({f for flag in measured[label]["summary"]["flag"] for f in flag.split(";")}))
-            problems.warn(
-                f"{label} is undefined throughout ({reasons}). See its least length and rate.", recording=name
-            )
+            flags = {each for flag in measured[label]["summary"]["flag"] for each in flag.split(";")}
+            undefined[listing(sorted(flags))].append(label)
+    for reasons, labels in undefined.items():
+        problems.warn(
+            f"Undefined throughout ({reasons}): {listing(labels)}. See the least lengths in `neurotropy measures`.",
+            recording=name,
+        )
 
 
 def _repeat(cell: object, kind: pa.DataType, count: int) -> pa.Array:
