@@ -14,7 +14,7 @@ from neurotropy.compiled import kernel
 CONVINCING, PLAUSIBLE = 13.0, 8.5
 _LIKENESS_WORTH, _USUAL_LIKENESS = 27.0, 0.9
 _DISORDER_COST, _UNKNOWN_DISORDER = 7.0, 0.25
-_BLUNTNESS_COST, _SHARP, _LEAST_SHARPNESS = 1.5, 0.15, 0.008  # motion is blunt, and a pulse wave blunter still
+_BLUNTNESS_COST, _SHARP, _LEAST_SHARPNESS = 1.5, 0.15, 0.003  # motion is blunt, and a pulse wave blunter still
 _SLOWEST = 20 / 60  # beats a second
 _LEAST_RETURN, _RETURN = 0.3, round(0.2 * RATE)  # a QRS complex comes back by this share of its height, and a step not
 

@@ -122,7 +122,7 @@ class BeatStream:
 
     def _step(self, tape: Tape) -> Beats:
         first, stop = self._edge(0), min(self._edge(1), tape.end)
-        self._varied = self._varied or bool(tape.window(first, stop).live.any())
+        self._varied = self._varied or bool(tape.window(first - round(_SHORTEST * self.fs), stop).live.any())
         beats = self._detector.step(tape, first, stop)
         self._steps += 1
         self._count += len(beats)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurotropy.cardiac.bands import BANDS, HALF, Bands, Floats
-from neurotropy.cardiac.shapes import UNKNOWN, Shapes
+from neurotropy.cardiac.shapes import FAINT, Shapes
 from neurotropy.cardiac.tracker import Choice
 from neurotropy.compiled import kernel
 
@@ -40,7 +40,7 @@ def _place(
 ) -> NDArray[np.float64]:
     places = times + between
     for i, t in enumerate(times):
-        if slots[i] != UNKNOWN:
+        if slots[i] >= FAINT:
             mean, peak = means[slots[i]], peaks[slots[i]]
             places[i] += _summit(mean, HALF + peak, 0, mean[HALF + peak]) - HALF
             if clean[i]:

@@ -23,7 +23,7 @@ _LEAST_BELIEF, _MOST_IGNORANCE = 0.4, 0.55
 class Published:
     """Fuses, at each sample, the leads' correlations with six parts of their average beat."""
 
-    hop, ahead, behind, learning = 10.0, 1.0, 0.0, 20.0
+    hop, ahead, behind, learning = 10.0, 2.0, 0.0, 20.0
 
     def __init__(self, fs: float) -> None:
         self._fs, self._half = fs, round(_HALF * fs)

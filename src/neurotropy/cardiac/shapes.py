@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from neurotropy.cardiac.bands import BANDS, HALF, TAPER, Bands, Floats, likelihood_ratios
 from neurotropy.compiled import kernel
 
-# Slot 0 is a beat of unknown shape, and slot 1 the dominant shape grown faint. Learnt shapes follow.
-UNKNOWN, FAINT, LEARNT, _SLOTS = 0, 1, 2, 10
+# The first slots are a beat of unknown shape, a wide one, and the dominant shape grown faint. Learnt shapes follow.
+UNKNOWN, WIDE, FAINT, LEARNT, _SLOTS = 0, 1, 2, 3, 11
+_WIDE_ENERGY = (2.5, 0.8, 0.08, 0.02)  # in each band, against a dominant beat's
 _UNKNOWN_ENERGY, _FAINT_GAIN = 0.6, 0.3
-_UNKNOWN_BIAS, _FAINT_BIAS, _OTHER_BIAS = 1.3, -3.0, 1.0  # log odds
+_UNKNOWN_BIAS, _WIDE_BIAS, _FAINT_BIAS, _OTHER_BIAS = 3.0, 0.0, -6.0, 1.0  # log odds
 _MEMORY, _DRIFT, _JITTER = 0.99, 0.003, 0.08  # per beat: of the counts; of a shape's energy, lasting and passing
 _ALIKE = 0.85  # the correlation from which two shapes are of one kind
 _EARLY, _LATE = 4, 14  # samples: from this far before the centre, a peak's worth falls by 1/e in this many
@@ -132,7 +133,7 @@ def _derive(
     dominant: int,
     used: NDArray[np.intp],
 ) -> None:
-    """Take the level from the dominant kind's most used shape, and make the unknown and the faint shape to suit."""
+    """Take the level from the dominant kind's most used shape, and make the shapes that are not learnt to suit."""
     uses, present = np.zeros(_SLOTS), UNKNOWN
     for slot in used:
         uses[slot] += kinds[slot] == 0
@@ -142,6 +143,7 @@ def _derive(
         if band < BANDS:
             level[lead, band] = energies[present if present >= LEARNT else dominant, lead, band]
             variances[UNKNOWN, lead, band] = _UNKNOWN_ENERGY * level[lead, band]
+            variances[WIDE, lead, band] = _WIDE_ENERGY[band] * level[lead, band]
         variances[FAINT, lead, band] = _FAINT_GAIN**2 * 0.1 * energies[dominant, lead, band]
         for k in range(len(TAPER)):
             means[FAINT, lead, band, k] = _FAINT_GAIN * means[dominant, lead, band, k]
@@ -150,7 +152,8 @@ def _derive(
 @kernel()
 def _in_use(counts: NDArray[np.float64], kinds: NDArray[np.int64]) -> tuple[NDArray[np.intp], Floats]:
     slots, bias, totals, used = np.zeros(_SLOTS, np.intp), np.empty((_SLOTS, 1), np.float32), np.ones(2), LEARNT
-    slots[FAINT], bias[UNKNOWN, 0], bias[FAINT, 0] = FAINT, _UNKNOWN_BIAS, _FAINT_BIAS
+    slots[WIDE], slots[FAINT] = WIDE, FAINT
+    bias[UNKNOWN, 0], bias[WIDE, 0], bias[FAINT, 0] = _UNKNOWN_BIAS, _WIDE_BIAS, _FAINT_BIAS
     for slot in range(_SLOTS):
         totals[kinds[slot]] += counts[slot]
     for slot in range(_SLOTS):

@@ -8,14 +8,17 @@ from numpy.typing import NDArray
 
 from neurotropy.cardiac.bands import BANDS, HALF, RATE, Bands, Floats, noise_energy
 from neurotropy.cardiac.rhythm import Rhythm
-from neurotropy.cardiac.shapes import LEARNT, UNKNOWN, Shapes
+from neurotropy.cardiac.shapes import LEARNT, UNKNOWN, WIDE, Shapes
 from neurotropy.compiled import kernel
 
 MARGIN = RATE  # samples at each end of a window that only serve the filters and the noise estimate
 _LEAST, _APART = -5.0, 6  # a candidate has this evidence, and none better of its kind within this many samples
 # Noise that rivals the beats also mimics them. This is its cost in log odds, to a dominant beat and to another,
 # and to another for each log unit by which it is the smaller.
-_DOMINANT_COST, _OTHER_COST, _SMALL_COST = 3.5, 11.0, 12.0
+_DOMINANT_COST, _OTHER_COST, _SMALL_COST = 5.5, 11.0, 20.0
+# A new wide beat may be motion, if the lowest band is noisy; or a T wave, if its log amplitude is under this.
+_MOTION_COST, _T_WAVE_COST, _T_WAVE_SIZE = 20.0, 12.0, -1.1
+_SEEDING = 0.4  # of the noise, while no shape is known: in a fast heart, the beats themselves pass for noise
 _SURE, _CLEAR = 0.9, 3.0  # the probability and evidence with which a beat may start a shape
 
 
@@ -43,7 +46,8 @@ class Tracker:
         tracker = cls(_peak_energy(bands))
         for _ in range(3):
             noise = tracker.noise(bands)
-            tracker.learn(bands, noise, tracker.choose(bands, noise))
+            seeding = not tracker.shapes.counts.any()
+            tracker.learn(bands, noise, tracker.choose(bands, noise * _SEEDING if seeding else noise))
             tracker.rhythm.rewind()
             counts = tracker.shapes.counts
             counts[counts < min(1.5, counts.max())] = 0  # a shape seen once would only find itself again
@@ -57,7 +61,7 @@ class Tracker:
         slots, odds = self.shapes.evidence(bands, noise)
         t, rows, between = _peaks(odds, self.shapes.kinds[slots], bands.live)
         slots = slots[rows]
-        candidates, cost = _describe(*bands[1:4], noise, self.shapes.level, t, self.shapes.kinds[slots])
+        candidates, cost = _describe(*bands[1:4], noise, self.shapes.level, t, slots, self.shapes.kinds[slots])
         evidence = odds[rows, t] - cost
         chosen, probability = self.rhythm.choose(candidates, evidence, bands.origin + odds.shape[1] - MARGIN)
         return Choice(candidates[chosen], t[chosen], slots[chosen], evidence[chosen], probability, between[chosen])
@@ -130,12 +134,13 @@ def _describe(
     noise: Floats,
     level: Floats,
     times: NDArray[np.int64],
+    slots: NDArray[np.intp],
     kinds: NDArray[np.int64],
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return each candidate's time, kind and log amplitude against a dominant beat; and what the noise costs it."""
     candidates, cost = np.empty((len(times), 3)), np.empty(len(times))
     for i, t in enumerate(times):
-        seen, usual, least_share = 1e-9, 1e-9, 1.0
+        seen, usual, least_share, least_low = 1e-9, 1e-9, 1.0, 1.0
         for lead in range(len(energy)):
             share = 0.0
             for band in range(BANDS if live[lead, t] else 0):
@@ -143,7 +148,11 @@ def _describe(
                 share += noise[lead, band, t] / both / BANDS
                 if band > 0:  # T waves fill the lowest band
                     seen, usual = seen + energy[lead, band, t] / both, usual + level[lead, band] / both
-            least_share = min(least_share, share if live[lead, t] else 1.0)
+            if live[lead, t]:
+                least_share = min(least_share, share)
+                least_low = min(least_low, noise[lead, 0, t] / (level[lead, 0] + noise[lead, 0, t]))
         candidates[i, 0], candidates[i, 1], candidates[i, 2] = origin + t, kinds[i], math.log(seen / usual) / 2
         cost[i] = least_share * (_OTHER_COST + _SMALL_COST * max(-candidates[i, 2], 0) if kinds[i] else _DOMINANT_COST)
+        if slots[i] == WIDE:
+            cost[i] += _MOTION_COST * least_low + _T_WAVE_COST * max(_T_WAVE_SIZE - candidates[i, 2], 0)
     return candidates, cost

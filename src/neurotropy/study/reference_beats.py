@@ -48,6 +48,8 @@ def _from_annotations(path: Path, fs: float) -> NDArray[np.float64]:
     import wfdb
 
     try:
+        if not path.read_bytes().endswith(bytes(2)):  # the format's end mark; wfdb reads any bytes as annotations
+            raise ValueError
         marks = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
     except (ValueError, LookupError, TypeError, OSError):
         raise InputError(f"{path} cannot be read as WFDB annotations. {_FORMS}") from None
