@@ -8,8 +8,9 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,13 +36,13 @@ from neurotropy.threads import map_threads, thread_limit  # noqa: E402
 FS = 256
 SECONDS = 120
 FILTER = {"bandpass": [1, 45], "resample": 128}
-CLEANINGS = {
+CLEANINGS: dict[str, dict[str, Any]] = {
     "band-pass alone": {},
     "`reject = 150`": {"reject": 150},
     "`asr = true`": {"asr": True},
     "both": {"asr": True, "reject": 150},
 }
-MEASURES = {
+MEASURES: dict[str, Callable[[np.ndarray], Any]] = {
     "sample entropy": nt.sample_entropy,
     "Lempel-Ziv": nt.lempel_ziv,
     "Higuchi": nt.higuchi_fd,
@@ -139,7 +140,7 @@ def speed(path: Path) -> None:
         ("read, find dead time, epoch", {}, peer),
         ("the same, with 1-45 Hz and 128 Hz", FILTER, lambda: peer().filter(1, 45).resample(128)),
     ]
-    times = ((name, best_time(lambda s=own: read_epochs(path, s)), best_time(other)) for name, own, other in cases)
+    times = ((name, best_time(partial(read_epochs, path, own)), best_time(other)) for name, own, other in cases)
     print("One hour of 19 channels at 256 Hz, on one core. In the first row MNE only reads.\n")
     rows = ([name, f"{ours:.3f}", f"{theirs:.3f}", f"{ours / theirs:.2f}"] for name, ours, theirs in times)
     print_table(["work", "neurotropy (s)", "MNE (s)", "neurotropy / MNE"], rows)

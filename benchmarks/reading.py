@@ -1,6 +1,6 @@
 """Reading speed against MNE and pandas, and the memory that a day-long file takes. The signals are simulated.
 
-Times are processor seconds, summed over threads.
+Times are processor seconds, on one thread.
 """
 
 import multiprocessing
@@ -51,7 +51,7 @@ def read_epochs(path: Path) -> int:
 
 
 def compare(task: str, ours: Callable[[], object], peer: str, theirs: Callable[[], object]) -> list[str]:
-    our_time, their_time = best_time(ours), best_time(theirs)
+    our_time, their_time = best_time(ours, repeats=7), best_time(theirs, repeats=7)
     return [task, f"{our_time:.3f}", peer, f"{their_time:.3f}", f"{our_time / their_time:.2f}"]
 
 
@@ -95,7 +95,8 @@ def main(folder: Path) -> None:
             lambda: pd.read_csv(csv),
         ),
     ]
-    print_table(["task", "neurotropy (s)", "peer", "peer (s)", "time ratio"], (compare(*task) for task in tasks))
+    with thread_limit(1):
+        print_table(["task", "neurotropy (s)", "peer", "peer (s)", "time ratio"], (compare(*task) for task in tasks))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import neurotropy as nt
 from neurotropy.errors import Problems
+from neurotropy.recordings.events import read_events
 from neurotropy.recordings.opening import find_recordings, input_files, open_sources
 from tests.recordings.files import opened
 
@@ -83,6 +84,12 @@ def test_annotations_equal_mnes(data, name):
         ("formats/bids/tiny_bids/sub-01/ses-eeg/eeg/sub-01_ses-eeg_task-rest_eeg.vhdr", 63, "Fp1", "PO10 GSR HEOG"),
     ],
 )
+def test_a_hypnogram_serves_as_an_events_file(data):
+    path = data / "formats/edf/SC4001EC-Hypnogram.edf"
+    notes = mne.read_annotations(path)
+    assert read_events(path, Problems()) == list(zip(notes.onset, notes.duration, notes.description, strict=True))
+
+
 def test_only_scalp_eeg_is_read_by_default(data, name, count, present, absent):
     channels = opened(data / name)[0].channels
     assert len(channels) == count

@@ -6,7 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from neurotropy.errors import InputError, Problems, listing
+from neurotropy.recordings.decoding import read_bytes
 from neurotropy.recordings.delimited import column_key, read_numbers, read_table
+from neurotropy.recordings.formats import edf
 from neurotropy.recordings.source import Annotation
 
 _SECONDS = ("", " (s)", " [s]", "_s", " (sec)", " (seconds)")
@@ -18,7 +20,10 @@ _EMPTY = {"", "n/a", "na", "nan"}
 
 
 def read_events(path: Path, problems: Problems) -> list[Annotation]:
-    """Read the columns ``onset`` or ``start``, ``duration`` or ``stop``, and ``trial_type`` or ``label``."""
+    """Read the columns ``onset`` or ``start``, ``duration`` or ``stop``, and ``trial_type`` or ``label``; or EDF+."""
+    if path.suffix.lower() in (".edf", ".bdf"):
+        read_bytes(path, 1)  # says why, if it cannot be opened
+        return edf.read_annotations(path, problems)
     table = read_table(path, problems, expected=[*_ONSET, *_DURATION, *_STOP, *_LABEL]).rename(columns=column_key)
     onset, duration, stop, label = (_first(table, names) for names in (_ONSET, _DURATION, _STOP, _LABEL))
     others = [name for name in table if name not in (onset, duration, stop)]

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from neurotropy.errors import InputError, Problems
@@ -45,7 +46,7 @@ def sniff_layout(path: Path, problems: Problems) -> Layout:
     rows = [split_line(line, separator) for line in lines]
     skip = _first_row_of_numbers(rows, lines, separator, body)
     cells = [cell for row in rows[skip : skip + 100] for cell in row[:64]]
-    cells += [cell for line in later[::4] for cell in split_line(line, separator)[:64]]
+    cells += [cell for line in later[::2] for cell in split_line(line, separator)[:64]]
     decimal, doubtful = find_notation(cells)
     if doubtful and decimal == ",":
         problems.warn(f"{path.name}: the comma in {doubtful!r} was read as a decimal mark, not a mark of thousands.")
@@ -70,7 +71,7 @@ def _first_lines(path: Path, encoding: str) -> list[str]:
     size = 0
     with path.open(encoding=encoding, errors="replace") as file:
         for line in file:
-            most = _MOST_CHARACTERS if _holds_numbers(line[:200]) else 100_000
+            most = _MOST_CHARACTERS if len(line) <= _MOST_CHARACTERS or _holds_numbers(line[:200]) else 100_000
             whole = len(line) <= most
             lines.append(line.rstrip("\n\x1a") if whole else re.sub(r"[\s;,|][^\s;,|]*$", "", line[:most]))
             size += len(line)
@@ -86,15 +87,16 @@ def _later_lines(path: Path, encoding: str) -> list[str]:
         start = file.read(4)  # any byte-order mark
         for share in (0.3, 0.6, 0.9):
             file.seek(int(share * path.stat().st_size) // 4 * 4)
-            lines += re.split(r"[\r\n]+", (start + file.read(16_384)).decode(encoding, "replace"))[2:-1][:60]
+            lines += re.split(r"[\r\n]+", (start + file.read(16_384)).decode(encoding, "replace"))[2:-1][:20]
     return lines
 
 
 def _holds_numbers(line: str) -> bool:
     """Tell whether at least half of the filled cells are numbers; the others may be a label or a time of day."""
-    cells = re.split(r'[\s;,|"]+', line)
-    filled = [cell for cell in cells[:64] if not is_missing(cell) and not re.fullmatch(r"\d+[:/-]\d.*", cell)]
-    return bool(filled) and 2 * sum(map(resembles_number, filled)) >= len(filled)
+    cells = re.split(r'[\s;,|"]+', line)[:64]
+    others = [cell for cell in cells if not resembles_number(cell)]
+    words = [cell for cell in others if not is_missing(cell) and not re.fullmatch(r"\d+[:/-]\d.*", cell)]
+    return len(cells) - len(others) >= max(1, len(words))
 
 
 def _find_separator(body: list[str], lines: list[str], path: Path) -> str:
@@ -142,7 +144,7 @@ def _first_row_of_numbers(rows: list[list[str]], lines: list[str], separator: st
     def is_heading(cells: list[str]) -> bool:
         return not any(map(is_number, cells)) and any(cell[:1].isalpha() and not is_missing(cell) for cell in cells)
 
-    fitting = [i for i, line in enumerate(lines) if fits(rows[i], line)]
+    fitting = list(islice((i for i, line in enumerate(lines) if fits(rows[i], line)), 20))
     # A lone line of numbers with a heading under it belongs to the title, such as a rate on a line of its own.
     starts = (i for i in fitting if not (i + 1 < len(rows) and is_heading(rows[i + 1]) and i != fitting[-1]))
     first = next(starts, lines.index(body[0]) if body[0] in lines else len(lines) - 1)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 _PLAIN = str.maketrans("−–’\u00a0\u202f０１２３４５６７８９．－", "--'  0123456789.-")
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"
+_SIMPLE = re.compile(r"-?[0-9]{1,20}(?:[.,][0-9]*)?(?:[eE][+-]?[0-9]{1,2})?")  # nearly every cell, and quick to tell
 _PATTERNS = {
     mark: re.compile(
         rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?P<group>[{other}' ])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*)"
@@ -35,7 +36,7 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+    return bool(_SIMPLE.fullmatch(cell)) or parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
 def resembles_number(cell: str) -> bool:

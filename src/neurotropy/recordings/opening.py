@@ -151,7 +151,9 @@ def _explained(path: Path, format_name: str) -> Iterator[None]:
             "copy or export it again. If it is, run it in a study, as EDF, which is read in blocks."
         ) from error
     except Exception as error:
-        needed = re.search(r"the (?:module )?(\w+)(?: module| library)? is needed|No module named '(\w+)", str(error))
+        needed = re.search(
+            r"the (?:module )?(\w+)\S*(?: module| library)? is needed|No module named '(\w+)", str(error)
+        )
         if needed:
             package = needed[1] or needed[2]
             raise InputError(f"{path.name}: this format needs another package. Run: pip install {package}") from error

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import neurotropy as nt
+from neurotropy.recordings.formats import cells
 from tests.recordings.files import FS, NAMES, noise, opened
 
 TABLE = pd.DataFrame(noise().T, columns=NAMES)
@@ -75,6 +76,14 @@ def test_each_way_of_saving_gives_the_same_samples(tmp_path, content, names):
     source, samples, _ = opened(saved(tmp_path, content), fs=FS)
     assert (source.channels, len(source.segments)) == (names, 1)
     assert_allclose(samples, noise(), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "way", ["byte-order mark", "UTF-16", "Windows line ends", "aligned with spaces", "title rows", "empty lines"]
+)
+def test_the_parts_of_a_long_file_join_without_a_seam(tmp_path, monkeypatch, way):
+    monkeypatch.setattr(cells, "_PART_BYTES", 501)
+    assert_array_equal(opened(saved(tmp_path, NAMED[way]), fs=FS)[1], noise())
 
 
 def test_a_workbook_gives_the_same_samples(tmp_path):
@@ -213,10 +222,11 @@ def test_repairs_are_reported_with_their_line(tmp_path, content, warning, missin
         (with_line(PLAIN, 300, "1,2"), "line 300 does not have 3 values"),
         (PLAIN.replace(".", ","), "3 names"),
         (TABLE.assign(time=TABLE.index / FS)[::-1].to_csv(index=False), "not in order"),
+        (",0,1,2,3,4\n\n", "holds no samples"),
         (TABLE.melt(var_name="channel")[:-1].to_csv(index=False), "a column for each channel"),
         (re.sub(r"-([\d.]+)", r"(\1)", PLAIN), "numbers in another style"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_what_cannot_be_repaired_is_refused(tmp_path, content, reason):
     with pytest.raises(nt.InputError, match=reason):

@@ -1,6 +1,5 @@
 """The cells of a text export as arrays: quickly where the table is regular, and line by line where it is not."""
 
-import io
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -14,8 +13,14 @@ from pyarrow import csv
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.recordings.layout import SPACES, Layout, is_comment, split_line
 from neurotropy.recordings.numerals import MISSING, is_missing, is_number, parse_number, resembles_number
+from neurotropy.threads import map_threads
 
 _MOST_STRAY = 0.05
+_PART_BYTES, _PARTS_AT_ONCE = 1 << 20, 12
+
+
+class _IrregularError(Exception):
+    """The table has to be read line by line."""
 
 
 def body_lines(path: Path, layout: Layout) -> Iterator[tuple[int, str]]:
@@ -62,46 +67,80 @@ def _read_regular(path: Path, layout: Layout, numeric: list[bool]) -> list[NDArr
     """Read with Arrow's parser, which accepts only rows of one width and cells of the expected type."""
     names = [str(index) for index in range(len(numeric))]
     types = {name: pa.float64() if is_numeric else pa.string() for name, is_numeric in zip(names, numeric, strict=True)}
-    source: io.BytesIO | pa.NativeFile
-    if layout.separator == SPACES and len(names) > 1:
-        source = io.BytesIO("\n".join("\t".join(line.split()) for _, line in body_lines(path, layout)).encode())
-        skip, encoding = 0, "utf8"
-    else:
-        source, skip, encoding = pa.OSFile(str(path)), layout.skip, layout.encoding.removesuffix("-sig")
-    reading = csv.ReadOptions(use_threads=False, skip_rows=skip, column_names=names, encoding=encoding)
     delimiter = "\t" if layout.separator == SPACES else layout.separator
     parsing = csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=len(names) > 1)
-    converting = csv.ConvertOptions(column_types=types, null_values=MISSING, decimal_point=layout.decimal)
+
+    def parse(part: bytes, missing: list[str]) -> pa.Table:
+        reading = csv.ReadOptions(use_threads=False, column_names=names, block_size=len(part) + 1)
+        converting = csv.ConvertOptions(column_types=types, null_values=missing, decimal_point=layout.decimal)
+        return csv.read_csv(pa.BufferReader(part), reading, parsing, converting)
+
+    def read_part(part: bytes) -> list[NDArray[Any]]:
+        if layout.separator == SPACES and len(names) > 1:
+            part = b"\n".join(b"\t".join(line.split()) for line in part.splitlines()) + b"\n"
+        try:
+            table = parse(part, [])  # a tenth faster, and most parts lack no sample
+        except pa.ArrowInvalid:
+            table = parse(part, MISSING)
+        if len(names) == 1 and table[0].null_count:
+            raise _IrregularError  # an empty line, or a missing sample
+        return [
+            _finite(cells.to_numpy()) if flag else _texts(cells)
+            for cells, flag in zip(table.columns, numeric, strict=True)
+        ]
+
+    def read_parts() -> Iterator[list[NDArray[Any]]]:
+        parts = _parts(path, layout)
+        while some := list(islice(parts, _PARTS_AT_ONCE)):
+            yield from map_threads(read_part, some) if len(some) > 1 else map(read_part, some)
+
     try:
-        with source, csv.open_csv(source, reading, parsing, converting) as batches:
-            return _gather(batches, numeric, path.stat().st_size / reading.block_size)
-    except (pa.ArrowException, UnicodeError):
+        return _gather(read_parts(), numeric, path.stat().st_size / _PART_BYTES)
+    except (pa.ArrowException, UnicodeError, _IrregularError):
         return None
 
 
-def _gather(batches: Iterable[pa.RecordBatch], numeric: list[bool], expected: float) -> list[NDArray[Any]] | None:
-    """Copy about ``expected`` batches into whole columns as they come, so that the table is in memory only once."""
-    columns: list[NDArray[Any]] = [np.empty(0, dtype=np.float64 if flag else object) for flag in numeric]
-    filled = 0
-    for batch in batches:
-        if len(numeric) == 1 and batch[0].null_count:
-            return None  # an empty line, or a missing sample
-        stop = filled + len(batch)
-        for index, cells in enumerate(batch.columns):
-            if stop > len(columns[index]):
-                grown = np.empty(int(stop * (1.5 if filled else 1.1 * max(1, expected))), columns[index].dtype)
-                grown[:filled] = columns[index][:filled]
-                columns[index] = grown
-            if numeric[index]:
-                columns[index][filled:stop] = _finite(cells.to_numpy(zero_copy_only=False))
-                continue
-            encoded = cells.dictionary_encode()
-            texts = [text.strip() for text in encoded.dictionary.to_pylist()]
-            if any("\n" in text or "\r" in text for text in texts):
-                return None  # a stray quotation mark has swallowed rows
-            columns[index][filled:stop] = np.array(texts, dtype=object)[encoded.indices.to_numpy()]
+def _parts(path: Path, layout: Layout) -> Iterator[bytes]:
+    """Yield the lines from the first row of numbers on, many at a time, in UTF-8."""
+    with path.open(encoding=layout.encoding, errors="surrogateescape", newline="") as text:
+        skipped = "".join(islice(text, layout.skip))
+        if not layout.encoding.startswith("utf-8"):
+            while lines := text.readlines(_PART_BYTES):
+                yield "".join(lines).encode()
+            return
+    with path.open("rb") as file:
+        file.seek(len(skipped.encode(layout.encoding, errors="surrogateescape")))
+        while part := file.read(_PART_BYTES):
+            yield part + file.readline()
+
+
+def _texts(cells: pa.ChunkedArray) -> NDArray[Any]:
+    encoded = cells.combine_chunks().dictionary_encode()
+    texts = [text.strip() for text in encoded.dictionary.to_pylist()]
+    if any("\n" in text or "\r" in text for text in texts):
+        raise _IrregularError  # a stray quotation mark has swallowed rows
+    return np.array(texts, dtype=object)[encoded.indices.to_numpy()]
+
+
+def _gather(parts: Iterable[list[NDArray[Any]]], numeric: list[bool], expected: float) -> list[NDArray[Any]]:
+    """Copy about ``expected`` parts into whole columns as they come, so that the table is in memory only once."""
+    columns, filled = _allocate(numeric, 0), 0
+    for part in parts:
+        stop = filled + len(part[0])
+        if stop > len(columns[0]):
+            grown = _allocate(numeric, int(stop * (1.5 if filled else 1.1 * max(1, expected))))
+            for old, new in zip(columns, grown, strict=True):
+                new[:filled] = old[:filled]
+            columns = grown
+        for column, cells in zip(columns, part, strict=True):
+            column[filled:stop] = cells
         filled = stop
     return [column[:filled] for column in columns]
+
+
+def _allocate(numeric: list[bool], length: int) -> list[NDArray[Any]]:
+    rows = iter(np.empty((sum(numeric), length)))  # the system provides one large block far faster than many
+    return [next(rows) if flag else np.empty(length, dtype=object) for flag in numeric]
 
 
 def _read_irregular(path: Path, layout: Layout, numeric: list[bool], problems: Problems) -> list[NDArray[Any]]:

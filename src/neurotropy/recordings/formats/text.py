@@ -113,7 +113,9 @@ def _is_title(names: list[str], layout: Layout) -> bool:
 
 def _from_columns(path: Path, layout: Layout, names: list[str], units: list[str], problems: Problems) -> list[Column]:
     rows = [split_line(line, layout.separator) for _, line in islice(body_lines(path, layout), _SAMPLE_LINES)]
-    width = Counter(len(cells) for cells in rows if any(cells)).most_common(1)[0][0]
+    if not (widths := Counter(len(cells) for cells in rows if any(cells))):
+        return []
+    width = widths.most_common(1)[0][0]
     if len(heading := _last_line(layout)) == width + 1 and heading[-1] == "Elements":
         names, width = heading, width + 1  # Mind Monitor omits its column of events from the other rows
     sample = [(cells + [""] * width)[:width] for cells in rows]

@@ -51,10 +51,10 @@ def detect(source: Source, stretches: list[Stretch], problems: Problems) -> set[
         return set()
     amplitude, noise, likeness = np.nanmedian(traits[:, :, judged], axis=0)
     can_correlate = len(judged) >= _FEWEST_TO_CORRELATE and np.median(likeness) > _RELATED
-    verdicts: dict[str, np.ndarray] = {
+    verdicts = {
         "far larger than the other channels": _stands_out(amplitude),
         f"far noisier above {_FAST:g} Hz than the other channels": _stands_out(noise),
-        "unrelated to every other channel": (likeness < _UNRELATED) & can_correlate,
+        "unrelated to every other channel": likeness < (_UNRELATED if can_correlate else 0),
     }
     bad = {}
     for position, channel in enumerate(judged.tolist()):
