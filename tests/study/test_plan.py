@@ -33,6 +33,7 @@ def plan(tmp_path_factory):
         ('[[measure]]\nname = "multiscale_entropy"\nscales = 1000000000', "past the limit"),
         (QUICK + '[epochs]\nseconds = "ten"', r"`epochs.seconds`.*but is 'ten'"),
         (QUICK.replace('["condition"]', '["conditon"]'), "Did you mean 'condition'"),
+        (QUICK + 'measures = "katz"', "Did you mean 'katz_fd'"),
         ('measure = "absent:f"', "cannot be loaded"),
         ('measure = "probe:absent"', "no function 'absent'"),
         ('measure = ["katz_fd", "katz_fd"]', "own `label`"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from neurotropy.errors import InputError, Problems
+from neurotropy.errors import InputError, Problems, suggest
 from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import resolve_measures, with_dead_time
 from neurotropy.measures.bank import FilterBank
@@ -13,7 +13,7 @@ from neurotropy.prediction.checks import check_prediction
 from neurotropy.recordings.delimited import read_text
 from neurotropy.recordings.sheet import Sheet, read_sheet
 from neurotropy.settings import parse
-from neurotropy.stats.design import check_comparison
+from neurotropy.stats.design import check_comparison, match_name
 from neurotropy.storage import check_format_version
 from neurotropy.study.changing_targets import with_changing_targets
 from neurotropy.study.presets import apply_preset
@@ -56,9 +56,12 @@ def plan_study(path: Path, *, root: Path | None = None, output: Path | None = No
         faults.append(f"{path}: {error}")
     if unreadable:
         raise InputError("\n".join([*faults, unreadable]))
+    labels = None if faults else [request.label for request in recipe.requests]
     for comparison in study.compare:
         check_comparison(comparison, sheet.factors, problems)
-    labels = None if faults else [request.label for request in recipe.requests]
+        for name in comparison.measures:
+            if labels and match_name(name, labels) is None:
+                problems.error(comparison.about(f"there is no measure {name!r}. {suggest(name, labels)}"))
     for prediction in study.predict:
         check_prediction(prediction, sheet.factors, problems, measures=labels)
     if faults := faults + [f"{path}: {problem.message}" for problem in problems if problem.level == "error"]:
@@ -82,7 +85,7 @@ def recipe_of(study: Study, folder: Path) -> Recipe:
 
 
 def missing_file(path: Path) -> str:
-    return f"{path} does not exist. Correct its name in the sheet, or give the recordings' folder with --root."
+    return f"{path} does not exist. Correct its name or, in a study, give the recordings' folder with --root."
 
 
 def _near(folder: Path, written: str) -> Path:
