@@ -49,6 +49,12 @@ def test_brainvision_eeglab_fif_and_gdf_equal_mne(data):
             assert_allclose(samples[rows], raw.get_data(rows) * 1e6, rtol=1e-12, err_msg=path.name)
 
 
+def test_a_hypnogram_serves_as_an_events_file(data):
+    path = data / "formats/edf/SC4001EC-Hypnogram.edf"
+    notes = mne.read_annotations(path)
+    assert read_events(path, Problems()) == list(zip(notes.onset, notes.duration, notes.description, strict=True))
+
+
 def test_epochs_are_kept_apart(data):
     path = data / "formats/eeglab/test_epochs_onefile.set"
     recording, epochs = nt.read(path), mne.read_epochs_eeglab(path, verbose="error").get_data()
@@ -84,12 +90,6 @@ def test_annotations_equal_mnes(data, name):
         ("formats/bids/tiny_bids/sub-01/ses-eeg/eeg/sub-01_ses-eeg_task-rest_eeg.vhdr", 63, "Fp1", "PO10 GSR HEOG"),
     ],
 )
-def test_a_hypnogram_serves_as_an_events_file(data):
-    path = data / "formats/edf/SC4001EC-Hypnogram.edf"
-    notes = mne.read_annotations(path)
-    assert read_events(path, Problems()) == list(zip(notes.onset, notes.duration, notes.description, strict=True))
-
-
 def test_only_scalp_eeg_is_read_by_default(data, name, count, present, absent):
     channels = opened(data / name)[0].channels
     assert len(channels) == count

@@ -54,7 +54,7 @@ def detect(source: Source, stretches: list[Stretch], problems: Problems) -> set[
     verdicts = {
         "far larger than the other channels": _stands_out(amplitude),
         f"far noisier above {_FAST:g} Hz than the other channels": _stands_out(noise),
-        "unrelated to every other channel": likeness < (_UNRELATED if can_correlate else 0),
+        "unrelated to every other channel": np.asarray((likeness < _UNRELATED) & can_correlate),
     }
     bad = {}
     for position, channel in enumerate(judged.tolist()):
