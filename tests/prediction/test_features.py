@@ -15,7 +15,7 @@ SCALES = pd.concat([long_table(v, FACTORS["recording"], scale=i + 1) for i, v in
 
 def features(summary, **settings):
     prediction = Prediction(target="group", **settings)
-    [columns] = plan_columns(prediction, summary, FACTORS, regions=None, signals={}, log=Problems()).values()
+    [columns] = plan_columns(prediction, summary, FACTORS, regions=None, signals={}, asked=[], log=Problems()).values()
     return pd.DataFrame(Matrix(columns).per_recording(summary).values, columns=[column.name for column in columns])
 
 

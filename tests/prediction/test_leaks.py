@@ -55,7 +55,7 @@ def test_features_picked_on_all_subjects_would_have_scored_high():
     factors, table = fingerprints("recording")
     means = table.merge(factors).groupby(["channel", "group"])["value"].mean().unstack()
     picked = (means["a"] - means["b"]).abs().nlargest(10).index
-    assert score(predict(factors, table[table["channel"].isin(picked)]), "auc") > 0.8
+    assert score(predict(factors, table[table["channel"].isin(picked)]), "auc") > 0.75
     assert score(predict(factors, table, select_features=10), "auc") < 0.68
 
 

@@ -1,4 +1,7 @@
+import shutil
+
 import edfio
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +9,7 @@ import pytest
 import neurotropy as nt
 from neurotropy.errors import InputError
 from neurotropy.study.plan import plan_study
+from tests.conftest import ROOT
 from tests.study.cohorts import write_study
 
 STUDY = """
@@ -64,3 +68,20 @@ def test_a_misspelt_feature_is_found_before_anything_is_measured(tmp_path):
     settings = 'preset = "activation"\n[[predict]]\ntarget = "annotation"\nfeatures = ["band_intensty"]'
     with pytest.raises(InputError, match="Did you mean 'band_intensity'"):
         plan_study(write_study(tmp_path, settings, seconds=1))
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_real_operations_are_labelled_by_their_bis_and_held_out_whole(data, tmp_path):
+    shutil.copy(ROOT / "examples" / "anaesthesia" / "recordings.csv", tmp_path)
+    settings = (
+        'measure = [{name = "permutation_entropy"}]\nepochs = {seconds = 30}\n[[predict]]\ntarget = "bis"\ncuts = 60'
+    )
+    (tmp_path / "study.toml").write_text(settings, encoding="utf-8")
+    results = nt.run(tmp_path / "study.toml", root=data / "anaesthesia", jobs=0)
+    with h5py.File(data / "anaesthesia" / "case5.mat", locking=False) as file:
+        bis = file["bis"][()].ravel()
+    rows = results.predictions.query("subject == 'case5'")
+    awake = [bis[int(start / 5) :][:6].mean() >= 60 for start in rows["start"]]
+    assert ((rows["actual"] == "60 and over") == awake).mean() > 0.9
+    assert results.predictions.groupby("subject")["fold"].nunique().tolist() == [1] * 8
+    assert results.scores.set_index("metric").loc["auc", "value"] > 0.75
