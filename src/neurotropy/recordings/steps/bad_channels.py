@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal
 
 from neurotropy.errors import Problems, listing
@@ -54,7 +55,7 @@ def detect(source: Source, stretches: list[Stretch], problems: Problems) -> set[
     verdicts = {
         "far larger than the other channels": _stands_out(amplitude),
         f"far noisier above {_FAST:g} Hz than the other channels": _stands_out(noise),
-        "unrelated to every other channel": np.asarray((likeness < _UNRELATED) & can_correlate),
+        "unrelated to every other channel": (likeness < _UNRELATED) & can_correlate,
     }
     bad = {}
     for position, channel in enumerate(judged.tolist()):
@@ -66,8 +67,8 @@ def detect(source: Source, stretches: list[Stretch], problems: Problems) -> set[
 
 def _describe(window: Samples, fs: float) -> Samples:
     """Return each channel's amplitude, its share of fast activity and its highest correlation with another."""
-    whole = np.isfinite(window).all(axis=1)
-    tapered = signal.detrend(np.where(whole[:, None], window, 0)) * signal.get_window("hann", window.shape[1])
+    whole = np.isfinite(window).all(axis=1, keepdims=True)
+    tapered = signal.detrend(np.where(whole, window, 0)) * signal.get_window("hann", window.shape[1])
     frequencies = np.fft.rfftfreq(window.shape[1], 1 / fs)
     in_band = (frequencies >= _BAND[0]) & (frequencies <= _BAND[1])
     spectrum = np.fft.rfft(tapered)[:, in_band]
@@ -79,7 +80,7 @@ def _describe(window: Samples, fs: float) -> Samples:
     return np.where(amplitude > 0, [amplitude, noise, likeness.max(axis=1)], np.nan)
 
 
-def _stands_out(values: Samples) -> np.ndarray:
+def _stands_out(values: Samples) -> NDArray[np.bool_]:
     centre = np.median(values)
     spread = 1.4826 * np.median(np.abs(values - centre))
     return values > max(centre + _Z * spread, _RATIO * centre)
