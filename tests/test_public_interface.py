@@ -1,5 +1,6 @@
 """What users' programs may rely on. public_interface.txt only ever grows."""
 
+import inspect
 import subprocess
 import sys
 from pathlib import Path
@@ -12,14 +13,24 @@ from neurotropy.study.presets import preset_names
 from scripts.generate_docs import TABLES, call_form, public_objects
 
 
+def signature_lines(name, member):
+    """Each parameter has its own line, so that a new option adds a line and changes none."""
+    yield name
+    parameters = inspect.signature(member).parameters.values() if call_form(member) else []
+    for place, parameter in enumerate(p for p in parameters if p.name != "self"):
+        position = "" if parameter.kind is parameter.KEYWORD_ONLY else f"{place}: "
+        yield f"{name} {position}{parameter.replace(annotation=parameter.empty)}"
+
+
 def interface():
-    lines = [f"nt.{name}{call_form(member)}" for name, member in public_objects()]
+    lines = [line for name, member in public_objects() for line in signature_lines(f"nt.{name}", member)]
     for name, command in typer.main.get_command(app).commands.items():
         lines += [f"neurotropy {name} {flag}" for parameter in command.params for flag in parameter.opts] or [
             f"neurotropy {name}"
         ]
     lines += [f"setting {model.__name__}.{name}" for model in TABLES.values() for name in model.model_fields]
-    lines += [f"measure {name}({measure.options_text})" for name, measure in MEASURES.items()]
+    for name, measure in MEASURES.items():
+        lines += [f"measure {name}", *(f"measure {name} {key}={value!r}" for key, value in measure.defaults.items())]
     return lines + [f"preset {name}" for name in preset_names()]
 
 

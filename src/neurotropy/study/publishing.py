@@ -15,7 +15,7 @@ from neurotropy.study.folder import FORMAT_VERSION, PROVENANCE, ResultsFolder
 from neurotropy.study.results import column_types
 from neurotropy.version import code_version
 
-_LIBRARIES = ("numpy", "scipy", "numba", "mne", "edfio", "pandas", "pyarrow", "scikit-learn", "statsmodels")
+_LIBRARIES = ("numpy", "scipy", "numba", "mne", "edfio", "pandas", "pyarrow", "scikit-learn")
 
 
 def problem_table(problems: Problems) -> pd.DataFrame:
