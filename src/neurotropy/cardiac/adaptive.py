@@ -1,7 +1,6 @@
 """The adaptive detector: a tracker that is learnt from the recording, and learnt anew when it loses the beats."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from neurotropy.cardiac.bands import HALF, RATE, Bands, Floats, Resampler
 from neurotropy.cardiac.beats import Beats, merge_spans, spans_of
-from neurotropy.cardiac.credibility import CONVINCING, PLAUSIBLE, credibility, is_heart
+from neurotropy.cardiac.credibility import CONVINCING, PLAUSIBLE, credibility, has_wait, is_heart
 from neurotropy.cardiac.peaks import r_peaks
 from neurotropy.cardiac.shapes import LEARNT
 from neurotropy.cardiac.silence import Silence
@@ -20,7 +19,7 @@ from neurotropy.compiled import kernel
 _LOOK, _LESSON = 2 * RATE, 18 * RATE  # samples: the later beats that help to decide, and the window first learnt from
 _LONG_WAIT = 3 * RATE  # without a beat, after which a new tracker is tried
 # Trust lowers the credibility that a step needs. It is gained by each plausible step, and spent by each other.
-_FIRST_TRUST, _GAINED, _SPENT, _FORFEITED, _MOST_TRUST = 3.0, 2.0, 0.2, 1.0, 11.0
+_FIRST_TRUST, _GAINED, _SPENT, _FORFEITED, _MOST_TRUST = 4.0, 2.0, 0.2, 1.0, 11.0
 _STANDS_ALONE = 14.0  # the evidence of a dominant beat that is kept though those around it are not credible
 _SWAMPED = 2.0  # a beat's energy over the noise's, in the best band of the best lead
 _UNLIKE, _EARLY = 0.6, 0.85  # a correlation with the dominant shape; an interval over the next one
@@ -54,7 +53,7 @@ class Adaptive:
     def step(self, tape: Tape, first: int, stop: int) -> Beats:
         begin, end = round(first * RATE / self._fs), math.ceil(stop * RATE / self._fs)
         bands = self._resampler.bands(tape, begin - HALF // 2 - MARGIN, end + _LOOK + MARGIN)
-        origin, live = bands.source.origin, bands.source.live.any(axis=0)
+        origin, live = bands.source.origin, np.logical_or.reduce(bands.source.live)
         own_live, before = live[first - origin : stop - origin], self._tracker
         reading, credible = self._read(tape, bands, end) if own_live.any() else (None, False)
         beats = self._settle(reading, bands, end, credible) if reading else Beats(self._fs)
@@ -76,7 +75,7 @@ class Adaptive:
         """Read the window with the present tracker, or with a new one if that does clearly better. Is it believed?"""
         old = _Reading.of(self._tracker, bands) if self._tracker else None
         believed = old is not None and self._believes(old)
-        if old and believed and not _has_long_wait(bands, old.choice):
+        if old and believed and not has_wait(bands, old.choice, _LONG_WAIT):
             return old, True
         lessons = [bands]
         if not self._trust:
@@ -86,7 +85,7 @@ class Adaptive:
             new = _Reading.of(Tracker.learnt_from(lesson), lesson)
             if old and self._trust and not _is_better(new, old):
                 continue
-            if new.credibility > PLAUSIBLE and is_heart(new.tracker.shapes, lesson, new.choice):
+            if is_heart(new.tracker.shapes, lesson, new.choice, new.credibility):
                 if old:
                     new.tracker.rhythm.last[0] = old.tracker.rhythm.last[0]  # lest that beat be found again
                 self._tracker, self._trust = new.tracker, max(self._trust, _FIRST_TRUST)
@@ -141,14 +140,8 @@ def _uncertainty(
 def _swamped(reading: _Reading, bands: Bands, samples: NDArray[np.int64], fs: float) -> NDArray[np.bool_]:
     """Return at which of the stream's samples no lead could show a beat above its noise."""
     clear = (reading.tracker.shapes.level[..., None] > _SWAMPED * reading.noise).any(axis=1) & bands.live
-    return ~clear.any(axis=0)[(samples * (RATE / fs)).astype(np.intp) - bands.origin]
-
-
-def _has_long_wait(bands: Bands, choice: Choice) -> bool:
-    edges = [MARGIN, *choice.t.tolist(), bands.live.shape[1] - MARGIN]
-    waits = (bands.live[:, a:b] for a, b in pairwise(edges) if b - a > _LONG_WAIT)
-    return any(np.count_nonzero(live.any(axis=0)) > _LONG_WAIT for live in waits)
+    return np.logical_not(clear[:, (samples * (RATE / fs)).astype(np.intp) - bands.origin].any(axis=0))
 
 
 def _is_better(new: _Reading, old: _Reading) -> bool:
-    return new.credibility > CONVINCING and new.choice.evidence.sum() > 2 * old.choice.evidence.clip(0).sum()
+    return new.credibility > CONVINCING and bool(new.choice.evidence.sum() > 2 * old.choice.evidence.clip(0).sum())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,7 +44,8 @@ class Beats:
 
     def only(self, which: NDArray[np.bool_]) -> Self:
         """Return the beats for which ``which`` is True."""
-        return replace(self, **{name: getattr(self, name)[which] for name in _PER_BEAT})
+        columns: dict[str, Any] = {name: getattr(self, name)[which] for name in _PER_BEAT}
+        return replace(self, **columns)
 
     @classmethod
     def join(cls, parts: Iterable[Self]) -> Self:

@@ -1,6 +1,7 @@
 """Whether what a tracker found is a heart: clear beats, often enough, in some rhythm, and shaped like a QRS complex."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +12,12 @@ from neurotropy.cardiac.tracker import MARGIN, Choice
 from neurotropy.compiled import kernel
 
 # Beats of the first credibility need no closer look, and may oust a trusted tracker. The second starts a tracker.
-CONVINCING, PLAUSIBLE = 13.0, 8.5
+CONVINCING, PLAUSIBLE = 13.0, 7.0
 _LIKENESS_WORTH, _USUAL_LIKENESS = 27.0, 0.9
-_DISORDER_COST, _UNKNOWN_DISORDER = 7.0, 0.25
+_DISORDER_COST, _UNKNOWN_DISORDER = 4.0, 0.25
 _BLUNTNESS_COST, _SHARP, _LEAST_SHARPNESS = 1.5, 0.15, 0.003  # motion is blunt, and a pulse wave blunter still
 _SLOWEST = 20 / 60  # beats a second
+_STEADY = 2 * RATE  # beats that are only plausible must come this often, as stray peaks of noise do not
 _LEAST_RETURN, _RETURN = 0.3, round(0.2 * RATE)  # a QRS complex comes back by this share of its height, and a step not
 
 
@@ -32,8 +34,17 @@ def credibility(shapes: Shapes, bands: Bands, choice: Choice) -> float:
     return min(score + _LIKENESS_WORTH * (best - _USUAL_LIKENESS), CONVINCING)
 
 
-def is_heart(shapes: Shapes, bands: Bands, choice: Choice) -> bool:
-    """Whether the beats of the window that new shapes were learnt from come often enough, and look like a QRS."""
+def has_wait(bands: Bands, choice: Choice, samples: int) -> bool:
+    """Whether more than this many live samples pass without a beat."""
+    edges = [MARGIN, *choice.t.tolist(), bands.live.shape[1] - MARGIN]
+    waits = (bands.live[:, a:b] for a, b in pairwise(edges) if b - a > samples)
+    return any(np.count_nonzero(live.any(axis=0)) > samples for live in waits)
+
+
+def is_heart(shapes: Shapes, bands: Bands, choice: Choice, score: float) -> bool:
+    """Judge new shapes by the beats, of credibility ``score``, in the window that they were learnt from."""
+    if score <= PLAUSIBLE or (score <= CONVINCING and has_wait(bands, choice, _STEADY)):
+        return False
     seconds = np.count_nonzero(bands.live[:, MARGIN:-MARGIN].any(axis=0)) / RATE
     dominant = choice.t[choice.beats[:, 1] == 0]
     if len(dominant) < 2 or len(choice.t) < _SLOWEST * seconds or shapes.sharpness < _LEAST_SHARPNESS:

@@ -38,13 +38,13 @@ class Published:
             return Beats(self._fs, unusable=np.array([[first, stop]]))
         x, live, origin = tape.window(first - margin, stop + margin)
         masses = fuse(np.stack([*map(_masses, x, live, self._templates)], axis=1)).T
-        belief, ignorance, usable = masses[_QRS], masses[-1], live.any(axis=0)
+        belief, ignorance, usable = masses[_QRS], masses[-1], live[:, margin:-margin].any(axis=0)
         passed = (masses[:-1].argmax(axis=0) == _QRS) & (belief > _LEAST_BELIEF) & (ignorance < _MOST_IGNORANCE)
         height = np.where(passed, belief, 0)
         highest = ndimage.maximum_filter1d(height, 2 * round(_REFRACTORY * self._fs) + 1)
         t = np.flatnonzero(passed & (height == highest))
         t = t[(np.diff(t, prepend=-len(height)) > _REFRACTORY * self._fs) & (t >= margin) & (t < len(height) - margin)]
-        unusable = first + spans_of(~usable[margin:-margin])
+        unusable = first + spans_of(np.logical_not(usable))
         return Beats(self._fs, origin + t, belief[t], ignorance[t], np.zeros(len(t), np.bool_), unusable)
 
     def _learn(self, tape: Tape, first: int, stop: int) -> Floats | None:

@@ -12,7 +12,7 @@ from neurotropy.compiled import kernel
 UNKNOWN, WIDE, FAINT, LEARNT, _SLOTS = 0, 1, 2, 3, 11
 _WIDE_ENERGY = (2.5, 0.8, 0.08, 0.02)  # in each band, against a dominant beat's
 _UNKNOWN_ENERGY, _FAINT_GAIN = 0.6, 0.3
-_UNKNOWN_BIAS, _WIDE_BIAS, _FAINT_BIAS, _OTHER_BIAS = 3.0, 0.0, -6.0, 1.0  # log odds
+_UNKNOWN_BIAS, _WIDE_BIAS, _FAINT_BIAS, _OTHER_BIAS = 3.0, 1.5, -6.0, 1.0  # log odds
 _MEMORY, _DRIFT, _JITTER = 0.99, 0.003, 0.08  # per beat: of the counts; of a shape's energy, lasting and passing
 _ALIKE = 0.85  # the correlation from which two shapes are of one kind
 _EARLY, _LATE = 4, 14  # samples: from this far before the centre, a peak's worth falls by 1/e in this many

@@ -17,7 +17,8 @@ class Silence:
 
     def __init__(self, fs: float) -> None:
         self._fs, self._beat = fs, round(_BEAT * fs)
-        self._restart(0)
+        self._start = self._told = 0  # where the silence began, and up to where it has been reported
+        self._live = self._obscured = 0
 
     def lost(
         self, first: int, beats: list[int], sure: int, live: Mask, obscured: Callable[[slice], Mask]
@@ -36,9 +37,6 @@ class Silence:
                 spans.append((self._told, stop))
                 self._told = stop
             if beat is not None:
-                self._restart(beat + self._beat)
+                self._start = self._told = beat + self._beat
+                self._live = self._obscured = 0
         return spans
-
-    def _restart(self, start: int) -> None:
-        self._start = self._told = start
-        self._live = self._obscured = 0

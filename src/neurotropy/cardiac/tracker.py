@@ -15,11 +15,12 @@ MARGIN = RATE  # samples at each end of a window that only serve the filters and
 _LEAST, _APART = -5.0, 6  # a candidate has this evidence, and none better of its kind within this many samples
 # Noise that rivals the beats also mimics them. This is its cost in log odds, to a dominant beat and to another,
 # and to another for each log unit by which it is the smaller.
-_DOMINANT_COST, _OTHER_COST, _SMALL_COST = 5.5, 11.0, 20.0
+_DOMINANT_COST, _OTHER_COST, _SMALL_COST = 4.0, 18.0, 15.0
 # A new wide beat may be motion, if the lowest band is noisy; or a T wave, if its log amplitude is under this.
-_MOTION_COST, _T_WAVE_COST, _T_WAVE_SIZE = 20.0, 12.0, -1.1
-_SEEDING = 0.4  # of the noise, while no shape is known: in a fast heart, the beats themselves pass for noise
-_SURE, _CLEAR = 0.9, 3.0  # the probability and evidence with which a beat may start a shape
+_MOTION_COST, _T_WAVE_COST, _T_WAVE_SIZE = 5.0, 12.0, -1.1
+# Beats this few samples apart pass for noise until their shape is known, so they are first sought in less of it.
+_RACING, _RACING_NOISE = 0.45 * RATE, 0.4
+_SURE, _CLEAR = 0.9, 1.0  # the probability and evidence with which a beat may start a shape
 
 
 class Choice(NamedTuple):
@@ -33,7 +34,7 @@ class Choice(NamedTuple):
     between: NDArray[np.float64]  # how far the best fit lies past ``t``, as a fraction of a sample
 
     def only(self, which: NDArray[np.bool_]) -> Self:
-        return type(self)(*(column[which] for column in self))
+        return self._make(column[which] for column in self)
 
 
 class Tracker:
@@ -44,10 +45,12 @@ class Tracker:
     def learnt_from(cls, bands: Bands) -> Self:
         """Learn from nothing: start from the usual peak energy, and go over the window three times."""
         tracker = cls(_peak_energy(bands))
-        for _ in range(3):
+        for lesson in range(3):
             noise = tracker.noise(bands)
-            seeding = not tracker.shapes.counts.any()
-            tracker.learn(bands, noise, tracker.choose(bands, noise * _SEEDING if seeding else noise))
+            choice = tracker.choose(bands, noise if lesson else _RACING_NOISE * noise)
+            if not lesson and not _is_racing(choice.t):
+                choice = tracker.choose(bands, noise)
+            tracker.learn(bands, noise, choice)
             tracker.rhythm.rewind()
             counts = tracker.shapes.counts
             counts[counts < min(1.5, counts.max())] = 0  # a shape seen once would only find itself again
@@ -89,11 +92,18 @@ class Tracker:
         return (t + shift - _APART, int(slots[row])) if slots[row] >= LEARNT else (t, UNKNOWN)
 
 
+def _is_racing(t: NDArray[np.int64]) -> bool:
+    if len(t) < 6:
+        return False
+    short, long = np.quantile(np.diff(t), [0.2, 0.8])
+    return bool(long < min(_RACING, 1.2 * short))
+
+
 def _peak_energy(bands: Bands) -> Floats:
     """Return the median, over pieces of 2 s, of the highest energy in each live lead and band."""
     level = np.zeros(bands.energy.shape[:2], np.float32)
     for lead, (energy, live) in enumerate(zip(bands.energy, bands.live, strict=True)):
-        if count := np.count_nonzero(live):
+        if count := int(np.count_nonzero(live)):
             starts = np.linspace(0, count, max(count // (2 * RATE), 1), endpoint=False, dtype=np.intp)
             level[lead] = np.median(np.maximum.reduceat(energy[:, live], starts, axis=1), axis=1)
     return level

@@ -93,7 +93,7 @@ def _read_own_table(path: Path, text: str) -> tuple[Floats, Marks, Marks, Marks]
     """An empty ``rr`` marks the first beat after time with no usable lead."""
     remedy = "Correct it, or run `neurotropy beats` again."
     try:
-        table = pd.read_csv(io.StringIO(text), usecols=_OWN_COLUMNS, float_precision="round_trip").astype(float)
+        table = pd.read_csv(io.StringIO(text), usecols=_OWN_COLUMNS).astype(float)
     except ValueError as error:
         raise InputError(f"{path.name} is a table of beats, but cannot be read ({error}). {remedy}") from None
     times, rr, uncertainty, ectopic = table[_OWN_COLUMNS].to_numpy().T

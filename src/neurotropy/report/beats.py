@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -157,7 +157,7 @@ def _mark_beats(ax: Axes, beats: pd.DataFrame) -> None:
     ax.set_axis_off()
 
 
-def _beat_style(ectopic: bool) -> dict[str, object]:
+def _beat_style(ectopic: bool) -> dict[str, Any]:
     label = "beat of another shape" if ectopic else "beat"
     return {"color": COLOURS[ectopic], "marker": "oD"[ectopic], "linestyle": "none", "label": label}
 
