@@ -21,6 +21,7 @@ _LONG_WAIT = 3 * RATE  # without a beat, after which a new tracker is tried
 # Trust lowers the credibility that a step needs. It is gained by each plausible step, and spent by each other.
 _FIRST_TRUST, _GAINED, _SPENT, _FORFEITED, _MOST_TRUST = 4.0, 2.0, 0.2, 1.0, 11.0
 _STANDS_ALONE = 14.0  # the evidence of a dominant beat that is kept though those around it are not credible
+_SAME_PEAK = 0.1  # seconds
 _SWAMPED = 2.0  # a beat's energy over the noise's, in the best band of the best lead
 _UNLIKE, _EARLY = 0.6, 0.85  # a correlation with the dominant shape; an interval over the next one
 
@@ -48,7 +49,7 @@ class Adaptive:
     def __init__(self, fs: float) -> None:
         self._fs, self._resampler, self._silence = fs, Resampler(fs), Silence(fs)
         self._tracker: Tracker | None = None
-        self._trust = 0.0
+        self._trust, self._last = 0.0, -math.inf
 
     def step(self, tape: Tape, first: int, stop: int) -> Beats:
         begin, end = round(first * RATE / self._fs), math.ceil(stop * RATE / self._fs)
@@ -57,8 +58,8 @@ class Adaptive:
         own_live, before = live[first - origin : stop - origin], self._tracker
         reading, credible = self._read(tape, bands, end) if own_live.any() else (None, False)
         beats = self._settle(reading, bands, end, credible) if reading else Beats(self._fs)
-        if not (alive := live[beats.samples - origin] & (beats.samples < tape.end)).all():
-            beats = beats.only(alive)
+        if not (sound := live[beats.samples - origin] & self._apart(beats.samples.tolist())).all():
+            beats = beats.only(sound)
 
         def obscured(part: slice) -> NDArray[np.bool_]:
             if reading is None or not credible or before not in (None, self._tracker):
@@ -70,6 +71,14 @@ class Adaptive:
         if lost := self._silence.lost(first, beats.samples.tolist(), sure, own_live, obscured):
             unusable = merge_spans(np.concatenate([unusable, lost]))
         return Beats(self._fs, beats.samples, beats.belief, beats.uncertainty, beats.ectopic, unusable)
+
+    def _apart(self, samples: list[int]) -> NDArray[np.bool_]:
+        """Mark the R peaks that are clear of the one before. Two shapes far apart can lean towards the same peak."""
+        apart = np.zeros(len(samples), np.bool_)
+        for i, sample in enumerate(samples):
+            if sample - self._last > _SAME_PEAK * self._fs:
+                apart[i], self._last = True, sample
+        return apart
 
     def _read(self, tape: Tape, bands: Bands, end: int) -> tuple[_Reading | None, bool]:
         """Read the window with the present tracker, or with a new one if that does clearly better. Is it believed?"""

@@ -54,11 +54,11 @@ class BeatStream:
     Example:
         >>> import neurotropy as nt
         >>> import numpy as np
-        >>> ecg = np.exp(-(((np.arange(7500) % 200 - 100) / 3) ** 2))  # 30 s of pulses at 250 Hz
+        >>> ecg = np.exp(-(((np.arange(8000) % 200 - 100) / 3) ** 2))  # 32 s of pulses at 250 Hz
         >>> stream = nt.BeatStream(250)
-        >>> parts = [stream.push(chunk) for chunk in np.split(ecg, 30)]
+        >>> parts = [stream.push(chunk) for chunk in np.split(ecg, 32)]
         >>> len(nt.Beats.join([*parts, stream.finish()]))
-        37
+        40
     """
 
     def __init__(self, fs: float, *, method: str = "adaptive") -> None:

@@ -130,7 +130,8 @@ def _peaks(
             for row in range(len(odds) if is_peak and live[:, t].any() else 0):
                 if kinds[row] == kind and odds[row, t] == value:
                     rise, fall = value - odds[row, t - 1], value - odds[row, t + 1]
-                    times[count], rows[count], between[count] = t, row, (rise - fall) / (rise + fall) / 2
+                    between[count] = (rise - fall) / max(rise + fall, 1e-3) / 2  # on a plateau, the sum rounds to 0
+                    times[count], rows[count] = t, row
                     count += 1
                     break
     return times[:count], rows[:count], between[:count]
