@@ -1,8 +1,8 @@
 import json
 import pickle
+import re
 import subprocess
 import sys
-from dataclasses import replace
 from fractions import Fraction
 from zipfile import ZipFile
 
@@ -10,10 +10,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import skops.io
+from sklearn import clone
+from sklearn.datasets import load_wine
+from sklearn.dummy import DummyClassifier
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
 
 from neurotropy.errors import InputError
 from neurotropy.prediction import saved
 from neurotropy.prediction.fitting import Fitted
+from neurotropy.prediction.portable import from_arrays, to_arrays
 from neurotropy.prediction.saved import load_model, save_model
 from tests.prediction.cohorts import parts_of, predict, summarise, two_groups
 
@@ -136,7 +142,26 @@ def test_a_model_whose_answers_have_changed_is_refused(path, monkeypatch):
         load_model(path)
 
 
-def test_a_tree_that_points_past_the_features_is_caught(models):
-    fitted = models["forest"].fitted
-    with pytest.raises(ValueError, match="points outside"):
-        saved._check_trees(replace(fitted, kept=fitted.kept[:1]))
+def test_a_tree_that_loops_is_caught(models):
+    forest = from_arrays(to_arrays(models["forest"].fitted.estimator))
+    forest.trees[0]["children_left"][0] = forest.trees[0]["children_right"][0] = 0
+    with pytest.raises(ValueError, match="points back"):
+        forest.predict_proba(np.zeros((1, 100)))
+
+
+def test_a_saved_model_names_no_class_of_any_library(models, tmp_path):
+    for kind, model in models.items():
+        save_model(tmp_path / kind, model, settings=SETTINGS)
+        with ZipFile(tmp_path / kind) as archive:
+            modules = set(re.findall(r'"__module__": "(\w+)', archive.read("schema.json").decode()))
+        assert modules == {"builtins", "numpy"}
+
+
+@pytest.mark.parametrize(
+    "estimator", [LogisticRegression(), RandomForestClassifier(20), DummyClassifier(strategy="uniform")]
+)
+def test_arrays_give_scikit_learns_probabilities_for_three_classes(estimator):
+    X, y = load_wine(return_X_y=True)
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    fitted = clone(estimator).fit(X[::2], y[::2])
+    np.testing.assert_allclose(from_arrays(to_arrays(fitted)).predict_proba(X), fitted.predict_proba(X), atol=1e-14)

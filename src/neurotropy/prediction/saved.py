@@ -1,11 +1,10 @@
 """Save a fitted model, and load it without running code from the file.
 
-The file is a skops archive of the estimator and its arrays, with one more member, ``neurotropy.json``, that describes
+The file is a skops archive of plain arrays and containers, with one more member, ``neurotropy.json``, that describes
 the model. That member is read first, so that a newer format is recognised before any of its types is met.
 """
 
 import json
-import warnings
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,6 @@ import pandas as pd
 import sklearn
 import skops.io
 from pydantic import TypeAdapter
-from sklearn.exceptions import InconsistentVersionWarning
 from skops.io.exceptions import UntrustedTypesFoundException
 
 from neurotropy import limits
@@ -24,6 +22,7 @@ from neurotropy.errors import InputError
 from neurotropy.prediction.columns import Column
 from neurotropy.prediction.fitting import Fitted
 from neurotropy.prediction.model import Model
+from neurotropy.prediction.portable import from_arrays, to_arrays
 from neurotropy.prediction.samples import Epochs
 from neurotropy.storage import atomic, check_format_version
 from neurotropy.version import __version__
@@ -31,8 +30,6 @@ from neurotropy.version import __version__
 FORMAT_VERSION = 1
 _DESCRIPTION = "neurotropy.json"
 _WHAT = "a saved model"
-# Beyond what skops trusts by itself: containers, arrays and scikit-learn's estimators.
-_TRUSTED = ["sklearn.tree._tree.Tree", "neurotropy.prediction.naps.classifier.NAPSClassifier"]
 _PROBES = 16
 
 
@@ -57,7 +54,8 @@ def save_model(path: Path, model: Model, *, settings: dict[str, Any]) -> None:
     """Write a model. Invented samples and their probabilities go with it, for `load_model` to test it on."""
     fitted = model.fitted
     probes = fitted.centre + fitted.spread * np.random.default_rng(0).standard_normal((_PROBES, len(fitted.kept)))
-    parts = {"fitted": vars(fitted), "probes": probes, "answers": fitted.probabilities(probes)}
+    arrays = vars(fitted) | {"estimator": to_arrays(fitted.estimator)}
+    parts = {"fitted": arrays, "probes": probes, "answers": fitted.probabilities(probes)}
     plain = {field.name: getattr(model, field.name) for field in fields(model) if field.name != "fitted"}
     description = {
         "format_version": FORMAT_VERSION,
@@ -76,11 +74,8 @@ def load_model(path: Path | str) -> SavedModel:
     path = Path(path)
     description = _read_description(path)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InconsistentVersionWarning)  # the probes tell whether it matters
-            parts = skops.io.load(path, trusted=_TRUSTED)
-        fitted = Fitted(**parts["fitted"])
-        _check_trees(fitted)
+        parts = skops.io.load(path)
+        fitted = Fitted(**parts["fitted"] | {"estimator": from_arrays(parts["fitted"]["estimator"])})
         columns = TypeAdapter(list[Column]).validate_python(description["model"]["columns"])
         saved = SavedModel(Model(**description["model"] | {"columns": columns}, fitted=fitted), description["settings"])
         if len(columns) != len(fitted.kept) or len(saved.model.classes) != fitted.n_classes:
@@ -116,17 +111,3 @@ def _read_description(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a model that neurotropy saved. Name a file from a study's models.")
     check_format_version(description.get("format_version"), newest=FORMAT_VERSION, path=path, what=_WHAT)
     return description
-
-
-def _check_trees(fitted: Fitted) -> None:
-    """scikit-learn follows a tree's indices unchecked, so a wrong one would crash the process or never end."""
-    for member in getattr(fitted.estimator, "estimators_", []):
-        tree = member.tree_
-        if not 0 < tree.node_count <= tree.capacity:
-            raise ValueError("a tree has a wrong number of nodes")
-        forks = np.flatnonzero(tree.children_left != -1)
-        children, features = np.array([tree.children_left, tree.children_right])[:, forks], tree.feature[forks]
-        if (
-            (children <= forks) | (children >= tree.node_count) | (features < 0) | (features >= len(fitted.kept))
-        ).any():
-            raise ValueError("a tree points outside itself")

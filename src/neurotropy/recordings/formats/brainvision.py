@@ -15,6 +15,7 @@ from neurotropy.recordings.formats.stream import Stream
 from neurotropy.recordings.units import microvolts_per
 
 _CHANNEL = re.compile(r"^(Ch\d+=[^,\n]*,[^,\n]*),([^,\n]*),([^,\n]+)", re.MULTILINE)
+_NO_MARKERS = "Brain Vision Data Exchange Marker File, Version 1.0\n\n[Common Infos]\n\n[Marker Infos]\n"
 _SPELLINGS = {1e6: "V", 1e3: "mV", 1.0: "µV", 1e-3: "nV"}
 
 
@@ -33,10 +34,10 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
         raise InputError(f"{path.name}: its data file is missing. Put {path.stem}.eeg in the same folder.")
     if markers is None and _entry(header, "MarkerFile"):
         problems.warn("The marker file (.vmrk) is missing, so any annotations and pauses are unknown.")
-    marker_text = _read_text(markers) if markers else ""
+    marker_text = _read_text(markers) if markers else _NO_MARKERS
     with tempfile.TemporaryDirectory() as folder:
         mended = Path(folder, f"copy{path.suffix.lower()}")
-        mended.write_text(_mend(header, f"DataFile={data}\nMarkerFile={'copy.vmrk' if markers else ''}"), "utf-8")
+        mended.write_text(_mend(header, f"DataFile={data}\nMarkerFile=copy.vmrk"), "utf-8")
         mended.with_suffix(".vmrk").write_text(_mend(marker_text, ""), "utf-8")
         raw = load_quietly(lambda: mne.io.read_raw_brainvision(mended), problems)
     _check_length(header, data, raw.n_times, problems)
