@@ -53,7 +53,7 @@ class Beats:
         parts = list(parts)
         if not parts:
             raise ValueError("parts must hold at least one Beats, got none.")
-        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_BEAT}
+        columns: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_BEAT}
         return replace(parts[-1], **columns, unusable=merge_spans(np.concatenate([part.unusable for part in parts])))
 
 

@@ -1,7 +1,7 @@
 """Follow the beats through one window of ECG: weigh the candidates, choose among them, and learn from the chosen."""
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +34,8 @@ class Choice(NamedTuple):
     between: NDArray[np.float64]  # how far the best fit lies past ``t``, as a fraction of a sample
 
     def only(self, which: NDArray[np.bool_]) -> Self:
-        return self._make(column[which] for column in self)
+        columns: list[Any] = [column[which] for column in self]
+        return type(self)(*columns)
 
 
 class Tracker:
