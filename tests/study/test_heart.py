@@ -51,7 +51,8 @@ def test_one_study_holds_eeg_ecg_breathing_and_slow_channels(tmp_path):
 @pytest.fixture(scope="module")
 def hearts(tmp_path_factory):
     path = tmp_path_factory.mktemp("jitter") / "ecg.edf"
-    edfio.Edf([signal("ECG", simulated_ecg(240, FS, 70))]).write(path)
+    ecg = simulated_ecg(240, FS, 70)
+    edfio.Edf([signal("ECG1", ecg), signal("ECG2", -ecg / 2)]).write(path)
     return load_hearts(sheet_of_files([path], fs=None, unit=None, channels=None).rows, Problems())
 
 

@@ -25,6 +25,7 @@ def jitter(
     by: Annotated[str, typer.Option(metavar="COLUMN", help="The sheet's column that names the two cohorts.")] = "group",
     root: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the sheet's relative paths start.")] = None,
     fs: options.Rate = None,
+    unit: options.Unit = None,
     channels: options.Channels = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the noise.")] = 0,
     jobs: options.Jobs = None,
@@ -43,7 +44,7 @@ def jitter(
     problems = Problems()
     snrs = sorted(set(options.numbers(snr, "--snr", -30, 100)))
     minutes = sorted(set(options.numbers(windows, "--windows", 0.25, 1440)))
-    rows = sheet_of_files(files, fs=fs, unit=None, channels=options.channel_names(channels)).rows
+    rows = sheet_of_files(files, fs=fs, unit=unit, channels=options.channel_names(channels)).rows
     groups = read_cohorts(cohorts, by, root, problems) if cohorts else {}
     with progress_bar() as progress, workforce(jobs, scheduler, progress) as workers:
         report = write_jitter(Simulation(snrs, minutes, trials, seed, workers, problems), rows, groups, output)

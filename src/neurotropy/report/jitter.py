@@ -59,14 +59,18 @@ def _findings(moved: pd.DataFrame, errors: pd.DataFrame, separation: pd.DataFram
         )
     for (minutes, entropy), rows in separation.groupby(["minutes", "entropy"], sort=False) if len(separation) else ():
         p, name = rows["p_without_noise"].iloc[0], f"{entropy.capitalize()} entropy of {minutes:g} minutes"
-        if p < 0.05:
-            row = rows.loc[rows["share_significant"].idxmin()]
-            verdict = f"separates the cohorts (p = {p:.2g}). At worst it still does in"
-        else:
-            row = rows.loc[rows["share_significant"].idxmax()]
-            verdict = f"does not separate the cohorts (p = {p:.2g}). Noise can make it seem to in up to"
+        shares, separates = rows["share_significant"], p < 0.05
+        row = rows.loc[shares.idxmin() if separates else shares.idxmax()]
+        changed = 1 - row["share_significant"] if separates else row["share_significant"]
         where = f"{row['noise']} noise at {row['snr_db']:g} dB in {row['noise_in']}"
-        findings.append(f"{name} {verdict} {row['share_significant']:.0%} of trials ({where}).")
+        findings.append(
+            f"{name} {'separates' if separates else 'does not separate'} the cohorts (p = {p:.2g}). "
+            + (
+                f"Noise reverses that in up to {changed:.0%} of trials ({where})."
+                if changed
+                else "No noise changed that."
+            )
+        )
     return findings
 
 

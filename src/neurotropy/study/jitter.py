@@ -2,10 +2,10 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
@@ -13,8 +13,8 @@ from neurotropy.cardiac import jitter
 from neurotropy.cardiac.intervals import Intervals
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.study.jitter_inputs import HeartRecording
+from neurotropy.study.local import run_locally
 from neurotropy.study.scheduling import Workforce
-from neurotropy.threads import map_threads
 
 Result = TypeVar("Result")
 Noise = tuple[str, float]  # colour and dB
@@ -125,6 +125,8 @@ class Simulation:
         return [self.seed, part, jitter.COLOURS.index(noise[0]), round(1000 * (noise[1] + 1000)), round(1000 * cell)]
 
     def _map(self, stage: str, function: Callable[..., Result], cells: Sequence[tuple[Any, ...]]) -> list[Result]:
+        if not cells:
+            return []
         if client := self.workers.client:
             shared = {id(cell[0]): cell[0] for cell in cells}  # the bulk of a cell travels once
             sent = dict(
@@ -133,14 +135,27 @@ class Simulation:
             futures = [
                 client.submit(_unpack, function, sent[id(cell[0])], _Parcel(cell[1:]), pure=False) for cell in cells
             ]
-            results = (future.result() for future in futures)
-        else:
-            results = (result for result in map_threads(lambda cell: function(*cell), cells))
-        done: list[Result] = []
-        for result in results:
-            done.append(result)
+            results: Iterator[tuple[int, Result]] = enumerate(future.result() for future in futures)
+        else:  # processes, since much of a cell is Python; one core needs none
+            jobs = self.workers.jobs if self.workers.jobs > 1 else 0
+            results = run_locally([_Cell(function, cell) for cell in cells], jobs)
+        done: dict[int, Result] = {}
+        for place, result in results:
+            done[place] = result
             self.workers.progress(stage, len(done), len(cells))
-        return done
+        return [done[place] for place in range(len(cells))]
+
+
+@dataclass(frozen=True)
+class _Cell(Generic[Result]):
+    function: Callable[..., Result]
+    arguments: tuple[Any, ...]
+
+    def run(self) -> Result:
+        return self.function(*self.arguments)
+
+    def crashed(self) -> Result:
+        raise InputError("A worker stopped each time, perhaps for want of memory. Use fewer --jobs or --trials.")
 
 
 @dataclass(frozen=True)

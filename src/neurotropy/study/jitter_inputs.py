@@ -59,7 +59,8 @@ def load_hearts(rows: list[SheetRow], problems: Problems) -> list[HeartRecording
 
 
 def _pieces(signal: CleanSignal) -> list[Floats]:
-    lead = replace(signal, stretches=[replace(stretch, usable=stretch.usable[:1]) for stretch in signal.stretches])
+    stretches = [replace(stretch, usable=stretch.usable[:1]) for stretch in signal.stretches]
+    lead = replace(signal, channels=signal.channels[:1], stretches=stretches)
     longest = max(np.diff(stretch.usable[0]).max(initial=0) for stretch in lead.stretches) / signal.fs
     if longest < _LEAST_SECONDS:
         return []

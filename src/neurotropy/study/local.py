@@ -12,16 +12,19 @@ import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
+from typing import Any, Protocol, TypeVar
 
-from neurotropy.study.task import Outcome, Task
+Answer = TypeVar("Answer", covariant=True)
 
 _TRIES = 2  # a worker may be killed for a cause that is not its recording
 _LIBRARY_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
-CRASHED = (
-    "{name} stopped its worker each time it was tried, perhaps for want of memory. Check it with `neurotropy inspect`, "
-    "or run fewer jobs at once."
-)
+
+class Work(Protocol[Answer]):
+    def run(self) -> Answer: ...
+
+    def crashed(self) -> Answer:
+        """Return what stands in for the answer of work that kept taking its worker down."""
 
 
 class _Worker:
@@ -32,7 +35,7 @@ class _Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self._dismissed = False
 
-    def run(self, task: Task) -> Outcome:
+    def run(self, task: Work[Answer]) -> Answer:
         for _ in range(_TRIES):
             if self._dismissed:
                 break
@@ -44,7 +47,7 @@ class _Worker:
             if isinstance(answer, OSError):
                 raise answer
             return answer
-        return task.failed(CRASHED.format(name=task.row.path.name))
+        return task.crashed()
 
     def dismiss(self) -> None:
         """Interrupt the task in hand, from another thread."""
@@ -58,7 +61,7 @@ class _Worker:
             with suppress(OSError), process:
                 process.kill()
 
-    def _ask(self, task: Task) -> Outcome | OSError:
+    def _ask(self, task: Work[Any]) -> Any:
         if self._process is None:
             command = [sys.executable, "-P", "-m", "neurotropy.study.worker"]
             self._process = subprocess.Popen(
@@ -72,8 +75,8 @@ class _Worker:
         return pickle.load(answers)
 
 
-def run_locally(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outcome]]:
-    """Yield each task's place and outcome as it ends. With fewer tasks than ``jobs``, each gets several cores."""
+def run_locally(tasks: Sequence[Work[Answer]], jobs: int) -> Iterator[tuple[int, Answer]]:
+    """Yield each task's place and answer as it ends. With fewer tasks than ``jobs``, each gets several cores."""
     if jobs == 0:
         yield from enumerate(task.run() for task in tasks)
         return
@@ -83,7 +86,7 @@ def run_locally(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outcome
     for worker in workers:
         idle.put(worker)
 
-    def run(place: int) -> tuple[int, Outcome]:
+    def run(place: int) -> tuple[int, Answer]:
         worker = idle.get()
         try:
             return place, worker.run(tasks[place])

@@ -9,7 +9,6 @@ from typing import Any
 
 from neurotropy.errors import InputError
 from neurotropy.storage import write_text
-from neurotropy.study.local import CRASHED
 from neurotropy.study.task import Outcome, Task
 from neurotropy.threads import thread_limit
 
@@ -28,7 +27,7 @@ def run_remotely(tasks: Sequence[Task], client: Any) -> Iterator[tuple[int, Outc
     # Dask blames every task that a dying worker held, so where it blames several, each is tried again alone.
     for place in suspects:
         alone = next(_gather({place: tasks[place]}, client))[1] if len(suspects) > 1 else None
-        yield place, alone or tasks[place].failed(CRASHED.format(name=tasks[place].row.path.name))
+        yield place, alone or tasks[place].crashed()
 
 
 def _gather(tasks: dict[int, Task], client: Any) -> Iterator[tuple[int, Outcome | None]]:

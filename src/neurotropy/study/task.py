@@ -74,6 +74,12 @@ class Task:
     def failed(self, message: str) -> Outcome:
         return Outcome(problems=[Problem(self.row.recording, "error", message)])
 
+    def crashed(self) -> Outcome:
+        return self.failed(
+            f"{self.row.path.name} stopped its worker each time it was tried, perhaps for want of memory. "
+            "Check it with `neurotropy inspect`, or run fewer jobs at once."
+        )
+
     def _explain(self, error: Exception) -> str:
         if isinstance(error, InputError):
             return str(error)
