@@ -113,3 +113,19 @@ def test_suppression_after_artifact_subspace_reconstruction_is_warned_of():
         nt.measure(raw(noise(30)), ["continuity", "katz_fd"], clean={"bandpass": [1, 45], "asr": True})
     (message,) = [str(each.message) for each in caught if "takes bursts" in str(each.message)]
     assert "continuity" in message
+
+
+@pytest.mark.parametrize(("samples", "clean"), [(2 * FS, {}), (2 * FS + 1, {}), (2 * FS + 1, {"resample": 100})])
+def test_the_epochs_of_mne_are_measured_at_their_own_length(samples, clean):
+    data = 20 * np.random.default_rng(0).standard_normal((5, 1, samples))
+    epochs = mne.EpochsArray(1e-6 * data, mne.create_info(["C3"], FS, "eeg"), verbose="error")
+    found = values(nt.measure(epochs, "katz_fd", clean=clean), "katz_fd")
+    assert np.isfinite(found).sum() == 5
+    if not clean:
+        np.testing.assert_allclose(found, nt.katz_fd(data[:, 0]))
+
+
+def test_a_band_of_the_spectrum_past_half_of_the_rate_is_named():
+    with pytest.warns(nt.RecordingWarning, match="At 50 Hz, band_power is undefined in beta, gamma"):
+        table = nt.measure(raw(noise(10, fs=50), 50), "band_power")
+    assert table.query("band == 'alpha'")["value"].notna().all()

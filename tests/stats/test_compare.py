@@ -228,3 +228,9 @@ def test_an_anova_warns_of_a_small_noisy_group():
     assert run(table, between="group")[1] == ""
     table["value"] *= np.where(table["group"] == "a", 6, 1)
     assert "varies far more in the smallest group" in run(table, between="group")[1]
+
+
+def test_a_choice_that_leaves_no_row_is_explained():
+    table = pd.DataFrame({"subject": [1, 2, 3] * 2, "condition": np.repeat(CONDITIONS, 3), "value": range(6)})
+    with pytest.raises(nt.InputError, match="no measure to be tested has the channel all"):
+        nt.compare(table.assign(channel="O1"), within="condition", where={"channel": "all"})

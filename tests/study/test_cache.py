@@ -73,3 +73,9 @@ def test_a_damaged_cache_is_computed_again(study):
         entry.write_bytes(entry.read_bytes()[:100])
     assert recomputed(study) == 6
     assert_same_tables(nt.load_results(study.parent / "results"), nt.run(study, output=study.parent / "new", jobs=0))
+
+
+def test_new_epochs_do_not_recompute_a_measure_with_windows_of_its_own(study):
+    settings = probing() + "window = 10\n"
+    assert recomputed(study, settings) == 6
+    assert recomputed(study, settings + "[epochs]\nseconds = 5") == 0

@@ -34,6 +34,12 @@ def plan(tmp_path_factory):
         (QUICK + '[epochs]\nseconds = "ten"', r"`epochs.seconds`.*but is 'ten'"),
         (QUICK.replace('["condition"]', '["conditon"]'), "Did you mean 'condition'"),
         (QUICK + 'measures = "katz"', "Did you mean 'katz_fd'"),
+        (QUICK + 'skip = "katz"', "to skip. Did you mean 'katz_fd'"),
+        (QUICK + 'skip = "katz_fd"', "every measure is skipped"),
+        (QUICK.replace("katz_fd", "band_power") + 'where = { band = "alfa" }', "Did you mean 'alpha'"),
+        (QUICK.replace("katz_fd", "multiscale_entropy") + "levels = { scale = [1, 99] }", "no scale '99'"),
+        (QUICK + 'name = "a"\n[[compare]]\nwithin = "condition"\npool = "all"\nname = "a"', "its own `name`"),
+        (QUICK.replace("katz_fd", "peak_rate") + "[sweep]\nseconds = [5]", "bears on none"),
         ('measure = "absent:f"', "cannot be loaded"),
         ('measure = "probe:absent"', "no function 'absent'"),
         ('measure = ["katz_fd", "katz_fd"]', "own `label`"),
@@ -118,3 +124,8 @@ def test_any_damage_to_a_study_file_gives_a_plan_or_our_own_error(plan):
         with contextlib.suppress(nt.InputError):
             planned += bool(plan(bytes(content)))
     assert 20 < planned < 380
+
+
+def test_the_comparisons_that_a_preset_makes_of_one_have_names_of_their_own(plan):
+    study = plan('preset = "neonatal"\n[[compare]]\nwithin = "condition"\nname = "Sums"').study
+    assert [comparison.title for comparison in study.compare] == ["Sums (1)", "Sums (2)"]

@@ -116,3 +116,36 @@ def test_the_methods_name_a_labelled_measure_and_an_option_that_was_switched_off
     assert describe_measure(plan.recipe.requests[0]).startswith(
         "Phrase count (Lempel-Ziv complexity; threshold = mean, normalize = false;"
     )
+
+
+def test_a_sweep_keeps_the_family_and_lists_only_the_measures_that_it_changes(tmp_path):
+    settings = """
+measure = [{ name = "higuchi_fd", k_max = 10 }, { name = "katz_fd", window = "whole" }]
+compare = [{ within = "condition", measures = ["higuchi_fd", "katz_fd"], family = "all", correction = "bonferroni" }]
+"""
+    study = write_study(tmp_path, settings + "[sweep]\nhiguchi_fd.k_max = [5]\nseconds = [5, 30]")
+    results = nt.run(study, jobs=0)
+    sweep = results.table("sweep")
+    assert sweep["measure"].tolist() == ["higuchi_fd"] * 6
+    np.testing.assert_allclose(sweep["p_corrected"], np.minimum(6 * sweep["p"], 1))
+    assert "with seconds = 30: there is no value of higuchi_fd" in messages(results, "warning")
+
+
+def test_a_comparison_that_a_variant_rules_out_is_told(tmp_path):
+    study = write_study(tmp_path, QUICK + 'where = { channel = "O1" }\n[sweep]\nmontage = [["C3-C4"]]')
+    assert "Comparison of condition: there is no channel 'O1'" in messages(nt.run(study, jobs=0), "warning")
+
+
+def test_a_failed_run_says_that_the_folder_holds_earlier_results(tmp_path):
+    study = write_study(tmp_path)
+    nt.run(study, jobs=0)
+    with pytest.raises(nt.InputError, match="still holds the results of an earlier run"):
+        nt.run(study, jobs=0, root=tmp_path / "results")
+
+
+@pytest.mark.parametrize("edit", [lambda table: table.iloc[:, ::-1], lambda table: table.assign(value="high")])
+def test_an_edited_table_is_refused_and_not_misread(tmp_path, edit):
+    folder = nt.run(write_study(tmp_path, 'measure = "katz_fd"', subjects=1), jobs=0).folder
+    edit(pd.read_csv(folder / "summary.csv")).to_csv(folder / "summary.csv", index=False)
+    with pytest.raises(nt.InputError, match=r"summary.csv was changed"):
+        nt.load_results(folder).table("summary")

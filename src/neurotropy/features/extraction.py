@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from neurotropy.cardiac.intervals import Intervals
-from neurotropy.errors import InputError, Problems
+from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.blocks import Block, read_excerpt, span, split_blocks
 from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.columns import ALL_CHANNELS
@@ -129,6 +130,7 @@ class Extraction:
             for request, plan in work:
                 try:
                     chunks.append(measure_windows(request, signal, block, plan, excerpt))
+                    _warn_of_low_rate(chunks[-1], signal.fs, self.logs[request.label])
                 except ValueError as error:  # an option that this rate rules out, or a fault of the user's function
                     self.logs[request.label].error(f"{request.name} could not be computed: {error}")
             return chunks
@@ -137,6 +139,15 @@ class Extraction:
             yield from chunks
         for each in passes:
             yield from each.finish()
+
+
+def _warn_of_low_rate(chunk: Chunk, fs: float, problems: Problems) -> None:
+    lost = (chunk.flags == Flag.ABOVE_NYQUIST).any(axis=(0, 1))
+    if bands := [str(band) for band in compress(chunk.request.axis_labels, lost) if band is not None]:
+        problems.warn(
+            f"At {fs:g} Hz, {chunk.request.name} is undefined in {listing(bands)}, past half of the sampling rate: "
+            "use a higher rate, or lower bands."
+        )
 
 
 def _measure_losses(request: Request, signal: CleanSignal) -> Chunk:

@@ -1,5 +1,6 @@
 """One recording in memory to its feature table."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ def measure(
     recording: Any,
     measures: MeasureList,
     *,
-    epochs: float | Mapping[str, Any] = 10.0,
+    epochs: float | Mapping[str, Any] | None = None,
     clean: Mapping[str, Any] | None = None,
     channels: str | Sequence[str] | None = None,
     subject: str = "",
@@ -30,9 +31,12 @@ def measure(
     """Return the feature table of a `Recording`, or of MNE's ``Raw`` or ``Epochs``: one row per value.
 
     ``measures`` lists names, or mappings such as ``{"name": "sample_entropy", "m": 3}``. ``epochs`` is their length
-    in seconds, or a mapping like a study's ``[epochs]``, and ``clean`` is like its ``[clean]``. Dead stretches are
-    left out. An undefined value is NaN, with the reason in ``flag``. What was assumed comes as a `RecordingWarning`.
+    in seconds, or a mapping like a study's ``[epochs]``, and ``clean`` is like its ``[clean]``. By default epochs last
+    10 s, and MNE's ``Epochs`` keep their own length. Dead stretches are left out. An undefined value is NaN, with the
+    reason in ``flag``. What was assumed comes as a `RecordingWarning`.
     """
+    if epochs is None:
+        epochs = _own_epochs(recording)
     epoching = parse(Epoching, epochs if isinstance(epochs, Mapping) else {"seconds": epochs}, "epochs")
     recipe = Recipe(with_dead_time(resolve_measures(measures)), parse(Cleaning, clean or {}, "clean"), epoching)
     problems, tables = Problems(), [SCHEMA.empty_table()]
@@ -54,3 +58,11 @@ def measure(
     table.insert(0, "recording", sources[0].name)
     table.insert(1, "subject", subject)
     return table
+
+
+def _own_epochs(recording: Any) -> dict[str, float]:
+    """Return the length of MNE's Epochs."""
+    mne = sys.modules.get("mne")  # if it is not loaded, nothing of its own was passed
+    if mne is None or not isinstance(recording, mne.BaseEpochs):
+        return {}
+    return {"seconds": len(recording.times) / recording.info["sfreq"]}

@@ -20,6 +20,11 @@ def is_whole(request: Request) -> bool:
     return (request.window or request.measure.window) == "whole"
 
 
+def follows_epochs(request: Request) -> bool:
+    """Whether the study's ``[epochs]`` can change the measure's values."""
+    return request.window is None and not is_whole(request) and request.measure.input in ("rows", "channels")
+
+
 def plan_windows(signal: CleanSignal, request: Request, epoching: Epoching, problems: Problems) -> Windows:
     """Lay out a measure's windows: the user's own, else the measure's, else the study's epochs."""
     own = request.measure.window

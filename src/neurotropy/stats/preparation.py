@@ -1,17 +1,41 @@
 """Choose, normalise and pool the rows that a comparison tests, and warn of what would mislead."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from neurotropy.errors import InputError, Problems, listing, suggest
-from neurotropy.features.columns import ALL_CHANNELS
+from neurotropy.features.catalog import MEASURES
+from neurotropy.features.chunks import axis_columns
+from neurotropy.features.columns import ALL_CHANNELS, factor_names
 from neurotropy.features.regions import LOBES, REGIONS, Regions, pool_channels, region_members
+from neurotropy.features.requests import Request
 from neurotropy.recordings.channels import electrode_key
 from neurotropy.stats.comparison import Comparison, level_text, name_key
 from neurotropy.stats.cube import PLACE, axis_column, number_rows
 from neurotropy.stats.design import Design, lay_out, match_name, named_columns
 
 _LENGTH_RATIO = 1.1  # of the longest level to the shortest, past which the user is warned
+
+
+def check_measures(
+    comparison: Comparison, requests: Sequence[Request], factors: pd.DataFrame, problems: Problems
+) -> None:
+    """Log a measure, band or scale that the comparison names and the study will not have, before it is measured."""
+    places = [(request.label, *place) for request in requests for place in zip(*axis_columns(request), strict=True)]
+    table = pd.DataFrame(places, columns=["measure", "band", "scale"])
+    labels = [request.label for request in requests]
+    for name in comparison.skip:  # a preset may skip a measure that the study does without
+        if match_name(name, labels) is None and name not in MEASURES:
+            problems.error(comparison.about(f"there is no measure {name!r} to skip. {suggest(name, labels)}"))
+    try:
+        rows = _choose_measures(_standard_columns(table), comparison)
+        for name, wanted in [*comparison.where.items(), *comparison.levels.items()]:
+            if name_key(name) in ("band", "scale") and match_name(name, factor_names(factors)) is None:
+                rows = _choose_places(rows, name_key(name), wanted, comparison)
+    except InputError as error:
+        problems.error(str(error))
 
 
 def prepare(
@@ -64,9 +88,11 @@ def _standard_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _choose_measures(rows: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
-    if not comparison.measures:
-        return rows[~rows["measure"].isin(comparison.skip)]
     known = list(rows["measure"].unique())
+    if not comparison.measures:
+        if (rows := rows[~rows["measure"].isin([match_name(name, known) for name in comparison.skip])]).empty:
+            raise comparison.fault("every measure is skipped. Name those to test in `measures`.")
+        return rows
     for name in comparison.measures:
         if match_name(name, known) is None:
             raise comparison.fault(f"there is no measure {name!r}. {suggest(name, known)}")
@@ -83,6 +109,10 @@ def _choose_places(rows: pd.DataFrame, axis: str, wanted: list[str], comparison:
             raise comparison.fault(f"there is no {axis} {label!r}. {suggest(label, known)}")
     places = {key(label): place for place, label in enumerate(wanted)}
     position = np.array([*(places.get(key(str(label)), -1) if str(label) in known else 0 for label in seen), 0])[codes]
+    if position.max() < 0:
+        raise comparison.fault(
+            f"no measure to be tested has the {axis} {listing(wanted)}. Choose from: {listing(known)}."
+        )
     order = np.lexsort([position, pd.factorize(rows["measure"])[0]])
     return rows.iloc[order[position[order] >= 0]]
 

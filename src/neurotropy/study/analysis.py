@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from neurotropy.errors import InputError, Problems
+from neurotropy.errors import InputError, Problems, listing
 from neurotropy.prediction.result import PredictionResult
 from neurotropy.prediction.run import run_prediction
 from neurotropy.stats.compare import run_comparison
@@ -41,13 +41,26 @@ class Analysis:
 def analyse(plan: Plan, cohort: Cohort, swept: list[tuple[Variant, pd.DataFrame]], progress: Progress) -> Analysis:
     """An analysis that the measured recordings cannot support is logged as an error, and the others go on."""
     comparisons = _compare(plan, cohort.summary, plan.problems, progress)
-    rows = [
-        result.tests.assign(setting=variant.setting, choice=variant.choice)[["setting", "choice", *result.tests]]
-        for variant, summary in swept
-        if len(summary)
-        for result in _compare(plan, summary, Problems(), progress)
-    ]
+    rows = [tests for variant, summary in swept for tests in _tests_of(variant, plan, summary, progress)]
     return Analysis(comparisons, _predict(plan, cohort, progress), pd.concat(rows, ignore_index=True) if rows else None)
+
+
+def _tests_of(variant: Variant, plan: Plan, summary: pd.DataFrame, progress: Progress) -> list[pd.DataFrame]:
+    """Return the tests that the setting bears on, so that no effect is said to hold where nothing changed."""
+    if lost := [label for label in variant.affected if label not in set(summary["measure"].unique())]:
+        plan.problems.warn(variant.about(f"there is no value of {listing(lost)}, so that is not in the sweep."))
+    if len(lost) == len(variant.affected):
+        return []
+    problems, known = Problems(), set(plan.problems)
+    tables = [result.tests for result in _compare(plan, summary, problems, progress)]
+    for problem in problems:
+        if problem.level == "error" and problem not in known:
+            plan.problems.warn(variant.about(problem.message))
+    return [
+        chosen.assign(setting=variant.setting, choice=variant.choice)[["setting", "choice", *tests]]
+        for tests in tables
+        if len(chosen := tests[tests["measure"].isin(variant.affected)])
+    ]
 
 
 def _compare(plan: Plan, summary: pd.DataFrame, problems: Problems, progress: Progress) -> list[ComparisonResult]:

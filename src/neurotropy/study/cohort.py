@@ -18,6 +18,12 @@ from neurotropy.recordings.sheet import Sheet
 from neurotropy.study.task import Outcome, Task
 
 _ROWS_PER_GROUP = 250_000
+_LENGTHEN = "See the least lengths in `neurotropy measures`."
+_REMEDIES = {
+    "above_nyquist": "Use a higher sampling rate, or lower bands.",
+    "not_microvolts": "Check the recording's unit.",
+    **dict.fromkeys(["flat", "left_out", "missing_samples", "few_channels"], "Check it with `neurotropy inspect`."),
+}
 _TEXT = SCHEMA.field("channel").type
 
 
@@ -147,12 +153,10 @@ def _check_yield(task: Task, outcome: Outcome, measured: dict[str, dict[str, Any
     for label, found in values.items():
         if found and np.isnan(found).all():
             flags = {each for flag in measured[label]["summary"]["flag"] for each in flag.split(";")}
-            undefined[listing(sorted(flags))].append(label)
+            undefined[tuple(sorted(flags))].append(label)
     for reasons, labels in undefined.items():
-        problems.warn(
-            f"Undefined throughout ({reasons}): {listing(labels)}. See the least lengths in `neurotropy measures`.",
-            recording=name,
-        )
+        remedies = " ".join(dict.fromkeys(_REMEDIES.get(reason, _LENGTHEN) for reason in reasons))
+        problems.warn(f"Undefined throughout ({listing(reasons)}): {listing(labels)}. {remedies}", recording=name)
 
 
 def _repeat(cell: object, kind: pa.DataType, count: int) -> pa.Array:

@@ -80,6 +80,9 @@ class ResultsFolder:
         check_format_version(stored["format_version"], newest=FORMAT_VERSION, path=self.path, what="a results folder")
         return stored
 
+    def holds_results(self) -> bool:
+        return "summary" in self.provenance().get("tables", {})
+
     def _written_files(self) -> set[str]:
         """Return the files of the earlier results. A name that leads out of the folder is none of ours."""
         names = self.provenance().get("files")

@@ -1,11 +1,12 @@
 """From a study file to a checked plan of work. Nothing here reads a signal."""
 
 import tomllib
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from neurotropy.errors import InputError, Problems, suggest
+from neurotropy.errors import InputError, Problems
 from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import resolve_measures, with_dead_time
 from neurotropy.measures.bank import FilterBank
@@ -13,7 +14,8 @@ from neurotropy.prediction.checks import check_prediction
 from neurotropy.recordings.delimited import read_text
 from neurotropy.recordings.sheet import Sheet, read_sheet
 from neurotropy.settings import parse
-from neurotropy.stats.design import check_comparison, match_name
+from neurotropy.stats.design import check_comparison
+from neurotropy.stats.preparation import check_measures
 from neurotropy.storage import check_format_version
 from neurotropy.study.changing_targets import with_changing_targets
 from neurotropy.study.presets import apply_preset
@@ -59,9 +61,11 @@ def plan_study(path: Path, *, root: Path | None = None, output: Path | None = No
     labels = None if faults else [request.label for request in recipe.requests]
     for comparison in study.compare:
         check_comparison(comparison, sheet.factors, problems)
-        for name in comparison.measures:
-            if labels and match_name(name, labels) is None:
-                problems.error(comparison.about(f"there is no measure {name!r}. {suggest(name, labels)}"))
+        if not faults:
+            check_measures(comparison, recipe.requests, sheet.factors, problems)
+    for name, times in Counter(comparison.name for comparison in study.compare if comparison.name).items():
+        if times > 1:
+            problems.error(f"{times} comparisons are named {name!r}. Give each its own `name`.")
     for prediction in study.predict:
         check_prediction(prediction, sheet.factors, problems, measures=labels)
     if faults := faults + [f"{path}: {problem.message}" for problem in problems if problem.level == "error"]:

@@ -61,15 +61,18 @@ class Results:
             raise InputError(f"{self.folder} has no table {name!r}. {suggest(name, tables)}")
         types = tables[name]
         empty = {column: [""] for column, kind in types.items() if kind != "str"}
-        table = pd.read_csv(
-            self._path(f"{name}.csv"),
-            header=0,
-            names=list(types),
-            dtype=types,
-            keep_default_na=False,
-            na_values=empty,
-            encoding="utf-8",
-        )
+        path = self._path(f"{name}.csv")
+        try:
+            header = pd.read_csv(path, header=None, nrows=1, dtype=str, keep_default_na=False, encoding="utf-8")
+            if list(map(restore_text, header.iloc[0])) != list(types):
+                raise ValueError("its columns differ")
+            table = pd.read_csv(
+                path, header=0, names=list(types), dtype=types, keep_default_na=False, na_values=empty, encoding="utf-8"
+            )
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{path} was changed after it was written ({str(error).strip()}). Run the study again, and edit a copy."
+            ) from None
         for column in table.columns.difference(list(empty)):
             table[column] = table[column].map(restore_text).astype(str)
         return table

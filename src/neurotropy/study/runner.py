@@ -99,10 +99,12 @@ def _analyse_and_write(
 
     cohort = Cohort(plan.sheet, *main, plan.problems)
     if cohort.summary.empty:
-        write_failure(folder, plan)
+        kept = [f"{folder.path} still holds the results of an earlier run."] * folder.holds_results()
+        if not kept:
+            write_failure(folder, plan)
         reasons = list(dict.fromkeys(problem.message for problem in plan.problems if problem.level == "error"))
         more = [f"... and {len(reasons) - 20} more."] if len(reasons) > 20 else []
-        raise InputError("\n".join(["No recording could be measured.", *reasons[:20], *more]))
+        raise InputError("\n".join(["No recording could be measured.", *reasons[:20], *more, *kept]))
     summaries = [
         (variant, _summary_of(variant, plan, each)) for variant, each in zip(plan.variants, swept, strict=True)
     ]
@@ -117,6 +119,5 @@ def _summary_of(variant: Variant, plan: Plan, measured: Measured) -> pd.DataFram
     summary = Cohort(plan.sheet, *measured, problems).summary
     for problem in problems:
         if problem not in known and problem.level != "note":
-            message = f"In the sweep, with {variant.setting} = {variant.choice}: {problem.message}"
-            plan.problems.warn(message, recording=problem.recording)
+            plan.problems.warn(variant.about(problem.message), recording=problem.recording)
     return summary

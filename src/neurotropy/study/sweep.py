@@ -1,14 +1,15 @@
 """The variants of a study that a sweep asks for: one setting changed at a time."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from neurotropy.errors import InputError, suggest
 from neurotropy.features.extraction import Recipe
-from neurotropy.features.requests import resolve_measures
+from neurotropy.features.requests import Request, resolve_measures
+from neurotropy.features.windows import follows_epochs
 from neurotropy.recordings.cleaning import Cleaning
 from neurotropy.recordings.epochs import Epoching
 from neurotropy.settings import parse
@@ -19,7 +20,11 @@ from neurotropy.study.settings import Study
 class Variant:
     setting: str
     choice: str
-    recipe: Recipe
+    recipe: Recipe  # with all of the study's measures, so that each comparison keeps its families
+    affected: list[str]  # the labels of those that the setting bears on
+
+    def about(self, text: str) -> str:
+        return f"In the sweep, with {self.setting} = {self.choice}: {text}"
 
 
 def sweep_variants(study: Study, recipe: Recipe, folder: Path) -> list[Variant]:
@@ -31,7 +36,10 @@ def sweep_variants(study: Study, recipe: Recipe, folder: Path) -> list[Variant]:
             raise InputError(f"In [sweep], {setting} must be a list of the values to try, but is {choices!r}.")
         for choice in choices:
             shown = choice if isinstance(choice, str) else json.dumps(choice, default=str)
-            variants.append(Variant(setting, shown, _vary(recipe, setting, choice, folder)))
+            varied, affected = _vary(recipe, setting, choice, folder)
+            if not affected:
+                raise InputError(f"In [sweep], {setting} bears on none of the study's measures. Remove it.")
+            variants.append(Variant(setting, shown, varied, [request.label for request in affected]))
     return variants
 
 
@@ -44,14 +52,14 @@ def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
             yield (prefix + name).removeprefix("clean.").removeprefix("epochs.").removeprefix("measure."), value
 
 
-def _vary(recipe: Recipe, setting: str, choice: Any, folder: Path) -> Recipe:
+def _vary(recipe: Recipe, setting: str, choice: Any, folder: Path) -> tuple[Recipe, Sequence[Request]]:
     where = f"In [sweep], {setting} = {choice!r}"
     if setting in Cleaning.model_fields:
         given = recipe.cleaning.model_dump(exclude_unset=True) | {setting: choice}
-        return replace(recipe, cleaning=parse(Cleaning, given, where))
+        return replace(recipe, cleaning=parse(Cleaning, given, where)), recipe.only("eeg").requests
     if setting in Epoching.model_fields:
         given = recipe.epoching.model_dump(exclude_unset=True) | {setting: choice}
-        return replace(recipe, epoching=parse(Epoching, given, where))
+        return replace(recipe, epoching=parse(Epoching, given, where)), list(filter(follows_epochs, recipe.requests))
     options = {
         f"{r.label}.{option}": (r, option) for r in recipe.requests for option in [*r.measure.defaults, "window"]
     }
@@ -59,4 +67,5 @@ def _vary(recipe: Recipe, setting: str, choice: Any, folder: Path) -> Recipe:
         known = [*Cleaning.model_fields, *Epoching.model_fields, *options]
         raise InputError(f"[sweep] cannot vary {setting!r}. {suggest(setting, known)}")
     request, option = options[setting]
-    return replace(recipe, requests=resolve_measures([request.as_settings() | {option: choice}], folder=folder))
+    (changed,) = resolve_measures([request.as_settings() | {option: choice}], folder=folder)
+    return replace(recipe, requests=[changed if each is request else each for each in recipe.requests]), [changed]

@@ -14,6 +14,7 @@ from neurotropy.features.requests import Request
 from neurotropy.features.routing import route
 from neurotropy.features.summary import Summariser
 from neurotropy.features.user_measures import is_user_measure, source_digest
+from neurotropy.features.windows import follows_epochs
 from neurotropy.recordings.beat_files import BeatSource
 from neurotropy.recordings.cleaning import Cleaning, check
 from neurotropy.recordings.opening import input_files
@@ -102,7 +103,8 @@ class Task:
 
     def _settings(self, request: Request) -> list[Any]:
         source = source_digest(request.name, request.folder) if is_user_measure(request.name) else ""
-        return [request.as_settings() | {"label": ""}, source, self.recipe.epoching.model_dump()]
+        epoching = follows_epochs(request) and self.recipe.epoching.model_dump()
+        return [request.as_settings() | {"label": ""}, source, epoching]
 
     def _missing(self, outcome: Outcome) -> Recipe:
         lost = {kind for kind, key in outcome.signals.items() if self.cache.notes(key) is None}

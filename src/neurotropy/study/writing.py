@@ -31,9 +31,8 @@ def write_results(
 
 
 def write_failure(folder: ResultsFolder, plan: Plan) -> None:
-    """Record why nothing could be measured, unless that would cost the folder its earlier results."""
-    if "summary" not in folder.provenance().get("tables", {}):
-        publish(folder, {"problems": problem_table(plan.problems)}, _record(plan))
+    """Record why nothing could be measured."""
+    publish(folder, {"problems": problem_table(plan.problems)}, _record(plan))
 
 
 def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:

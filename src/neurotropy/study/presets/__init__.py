@@ -82,7 +82,11 @@ def _without(pattern: Table, skip: list[Any]) -> Table:
 def _complete(given: list[Any], patterns: list[Table]) -> list[Any]:
     completed: list[Any] = []
     for table in given:
+        versions: list[Any] = []
         for each in [pattern | table for pattern in patterns] if isinstance(table, dict) else [table]:
-            if each not in completed:
-                completed.append(each)
+            if each not in versions:
+                versions.append(each)
+        if len(versions) > 1 and isinstance(name := table.get("name"), str):  # tables tell them apart by name
+            versions = [each | {"name": f"{name} ({number})"} for number, each in enumerate(versions, 1)]
+        completed += [each for each in versions if each not in completed]
     return completed
