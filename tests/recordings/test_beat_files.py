@@ -3,6 +3,7 @@ import pytest
 
 from neurotropy.errors import InputError, Problems
 from neurotropy.recordings.beat_files import open_beats
+from neurotropy.recordings.opening import find_recordings
 
 STEPS = np.array([812, 796, 840, 868, 824, 780, 804] * 3)
 TIMES = np.cumsum([0, *STEPS]) / 1000
@@ -26,6 +27,7 @@ def opened(tmp_path, text, encoding="utf-8", **given):
         (lines(TIMES * 250), {"fs": 250.0}),
         (lines(TIMES * 1000), {"unit": "ms"}),
         (lines(STEPS), {}),
+        ("beat_time,label\n" + lines(TIMES, "{:g},N"), {}),
         (lines(STEPS / 1000).replace(".", ","), {"encoding": "utf-16"}),
         ("RR (ms)\r\n" + lines(STEPS) + "\n\n", {}),
         ("Phone timestamp;RR-interval [ms]\n" + lines(STEPS, "2020-01-01T10:00;{}"), {}),
@@ -62,3 +64,9 @@ def test_a_waveform_in_positive_counts_is_not_taken_for_intervals(tmp_path, data
 def test_wfdb_annotations_give_their_beats(data):
     beats = open_beats(data / "mitdb" / "119.atr", fs=None, unit=None, channels=None, problems=Problems())
     assert (len(beats.times), beats.ectopic.sum()) == (1987, 444)  # as the database's directory gives them
+
+
+def test_a_short_list_of_beats_is_found_in_a_folder_and_a_table_of_ages_is_not(tmp_path):
+    (tmp_path / "rest.txt").write_text(lines(TIMES), encoding="utf-8")
+    (tmp_path / "ages.csv").write_text("id,age,weight\n" + lines(range(30), "{},40,70"), encoding="utf-8")
+    assert find_recordings(tmp_path) == [tmp_path / "rest.txt"]

@@ -64,3 +64,7 @@ def test_linked_folders_are_followed_once_and_what_is_passed_over_is_told(tmp_pa
     problems = Problems()
     assert find_recordings(tmp_path / "study", problems) == [tmp_path / "study/link/a.edf"]
     assert "link/empty.csv" in next(iter(problems)).message
+
+
+def test_a_wfdb_record_opens_by_its_bare_name(data):
+    assert nt.read(data / "mitdb" / "101", channels="ecg").channels == ["MLII", "V1"]

@@ -25,6 +25,7 @@ _MOST_BYTES = 30_000_000  # of a file that is tried as a list of beats without b
 _UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3}
 _USUAL_RR = (0.25, 2.5)  # seconds
 _RR_NAME = re.compile(r"(rr|nn|ibi|rri)(?![a-z])|.*interval", re.IGNORECASE)
+_BEAT_NAME = re.compile(r"(beat|r.?peak)s?.?(time|sample)|r.?peaks?$", re.IGNORECASE)
 _REMEDY = (
     "In the sheet, set `channels` to beats or rr, and give `unit` (s or ms), or `fs` if the numbers count samples."
 )
@@ -121,7 +122,7 @@ def _read_annotations(path: Path, rate: float | None) -> tuple[Floats, Marks, Ma
 
 
 def _read_column(path: Path, text: str) -> tuple[str, Floats] | None:
-    """Return the name and the numbers of the only column, or of the one that is named for intervals."""
+    """Return the name and the numbers of the only column, or of the one that is named for intervals or beats."""
     lines = [line.strip() for line in text.splitlines()]
     lines = [line for line in lines if line.strip(";,\t") and not line.startswith(("#", "%"))]
     start = next((i for i, line in enumerate(lines) if re.match(r'"?[-+]?[.,]?\d', line)), len(lines))
@@ -132,7 +133,7 @@ def _read_column(path: Path, text: str) -> tuple[str, Floats] | None:
     names = [name.strip('" ') for name in header.split(separator)] if separator else [header.strip('"')]
     place = 0
     if separator:
-        if not (named := [i for i, name in enumerate(names) if _RR_NAME.match(name)]):
+        if not (named := [i for kind in (_RR_NAME, _BEAT_NAME) for i, name in enumerate(names) if kind.match(name)]):
             return None  # a time column alone is a waveform's
         place = named[0]
         body = [[*line.split(separator), *[""] * len(names)][place] for line in body]

@@ -40,6 +40,8 @@ def open_sources(
 
 def open_streams(path: Path, problems: Problems) -> tuple[Format, list[Stream]]:
     """Return a file's format and all that it holds, with what any BIDS sidecars add."""
+    if not path.exists() and (header := path.with_name(f"{path.name}.hea")).is_file():
+        path = header  # WFDB names a record without an extension
     if not path.exists():
         raise InputError(f"{path} does not exist. {_advice_for_missing(path)}")
     path = main_file(path.absolute())
@@ -127,8 +129,6 @@ def _advice_for_missing(path: Path) -> str:
     if path.is_symlink():
         return "It is a link to a file that is absent. In a DataLad data set, fetch it with: datalad get"
     with suppress(OSError, ValueError):
-        if (header := path.with_name(f"{path.name}.hea")).is_file():
-            return f"Did you mean {header.name!r}?"
         if (advice := suggest(path.name, (file.name for file in path.parent.iterdir()))).startswith("Did"):
             return advice
     return "Check the path."

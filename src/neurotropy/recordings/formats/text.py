@@ -52,7 +52,7 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
 
 
 def looks_numeric(path: Path) -> bool:
-    """Tell a recording from a sheet or a note: it starts with hundreds of numbers, and little else."""
+    """Tell a recording from a sheet or a note: it starts with hundreds of numbers, or is a list such as of beats."""
     if path.suffix.lower() == ".xlsx":
         try:
             pages = read_workbook(path.read_bytes(), path).values()
@@ -61,7 +61,11 @@ def looks_numeric(path: Path) -> bool:
         words = [cell for rows in pages for _, cells in rows[:1000] for cell in cells if cell]
     else:
         with path.open("rb") as file:
-            words = re.findall(r'[^\s;,|"]+', file.read(1 << 17).replace(b"\0", b"").decode("latin-1"))
+            text = file.read(1 << 17).replace(b"\0", b"").decode("latin-1")
+        lines = [line.strip() for line in text.splitlines() if line.strip()]
+        if sum(bool(re.fullmatch(r"\d+([.,]\d+)?(e[-+]\d+)?", line)) for line in lines) >= max(20, 0.9 * len(lines)):
+            return True
+        words = re.findall(r'[^\s;,|"]+', text)
     numbers = sum(bool(re.fullmatch(r"[-+]?[\d.][\d.eE:T/+-]*|nan", word, re.IGNORECASE)) for word in words)
     is_sheet = any(word.lower().lstrip("ï»¿ÿþ") in ("file", "participant_id") for word in words[:20])
     return numbers >= max(256, 0.75 * len(words)) and not is_sheet
