@@ -59,7 +59,7 @@ def check_page(path):
 
 
 def open_page(path):
-    chromium = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+    chromium = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
     if chromium is None:
         pytest.skip("there is no chromium on PATH")
     faults, address = [], path.resolve().as_uri()

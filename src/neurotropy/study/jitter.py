@@ -38,9 +38,8 @@ class Simulation:
         if not waveforms:
             raise InputError("The simulation needs at least 10 s of ECG to add noise to. Name a file with a waveform.")
         if len(rates := {recording.signal.fs for recording in waveforms}) > 1:
-            self.problems.warn(
-                f"Shifts depend on the sampling rate, and rates of {listing(f'{fs:g}' for fs in sorted(rates))} Hz were pooled."
-            )
+            pooled = listing(f"{fs:g}" for fs in sorted(rates))
+            self.problems.warn(f"Shifts depend on the sampling rate, and rates of {pooled} Hz were pooled.")
         seconds = sum(len(piece) / each.signal.fs for each in waveforms for piece in each.pieces)
         repeats = min(_MOST_REPEATS, math.ceil(_BEATS_PER_TABLE / seconds))  # at about a beat a second
         noises = list(product(jitter.COLOURS, self.snrs))
