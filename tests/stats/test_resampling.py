@@ -101,3 +101,14 @@ def test_a_small_noisy_group_and_a_true_interaction_leave_the_main_effects_error
         errors += [max_statistic([each.scores], resamples=199, seed=seed).min() <= 0.05 for each in main_effects]
     assert (errors > 0).all()
     assert (errors < stats.binom.ppf(0.995, 200, 0.05)).all()
+
+
+def test_an_overwhelming_effect_is_found_in_small_groups():
+    group = np.repeat([0, 1], 5)
+    model = Model([Factor("condition", ["r", "t"])], [Factor("group", ["a", "b"], group)], [])
+    values = np.random.default_rng(0).normal(size=(200, 10, 2))
+    values[:50] += 20 * (group[:, None] + [0, 1])
+    with np.errstate(all="ignore"):
+        main_effects = anova(values, model)[:2]
+    for each in main_effects:
+        assert max_statistic([each.scores], resamples=999, seed=0)[:50].max() < 0.02

@@ -154,11 +154,14 @@ def _correlation(values: Floats) -> Statistic:
 
 
 def _null_residuals(scores: Scores, contrasts: Floats) -> Floats:
-    """Subtract the best means that lack the effect. A group whose mean is well known moves least to fit."""
+    """Subtract the least-squares means that lack the effect.
+
+    Groups weigh by their size. Weights from their variances could, by chance, put a whole true effect in one small
+    group, whose few flips would then often match it.
+    """
     groups = [moments(scores.values[:, scores.labels == group]) for group in range(contrasts.shape[1])]
-    n, means, squares = np.stack(groups, axis=2)
-    error = (squares / n / (n - 1)).sum(axis=-1, keepdims=True)
-    weighted = (error / error.sum(axis=1, keepdims=True) + 1e-6) * contrasts.T
+    n, means, _ = np.stack(groups, axis=2)
+    weighted = contrasts.T / n[..., :1]
     effect = weighted @ np.linalg.solve(contrasts @ weighted, contrasts @ means)
     return np.nan_to_num(scores.values - (means - effect)[:, scores.labels])
 
