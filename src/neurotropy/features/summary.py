@@ -1,5 +1,7 @@
 """Reduce a measure's chunks, as they come, to means over epochs and to a time course."""
 
+import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,7 @@ class Summariser:
         self._seen: dict[str, np.ndarray] = {}  # per channel: a bit for each flag, on defined and on undefined values
         self._bin_seconds = _FIRST_BIN_SECONDS
         self._bins: dict[int, np.ndarray] = {}
+        self._spacing = 0.0  # the seconds from one window to the next
 
     def add(self, chunk: Chunk) -> None:
         defined = np.isfinite(chunk.values)
@@ -36,6 +39,8 @@ class Summariser:
             self._sums[channel] = self._sums.get(channel, 0) + sums[:, i]
             self._seen[channel] = self._seen.get(channel, 0) | seen[:, i]
         middles = np.broadcast_to(chunk.start + chunk.duration / 2, defined.shape[:2]).mean(axis=1)
+        spacing = np.diff(middles).min() if len(middles) > 1 else np.max(chunk.duration, initial=0)
+        self._spacing = max(self._spacing, round(float(spacing), 6))
         self._add_to_course(middles, np.stack([values.sum(1), defined.sum(1)], axis=1))
 
     def as_notes(self) -> dict[str, Any]:
@@ -64,7 +69,9 @@ class Summariser:
         places = sorted(self._bins)
         if len(places) < 3 or (places[-1] - places[0]) * self._bin_seconds < _LONG_SECONDS:
             return {}
-        every = np.arange(places[0], places[-1] + 1)
+        # An empty bin breaks the line. That must show lost time, and not that windows are longer than bins.
+        reach = math.ceil(self._spacing / self._bin_seconds)
+        every = np.union1d(places, [a + 1 for a, b in pairwise(places) if b - a > reach]).astype(int)
         totals = np.array([self._bins.get(place, np.zeros((2, self._width))) for place in every.tolist()])
         bands = axis_columns(self._request)[0]
         if not any(bands):

@@ -122,7 +122,9 @@ def _draw_lanes(ax: Axes, lanes: Sequence[_Lane]) -> list[Floats]:
         low, high = (defined.min(), defined.max()) if defined.size else (np.nan, np.nan)
         gain, floor = _FILL / ((high - low) or 1.0), -index - _FILL / 2
         drawn.append((lane.values - low) * gain + floor)
-        ax.plot(lane.times, drawn[-1], color=COLOURS[0], linewidth=0.9)
+        shown = np.pad(np.isfinite(lane.values), 1)
+        alone = np.flatnonzero(shown[1:-1] & ~shown[:-2] & ~shown[2:]).tolist()  # a line needs two points
+        ax.plot(lane.times, drawn[-1], color=COLOURS[0], linewidth=0.9, marker=".", markevery=alone)
         if lane.spread is not None:
             ax.fill_between(lane.times, *((lane.spread - low) * gain + floor), color=COLOURS[0], alpha=0.2, linewidth=0)
         span = " to ".join(apart([low, high])) if defined.size else "undefined"
