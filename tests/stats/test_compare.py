@@ -234,3 +234,9 @@ def test_a_choice_that_leaves_no_row_is_explained():
     table = pd.DataFrame({"subject": [1, 2, 3] * 2, "condition": np.repeat(CONDITIONS, 3), "value": range(6)})
     with pytest.raises(nt.InputError, match="no measure to be tested has the channel all"):
         nt.compare(table.assign(channel="O1"), within="condition", where={"channel": "all"})
+
+
+def test_a_misspelt_channel_of_a_region_is_named():
+    table = make_table({"a": 6}, condition=CONDITIONS, channel=["O1", "O2"])
+    with pytest.warns(nt.RecordingWarning, match="back is pooled without 02"):
+        nt.compare(table, within="condition", regions={"back": ["O1", "02"]})

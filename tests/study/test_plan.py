@@ -40,6 +40,8 @@ def plan(tmp_path_factory):
         (QUICK.replace("katz_fd", "multiscale_entropy") + "levels = { scale = [1, 99] }", "no scale '99'"),
         (QUICK + 'name = "a"\n[[compare]]\nwithin = "condition"\npool = "all"\nname = "a"', "its own `name`"),
         (QUICK.replace("katz_fd", "peak_rate") + "[sweep]\nseconds = [5]", "bears on none"),
+        (QUICK + 'where = { region = "frontal" }', 'Add pool = "regions"'),
+        ('preset = "neonatal"\n[[compare]]\nwithin = "condition"\ntest = "wilcoxon"', r"set axes = \[\]"),
         ('measure = "absent:f"', "cannot be loaded"),
         ('measure = "probe:absent"', "no function 'absent'"),
         ('measure = ["katz_fd", "katz_fd"]', "own `label`"),
@@ -129,3 +131,15 @@ def test_any_damage_to_a_study_file_gives_a_plan_or_our_own_error(plan):
 def test_the_comparisons_that_a_preset_makes_of_one_have_names_of_their_own(plan):
     study = plan('preset = "neonatal"\n[[compare]]\nwithin = "condition"\nname = "Sums"').study
     assert [comparison.title for comparison in study.compare] == ["Sums (1)", "Sums (2)"]
+
+
+def test_regions_that_nothing_uses_are_pointed_out(plan):
+    regions = '[regions]\nleft = ["C3", "O1"]'
+    assert "No comparison uses" in str(list(plan(QUICK + regions).problems))
+    assert not list(plan(QUICK + 'pool = "regions"\n' + regions).problems)
+
+
+def test_a_bank_that_is_too_narrow_for_a_measure_gets_a_remedy(tmp_path):
+    nt.FilterBank.design([1, 4, 8]).save(tmp_path / "bank.json")
+    with pytest.raises(nt.InputError, match=r"engagement_index cannot be used.*with `skip`"):
+        plan_study(write_study(tmp_path, 'preset = "activation"\nbank = "bank.json"', subjects=1))

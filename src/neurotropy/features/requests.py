@@ -141,7 +141,9 @@ def _resolve(entry: MeasureSettings, folder: Path | None, bank: FilterBank | Non
         if options:
             request.compute(np.empty((0,) if measure.input == "intervals" else (2, 0)), _TRIAL_RATE)
     except (TypeError, ValueError) as error:
-        raise InputError(f"The measure {label} cannot be used: {error}") from None
+        remedy = " Widen the bank, or leave the measure out, with `skip` if it is a preset's."
+        by_bank = bank is not None and "bank" in options and not given
+        raise InputError(f"The measure {label} cannot be used: {error}{remedy * by_bank}") from None
     return request
 
 

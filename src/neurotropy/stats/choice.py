@@ -49,7 +49,8 @@ def choose_test(comparison: Comparison, model: Model, problems: Problems) -> str
             problems.warn(comparison.about(f"no rank test handles {design}, so {suited[0]} is used."))
         return (by_ranks or suited)[0]
     if comparison.test not in ("auto", *suited):
-        raise comparison.fault(f"{comparison.test} cannot test {design}. Set `test` to {' or '.join(suited)}.")
+        apart = ", or set axes = [] to test each channel, band and scale apart" if comparison.axes else ""
+        raise comparison.fault(f"{comparison.test} cannot test {design}. Set `test` to {' or '.join(suited)}{apart}.")
     return suited[0] if comparison.test == "auto" else comparison.test
 
 

@@ -137,6 +137,10 @@ class Comparison(Settings):
         details = "; ".join(f"{key.replace('_', '-')}: {_plain(value)}" for key, value in changed.items())
         return self.name or " x ".join([*self.between, *self.within]) + (f" ({details})" if details else "")
 
+    @property
+    def has_regions(self) -> bool:
+        return self.pool in ("regions", "lobes") or "region" in map(name_key, [*self.within, *self.axes])
+
     def about(self, text: str) -> str:
         """Start a message with the comparison that it concerns."""
         return f"Comparison of {self.name or ' x '.join([*self.between, *self.within])}: {text}"

@@ -32,8 +32,11 @@ def check_measures(
     try:
         rows = _choose_measures(_standard_columns(table), comparison)
         for name, wanted in [*comparison.where.items(), *comparison.levels.items()]:
-            if name_key(name) in ("band", "scale") and match_name(name, factor_names(factors)) is None:
-                rows = _choose_places(rows, name_key(name), wanted, comparison)
+            axis = name_key(name) if match_name(name, factor_names(factors)) is None else ""
+            if axis in ("band", "scale"):
+                rows = _choose_places(rows, axis, wanted, comparison)
+            elif axis == "region" and not comparison.has_regions:
+                raise comparison.fault('there are no regions to choose among. Add pool = "regions".')
     except InputError as error:
         problems.error(str(error))
 
@@ -141,6 +144,11 @@ def _pool(rows: pd.DataFrame, regions: Regions | None, problems: Problems) -> pd
         problems.note(f"In no region, and so left out of the tests of regions: {listing(outside, most=64)}.")
     if channels and (empty := [name for name in regions if name not in members]):
         problems.warn(f"No channel lies in these regions, so they are not tested: {listing(empty)}.")
+    if regions is not REGIONS and regions is not LOBES:
+        present = set(map(electrode_key, channels))
+        for region in members:
+            if absent := [name for name in regions[region] if electrode_key(name) not in present]:
+                problems.warn(f"The region {region} is pooled without {listing(absent)}: no such channel is tested.")
     return pooled
 
 

@@ -66,6 +66,8 @@ def plan_study(path: Path, *, root: Path | None = None, output: Path | None = No
     for name, times in Counter(comparison.name for comparison in study.compare if comparison.name).items():
         if times > 1:
             problems.error(f"{times} comparisons are named {name!r}. Give each its own `name`.")
+    if study.regions and not study.predict and not any(comparison.has_regions for comparison in study.compare):
+        problems.warn('No comparison uses the study\'s `regions`. Add pool = "regions" to one.')
     for prediction in study.predict:
         check_prediction(prediction, sheet.factors, problems, measures=labels)
     if faults := faults + [f"{path}: {problem.message}" for problem in problems if problem.level == "error"]:
