@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotropy.cardiac.bands import HALF, RATE, Bands, Floats, Resampler
+from neurotropy.cardiac.bands import HALF, RATE, Bands, Resampler, Singles
 from neurotropy.cardiac.beats import Beats, merge_spans, spans_of
 from neurotropy.cardiac.credibility import CONVINCING, PLAUSIBLE, credibility, has_wait, is_heart
 from neurotropy.cardiac.peaks import r_peaks
@@ -30,7 +30,7 @@ class _Reading(NamedTuple):
     """What one tracker makes of one window."""
 
     tracker: Tracker
-    noise: Floats
+    noise: Singles
     choice: Choice
     credibility: float
 

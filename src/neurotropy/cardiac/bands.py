@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from neurotropy.cardiac.tape import Tape, Window
 from neurotropy.compiled import kernel
 
-Floats = NDArray[np.float32]
+Singles = NDArray[np.float32]
 
 RATE = 125  # Hz
 HALF = 12  # a shape spans this many samples, about 0.1 s, on either side of its centre
@@ -26,12 +26,12 @@ _MISMATCH = 0.08  # of a shape's energy, by which its beats may differ from it
 _VETO = 0.018  # the least likelihood ratio of a lead, which may just have died
 
 
-def _taper() -> Floats:
+def _taper() -> Singles:
     weights = np.cos(np.pi / 2 * np.arange(-HALF, HALF + 1) / (HALF + 1))
     return (weights / weights.sum()).astype(np.float32)
 
 
-def _filters() -> Floats:
+def _filters() -> Singles:
     time = np.arange(-32, 33) / RATE
     filters = []
     for centre, length in _BANDS:
@@ -52,11 +52,11 @@ class Bands(NamedTuple):
     ``source`` the same time at the stream's own rate.
     """
 
-    waves: Floats
-    energy: Floats
+    waves: Singles
+    energy: Singles
     live: NDArray[np.bool_]
     origin: int
-    signal: Floats
+    signal: Singles
     source: Window
 
 
@@ -99,7 +99,7 @@ def _resample(
     start: float,
     step: float,
     count: int,
-) -> tuple[Floats, NDArray[np.bool_]]:
+) -> tuple[Singles, NDArray[np.bool_]]:
     out, alive = np.empty((len(x), count), np.float32), np.empty((len(x), count), np.bool_)
     taps = sinc.shape[1]
     for lead in range(len(x)):
@@ -114,7 +114,7 @@ def _resample(
 
 
 @kernel(fastmath=True)
-def _correlate(x: Floats, taps: Floats, out: Floats) -> None:
+def _correlate(x: Singles, taps: Singles, out: Singles) -> None:
     """Slide ``taps``, an odd multiple of five, along ``x``. Five at a pass spares four trips to memory."""
     out[:] = 0
     inner = out[len(taps) // 2 :]
@@ -127,7 +127,7 @@ def _correlate(x: Floats, taps: Floats, out: Floats) -> None:
 
 
 @kernel(fastmath=True)
-def _split(x: Floats) -> tuple[Floats, Floats]:
+def _split(x: Singles) -> tuple[Singles, Singles]:
     leads, length = x.shape
     waves, energy = np.empty((leads, BANDS + 1, length), np.float32), np.empty((leads, BANDS, length), np.float32)
     squares, filters, taper = np.empty(length, np.float32), _FILTERS.copy(), TAPER.copy()
@@ -142,7 +142,7 @@ def _split(x: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel(fastmath=True)
-def noise_energy(energy: Floats, live: NDArray[np.bool_], level: Floats) -> Floats:
+def noise_energy(energy: Singles, live: NDArray[np.bool_], level: Singles) -> Singles:
     """Return the energy between beats, around each sample. ``level`` (leads, bands) is that of a beat.
 
     A harmonic mean of amplitudes all but ignores the beats. Leaning to the noisier side catches a burst's edges.
@@ -170,8 +170,8 @@ def noise_energy(energy: Floats, live: NDArray[np.bool_], level: Floats) -> Floa
 
 @kernel(fastmath=True)
 def likelihood_ratios(
-    waves: Floats, energy: Floats, live: NDArray[np.bool_], noise: Floats, means: Floats, variances: Floats
-) -> Floats:
+    waves: Singles, energy: Singles, live: NDArray[np.bool_], noise: Singles, means: Singles, variances: Singles
+) -> Singles:
     """Compare "a beat of this shape is centred here" with "this is noise": (shapes, leads, time).
 
     In each band, what is left over is heavy-tailed (Student's t) about its expected energy s: the noise for no beat,

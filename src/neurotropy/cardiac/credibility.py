@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotropy.cardiac.bands import RATE, Bands, Floats
+from neurotropy.cardiac.bands import RATE, Bands, Singles
 from neurotropy.cardiac.shapes import Shapes
 from neurotropy.cardiac.tracker import MARGIN, Choice
 from neurotropy.compiled import kernel
@@ -54,7 +54,7 @@ def is_heart(shapes: Shapes, bands: Bands, choice: Choice, score: float) -> bool
     return any(map(_comes_back, usual[shapes.clarity >= 0.5 * shapes.clarity.max()]))
 
 
-def _comes_back(beat: Floats) -> bool:
+def _comes_back(beat: Singles) -> bool:
     for wave in (beat, -beat):
         before, after = np.minimum.accumulate(wave), np.minimum.accumulate(wave[::-1])[::-1]
         if (wave - np.maximum(before, after)).max() > _LEAST_RETURN * np.ptp(wave):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotropy.cardiac.bands import BANDS, HALF, Bands, Floats
+from neurotropy.cardiac.bands import BANDS, HALF, Bands, Singles
 from neurotropy.cardiac.shapes import FAINT, Shapes
 from neurotropy.cardiac.tracker import Choice
 from neurotropy.compiled import kernel
@@ -12,7 +12,7 @@ _NEAR = 2  # samples by which a beat's own peak may lie from its shape's
 _CLEAN = 0.06  # noise over a beat's energy. Above it, the fit of the whole shape is steadier than the beat's own peak
 
 
-def r_peaks(shapes: Shapes, bands: Bands, noise: Floats, choice: Choice) -> NDArray[np.float64]:
+def r_peaks(shapes: Shapes, bands: Bands, noise: Singles, choice: Choice) -> NDArray[np.float64]:
     """Return the time of each beat's R peak, in samples of the stream at the working rate."""
     lead = shapes.lead
     clean = _is_clean(bands.live[lead], noise[lead], shapes.level[lead], choice.t)
@@ -21,7 +21,7 @@ def r_peaks(shapes: Shapes, bands: Bands, noise: Floats, choice: Choice) -> NDAr
 
 
 @kernel()
-def _is_clean(live: NDArray[np.bool_], noise: Floats, level: Floats, times: NDArray[np.int64]) -> NDArray[np.bool_]:
+def _is_clean(live: NDArray[np.bool_], noise: Singles, level: Singles, times: NDArray[np.int64]) -> NDArray[np.bool_]:
     clean = np.empty(len(times), np.bool_)
     for i, t in enumerate(times):
         clean[i] = live[t] and noise[:, t].sum() < _CLEAN * level.sum()
@@ -30,8 +30,8 @@ def _is_clean(live: NDArray[np.bool_], noise: Floats, level: Floats, times: NDAr
 
 @kernel()
 def _place(
-    wave: Floats,
-    means: Floats,
+    wave: Singles,
+    means: Singles,
     peaks: NDArray[np.int64],
     times: NDArray[np.int64],
     between: NDArray[np.float64],
@@ -52,7 +52,7 @@ def _place(
 
 
 @kernel()
-def _summit(wave: Floats, near: int, reach: int, sign: float) -> float:
+def _summit(wave: Singles, near: int, reach: int, sign: float) -> float:
     """Return the top of a parabola through the furthest sample in the direction of ``sign``, and its neighbours."""
     top = near
     for t in range(near - reach, near + reach + 1):

@@ -13,7 +13,8 @@ from neurotropy.cardiac.beats import Beats, spans_of
 from neurotropy.cardiac.pan_tompkins import PanTompkins
 from neurotropy.cardiac.tape import Tape
 from neurotropy.evidence.dempster import fuse
-from neurotropy.evidence.masses import Floats, from_correlations
+from neurotropy.evidence.masses import from_correlations
+from neurotropy.measures.flags import Floats
 
 _WINDOWS, _QRS = 6, 2  # P, P to Q, QRS, S to T, T, and after T
 _HALF, _REFRACTORY = 0.1, 0.2  # seconds

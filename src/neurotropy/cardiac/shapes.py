@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotropy.cardiac.bands import BANDS, HALF, TAPER, Bands, Floats, likelihood_ratios
+from neurotropy.cardiac.bands import BANDS, HALF, TAPER, Bands, Singles, likelihood_ratios
 from neurotropy.compiled import kernel
 
 # The first slots are a beat of unknown shape, a wide one, and the dominant shape grown faint. Learnt shapes follow.
@@ -27,7 +27,7 @@ class Shapes:
     dominant shape's energy in the two high bands over that in the two low ones.
     """
 
-    def __init__(self, level: Floats) -> None:
+    def __init__(self, level: Singles) -> None:
         leads = len(level)
         self.means = np.zeros((_SLOTS, leads, BANDS + 1, len(TAPER)), np.float32)
         self.variances = np.zeros((_SLOTS, leads, BANDS + 1), np.float32)
@@ -40,7 +40,7 @@ class Shapes:
         self.level, self.sharpness = level, 0.0
         self.variances[UNKNOWN, :, :BANDS] = _UNKNOWN_ENERGY * level
 
-    def evidence(self, bands: Bands, noise: Floats) -> tuple[NDArray[np.intp], Floats]:
+    def evidence(self, bands: Bands, noise: Singles) -> tuple[NDArray[np.intp], Singles]:
         """Return the slots in use, and the log odds of a beat of each at each sample."""
         slots, bias = _in_use(self.counts, self.kinds)
         ratios = likelihood_ratios(*bands[:3], noise, self.means[slots], self.variances[slots])
@@ -48,7 +48,7 @@ class Shapes:
         evidence += bias
         return slots, evidence
 
-    def weigh(self, noise: Floats, live: NDArray[np.bool_]) -> None:
+    def weigh(self, noise: Singles, live: NDArray[np.bool_]) -> None:
         """Judge the leads by this window. The clearest two count in full, and the others by how near they come."""
         self.lead, self.sharpness = _weigh(self.level, noise, live, self.lead, self._weights, self.clarity)
         _share_votes(self.clarity, self._votes)
@@ -59,7 +59,7 @@ class Shapes:
         self.counts[slot], self.means[slot], self.variances[slot] = 0, 0, self.variances[UNKNOWN]
         return slot
 
-    def update(self, bands: Bands, noise: Floats, t: int, slot: int, weight: float) -> None:
+    def update(self, bands: Bands, noise: Singles, t: int, slot: int, weight: float) -> None:
         """Move a shape towards the beat at ``t``."""
         _kalman_step(bands.waves, bands.live, noise, t, self.means, self.variances, self.counts, slot, weight)
 
@@ -79,7 +79,7 @@ class Shapes:
 
 
 @kernel(fastmath=True)
-def _energies(means: Floats, variances: Floats) -> Floats:
+def _energies(means: Singles, variances: Singles) -> Singles:
     energies = variances.copy()
     for place in np.ndindex(*variances.shape):
         for k in range(len(TAPER)):
@@ -89,8 +89,8 @@ def _energies(means: Floats, variances: Floats) -> Floats:
 
 @kernel()
 def _weigh(
-    level: Floats,
-    noise: Floats,
+    level: Singles,
+    noise: Singles,
     live: NDArray[np.bool_],
     present: int,
     weights: NDArray[np.float64],
@@ -116,7 +116,7 @@ def _weigh(
 
 
 @kernel()
-def _share_votes(clarity: NDArray[np.float64], votes: Floats) -> None:
+def _share_votes(clarity: NDArray[np.float64], votes: Singles) -> None:
     for lead, own in enumerate(clarity):
         votes[lead] = own > 0 if np.count_nonzero(clarity > own) < 2 else (own / clarity.max()) ** 3
     votes *= np.float32(math.sqrt(2 / max(votes.sum(), 1)))  # leads are far from independent
@@ -124,12 +124,12 @@ def _share_votes(clarity: NDArray[np.float64], votes: Floats) -> None:
 
 @kernel()
 def _derive(
-    means: Floats,
-    variances: Floats,
+    means: Singles,
+    variances: Singles,
     kinds: NDArray[np.int64],
     peaks: NDArray[np.int64],
-    level: Floats,
-    energies: Floats,
+    level: Singles,
+    energies: Singles,
     dominant: int,
     used: NDArray[np.intp],
 ) -> None:
@@ -150,7 +150,7 @@ def _derive(
 
 
 @kernel()
-def _in_use(counts: NDArray[np.float64], kinds: NDArray[np.int64]) -> tuple[NDArray[np.intp], Floats]:
+def _in_use(counts: NDArray[np.float64], kinds: NDArray[np.int64]) -> tuple[NDArray[np.intp], Singles]:
     slots, bias, totals, used = np.zeros(_SLOTS, np.intp), np.empty((_SLOTS, 1), np.float32), np.ones(2), LEARNT
     slots[WIDE], slots[FAINT] = WIDE, FAINT
     bias[UNKNOWN, 0], bias[WIDE, 0], bias[FAINT, 0] = _UNKNOWN_BIAS, _WIDE_BIAS, _FAINT_BIAS
@@ -166,12 +166,12 @@ def _in_use(counts: NDArray[np.float64], kinds: NDArray[np.int64]) -> tuple[NDAr
 
 @kernel(fastmath=True)
 def _kalman_step(
-    waves: Floats,
+    waves: Singles,
     live: NDArray[np.bool_],
-    noise: Floats,
+    noise: Singles,
     t: int,
-    means: Floats,
-    variances: Floats,
+    means: Singles,
+    variances: Singles,
     counts: NDArray[np.float64],
     slot: int,
     weight: float,
@@ -198,7 +198,7 @@ def _kalman_step(
 
 
 @kernel()
-def _dominant(counts: NDArray[np.float64], kinds: NDArray[np.int64], energies: Floats, present: int) -> int:
+def _dominant(counts: NDArray[np.float64], kinds: NDArray[np.int64], energies: Singles, present: int) -> int:
     """Keep the dominant kind until one shape outnumbers it. A narrower shape counts for more, as in bigeminy."""
     sharpness, total, best, rival = np.zeros(_SLOTS), 0.0, UNKNOWN, UNKNOWN
     for slot in range(LEARNT, _SLOTS):
@@ -217,7 +217,7 @@ def _dominant(counts: NDArray[np.float64], kinds: NDArray[np.int64], energies: F
 
 @kernel()
 def _sort(
-    means: Floats,
+    means: Singles,
     counts: NDArray[np.float64],
     weights: NDArray[np.float64],
     dominant: int,
@@ -242,7 +242,7 @@ def _sort(
 
 
 @kernel()
-def _main_peak(wave: Floats, first: int, stop: int) -> tuple[int, float]:
+def _main_peak(wave: Singles, first: int, stop: int) -> tuple[int, float]:
     """Return the highest peak of either sign, and its height. A late one counts for less: it is a wide beat's S."""
     top, most = (first + stop) // 2, 0.0
     for t in range(first, stop):
@@ -253,7 +253,7 @@ def _main_peak(wave: Floats, first: int, stop: int) -> tuple[int, float]:
 
 
 @kernel(fastmath=True)
-def _correlation(a: Floats, b: Floats, weights: NDArray[np.float64]) -> tuple[float, int]:
+def _correlation(a: Singles, b: Singles, weights: NDArray[np.float64]) -> tuple[float, int]:
     """Return the best weighted correlation of two shapes, and how many samples later ``b`` then lies."""
     length, best, best_shift = len(TAPER), -1.0, 0
     products, squares = np.zeros((2 * _SHIFT + 1, length), np.float32), np.zeros((2, length), np.float32)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotropy.cardiac.bands import BANDS, HALF, RATE, Bands, Floats, noise_energy
+from neurotropy.cardiac.bands import BANDS, HALF, RATE, Bands, Singles, noise_energy
 from neurotropy.cardiac.rhythm import Rhythm
 from neurotropy.cardiac.shapes import LEARNT, UNKNOWN, WIDE, Shapes
 from neurotropy.compiled import kernel
@@ -39,7 +39,7 @@ class Choice(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, level: Floats) -> None:
+    def __init__(self, level: Singles) -> None:
         self.shapes, self.rhythm = Shapes(level), Rhythm()
 
     @classmethod
@@ -57,10 +57,10 @@ class Tracker:
             counts[counts < min(1.5, counts.max())] = 0  # a shape seen once would only find itself again
         return tracker
 
-    def noise(self, bands: Bands) -> Floats:
+    def noise(self, bands: Bands) -> Singles:
         return noise_energy(bands.energy, bands.live, self.shapes.level)
 
-    def choose(self, bands: Bands, noise: Floats) -> Choice:
+    def choose(self, bands: Bands, noise: Singles) -> Choice:
         self.shapes.weigh(noise, bands.live)
         slots, odds = self.shapes.evidence(bands, noise)
         t, rows, between = _peaks(odds, self.shapes.kinds[slots], bands.live)
@@ -70,7 +70,7 @@ class Tracker:
         chosen, probability = self.rhythm.choose(candidates, evidence, bands.origin + odds.shape[1] - MARGIN)
         return Choice(candidates[chosen], t[chosen], slots[chosen], evidence[chosen], probability, between[chosen])
 
-    def learn(self, bands: Bands, noise: Floats, choice: Choice) -> None:
+    def learn(self, bands: Bands, noise: Singles, choice: Choice) -> None:
         """Update the shapes and the rhythm. A beat that starts a shape gets its slot in ``choice``."""
         shapes, from_nothing = self.shapes, not self.shapes.counts.any()
         for i, (t, slot) in enumerate(zip(choice.t.tolist(), choice.slots.tolist(), strict=True)):
@@ -84,7 +84,7 @@ class Tracker:
         if not from_nothing:  # the kinds were not yet known
             self.rhythm.learn(choice.beats)
 
-    def _best_near(self, bands: Bands, noise: Floats, t: int) -> tuple[int, int]:
+    def _best_near(self, bands: Bands, noise: Singles, t: int) -> tuple[int, int]:
         near = slice(t - HALF - _APART, t + HALF + _APART + 1)
         part = bands._replace(**{name: getattr(bands, name)[..., near].copy() for name in ("waves", "energy", "live")})
         slots, odds = self.shapes.evidence(part, noise[..., near].copy())
@@ -100,7 +100,7 @@ def _is_racing(t: NDArray[np.int64]) -> bool:
     return bool(long < min(_RACING, 1.2 * short))
 
 
-def _peak_energy(bands: Bands) -> Floats:
+def _peak_energy(bands: Bands) -> Singles:
     """Return the median, over pieces of 2 s, of the highest energy in each live lead and band."""
     level = np.zeros(bands.energy.shape[:2], np.float32)
     for lead, (energy, live) in enumerate(zip(bands.energy, bands.live, strict=True)):
@@ -112,7 +112,7 @@ def _peak_energy(bands: Bands) -> Floats:
 
 @kernel(fastmath=True)
 def _peaks(
-    odds: Floats, kinds: NDArray[np.int64], live: NDArray[np.bool_]
+    odds: Singles, kinds: NDArray[np.int64], live: NDArray[np.bool_]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
     """Return the sample, the row and the fraction of a sample of each peak in the best odds of each kind."""
     length, count = odds.shape[1], 0
@@ -140,11 +140,11 @@ def _peaks(
 
 @kernel(fastmath=True)
 def _describe(
-    energy: Floats,
+    energy: Singles,
     live: NDArray[np.bool_],
     origin: int,
-    noise: Floats,
-    level: Floats,
+    noise: Singles,
+    level: Singles,
     times: NDArray[np.int64],
     slots: NDArray[np.intp],
     kinds: NDArray[np.int64],

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neurotropy.errors import UndefinedMeasureWarning
-from neurotropy.evidence.masses import Floats, as_masses
+from neurotropy.evidence.masses import as_masses
+from neurotropy.measures.flags import Floats
 
 
 @dataclass(frozen=True, eq=False)

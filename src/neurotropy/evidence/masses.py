@@ -1,9 +1,9 @@
 """Masses on single classes and on ignorance: where they come from, and what they say."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from neurotropy.measures.flags import Floats
 
 ROUNDING = 5e-4  # how far a sum may be from 1, so that masses printed to four decimals are accepted
 

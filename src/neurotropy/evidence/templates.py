@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 from neurotropy.cluster import connect
 from neurotropy.compiled import kernel
 from neurotropy.evidence.dempster import PartialFusion
-from neurotropy.evidence.masses import Floats
+from neurotropy.measures.flags import Floats
 from neurotropy.threads import map_threads, thread_count, thread_limit
 
 Reals = NDArray[np.floating]

@@ -12,9 +12,10 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from neurotropy.errors import UndefinedMeasureWarning, listing
-from neurotropy.evidence.masses import Floats, as_reliability, pignistic
+from neurotropy.evidence.masses import as_reliability, pignistic
 from neurotropy.evidence.templates import match_on_cluster, match_templates, unit_rows
 from neurotropy.measures.arguments import positive_number
+from neurotropy.measures.flags import Floats
 
 _ARRAYS: dict[str, Any] = {"allow_nd": True, "ensure_all_finite": False}
 

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from neurotropy.cardiac.beats import DOUBTFUL
 from neurotropy.cardiac.scoring import BEAT_LABELS
 from neurotropy.errors import InputError, Problems
+from neurotropy.measures.flags import Floats
 from neurotropy.recordings.delimited import read_text
 from neurotropy.recordings.numerals import find_notation, parse_number
 from neurotropy.recordings.source import Segment, Source
 
-Floats = NDArray[np.float64]
 Marks = NDArray[np.bool_]
 
 _ANNOTATIONS = (".atr", ".qrs", ".ann")

@@ -17,7 +17,7 @@ CONDITIONS = {"baseline": 0.0, "isolated": 0.4}  # the share of time for which n
 _RATE = 128
 
 
-def write_cohort(folder: Path, *, subjects: int = 12, seconds: int = 180, seed: int = 0) -> list[dict[str, str]]:
+def write_cohort(folder: Path, *, subjects: int = 12, seconds: int = 200, seed: int = 0) -> list[dict[str, str]]:
     """Write each subject's two conditions, and return the rows of their sheet.
 
     Every channel is a field potential over pink noise. In the condition "isolated", neurons under the `AFFECTED`

@@ -13,9 +13,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from neurotropy.errors import UndefinedMeasureWarning, listing
-from neurotropy.evidence.masses import Floats
 from neurotropy.evidence.sets import as_set
 from neurotropy.measures.arguments import one_of, whole_number
+from neurotropy.measures.flags import Floats
 from neurotropy.prediction.naps.panel import Panel, Plan, train_panel
 from neurotropy.prediction.naps.sensors import class_splits, sets_of_samples
 from neurotropy.prediction.naps.trees import Indices, Singles

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 from scipy.stats import rankdata
 
-from neurotropy.evidence.masses import Floats
+from neurotropy.measures.flags import Floats
 from neurotropy.prediction.naps.sensors import draw_sensors
 from neurotropy.prediction.naps.trees import Indices, Links, Singles, grow_bagged_trees
 from neurotropy.threads import map_threads

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neurotropy.evidence.masses import Floats
+from neurotropy.measures.flags import Floats
 from neurotropy.prediction.naps.trees import Indices
 
 _GROUPS_IN_A_SENSOR = 2

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import softmax
 
-from neurotropy.evidence.masses import Floats
+from neurotropy.measures.flags import Floats
 from neurotropy.prediction.naps.panel import Panel, Plan
 from neurotropy.prediction.naps.trees import Singles, count_votes
 
