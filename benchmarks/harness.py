@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+Clock = Callable[[], float]
+
 DATA = Path(os.environ.get("NEUROTROPY_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
@@ -14,15 +16,21 @@ def use_one_core() -> None:
         os.environ[name] = "1"
 
 
-def best_time(work: Callable[[], object], *, repeats: int = 3, clock: Callable[[], float] = time.process_time) -> float:
-    """Return the shortest of several runs after a warm-up, in processor seconds unless another clock is given."""
-    work()
-    times = []
-    for _ in range(repeats):
+def best_times(*works: Callable[[], object], repeats: int = 3, clock: Clock = time.process_time) -> list[float]:
+    """Return each work's shortest run after a warm-up. They take turns, so that a slow spell falls on all alike."""
+
+    def timed(work: Callable[[], object]) -> float:
         began = clock()
         work()
-        times.append(clock() - began)
-    return min(times)
+        return clock() - began
+
+    rounds = [[timed(work) for work in works] for _ in range(repeats + 1)]
+    return [min(times) for times in zip(*rounds[1:], strict=True)]
+
+
+def best_time(work: Callable[[], object], *, repeats: int = 3, clock: Clock = time.process_time) -> float:
+    """Return the shortest of several runs after a warm-up, in processor seconds unless another clock is given."""
+    return best_times(work, repeats=repeats, clock=clock)[0]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

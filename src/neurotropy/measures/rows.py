@@ -11,7 +11,7 @@ from neurotropy.measures.flags import Flag, Flags, Floats, deliver
 from neurotropy.threads import run_threads, thread_count
 
 _SAMPLES_WORTH_A_THREAD = 8_000
-_SAMPLES_PER_BATCH = 130_000  # keeps what a vectorised step allocates within the processor's cache
+_SAMPLES_PER_BATCH = 260_000  # keeps what a vectorised step allocates within the processor's cache
 
 # Numbers that differ by less than this share of a row's largest magnitude differ by rounding alone. Taking them as
 # equal keeps the ties of quantised signals, whatever their unit.

@@ -16,6 +16,7 @@ from neurotropy.recordings.numerals import MISSING, is_missing, is_number, parse
 from neurotropy.threads import map_threads
 
 _MOST_STRAY = 0.05
+_LARGE_BYTES = 20_000_000  # from here the compiled parser repays its loading
 _PART_BYTES, _PARTS_AT_ONCE = 1 << 20, 12
 
 
@@ -70,6 +71,8 @@ def _read_regular(path: Path, layout: Layout, numeric: list[bool]) -> list[NDArr
     delimiter = "\t" if layout.separator == SPACES else layout.separator
     parsing = csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=len(names) > 1)
 
+    is_plain = all(numeric) and layout.decimal != delimiter and path.stat().st_size > _LARGE_BYTES
+
     def parse(part: bytes, missing: list[str]) -> pa.Table:
         reading = csv.ReadOptions(use_threads=False, column_names=names, block_size=len(part) + 1)
         converting = csv.ConvertOptions(column_types=types, null_values=missing, decimal_point=layout.decimal)
@@ -78,6 +81,11 @@ def _read_regular(path: Path, layout: Layout, numeric: list[bool]) -> list[NDArr
     def read_part(part: bytes) -> list[NDArray[Any]]:
         if layout.separator == SPACES and len(names) > 1:
             part = b"\n".join(b"\t".join(line.split()) for line in part.splitlines()) + b"\n"
+        if is_plain:
+            from neurotropy.recordings.formats.decimals import parse_decimals
+
+            if (columns := parse_decimals(part, len(names), delimiter, layout.decimal)) is not None:
+                return list(columns)
         try:
             table = parse(part, [])  # a tenth faster, and most parts lack no sample
         except pa.ArrowInvalid:
