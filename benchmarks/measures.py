@@ -3,7 +3,7 @@
 Give words to run only the rows whose names hold them, as in ``python benchmarks/measures.py sample memory``.
 """
 
-from harness import best_time, print_table, use_one_core
+from harness import best_time, best_times, print_table, use_one_core
 
 use_one_core()
 
@@ -127,10 +127,13 @@ def against_peers(case: Case) -> list[str]:
 def on_two_cores(case: Case) -> list[str]:
     rows = rows_for(case, 100_000 if case.name == "fuzzy entropy" else 1_000_000)
     seconds = best_time(lambda: case.ours(rows), repeats=1)
-    rows, times = np.tile(rows, (min(20, max(1, round(0.2 / seconds))), 1)), []
-    for threads in (1, 2):
+    rows = np.tile(rows, (min(40, max(1, round(0.3 / seconds))), 1))
+
+    def on(threads: int) -> None:
         with thread_limit(threads):
-            times.append(best_time(lambda: case.ours(rows), repeats=5, clock=time.perf_counter))
+            case.ours(rows)
+
+    times = best_times(lambda: on(1), lambda: on(2), repeats=9, clock=time.perf_counter)
     return [case.name, f"{case.length:,}", f"{len(rows):,}", f"{times[0] / times[1]:.2f}"]
 
 

@@ -14,7 +14,7 @@ import mne
 import numpy as np
 import pandas as pd
 import psutil
-from harness import best_time, print_table
+from harness import best_times, print_table
 
 import neurotropy as nt
 from neurotropy.errors import Problems
@@ -51,7 +51,7 @@ def read_epochs(path: Path) -> int:
 
 
 def compare(task: str, ours: Callable[[], object], peer: str, theirs: Callable[[], object]) -> list[str]:
-    our_time, their_time = best_time(ours, repeats=7), best_time(theirs, repeats=7)
+    our_time, their_time = best_times(ours, theirs, repeats=7)
     return [task, f"{our_time:.3f}", peer, f"{their_time:.3f}", f"{our_time / their_time:.2f}"]
 
 
