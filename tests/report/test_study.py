@@ -39,9 +39,18 @@ def test_a_full_report_works_offline_in_a_browser_and_keeps_users_text(tmp_path)
     assert "We did <this>." in shown.text
     saved = [path.stem for path in (tmp_path / "figures").iterdir()]
     assert len(saved) == len(shown.captions)
-    for (
-        kind
-    ) in ["strongest", "interactions", "maps", "scales", "sweep", "time-course", "complexity", "measure-corr", "example", "time-kept"]:
+    for kind in [
+        "strongest",
+        "interactions",
+        "maps",
+        "scales",
+        "sweep",
+        "time-course",
+        "complexity",
+        "measure-corr",
+        "example",
+        "time-kept",
+    ]:
         assert any(name.startswith(kind) for name in saved), kind
     curves = next(
         text for text, caption in zip(shown.figure_texts, shown.captions, strict=True) if "each scale" in caption
