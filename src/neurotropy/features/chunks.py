@@ -14,8 +14,14 @@ from neurotropy.measures.flags import FLAG_NAMES, Flag, Flags, Floats
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 SCHEMA = pa.schema(
     {
-        "channel": _TEXT, "measure": _TEXT, "band": _TEXT, "scale": pa.int64(),
-        "start": pa.float64(), "duration": pa.float64(), "value": pa.float64(), "flag": _TEXT,
+        "channel": _TEXT,
+        "measure": _TEXT,
+        "band": _TEXT,
+        "scale": pa.int64(),
+        "start": pa.float64(),
+        "duration": pa.float64(),
+        "value": pa.float64(),
+        "flag": _TEXT,
     }
 )
 
