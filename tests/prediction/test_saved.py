@@ -142,11 +142,16 @@ def test_a_model_whose_answers_have_changed_is_refused(path, monkeypatch):
         load_model(path)
 
 
+def test_a_tree_that_points_past_the_features_is_caught(models):
+    with pytest.raises(ValueError, match="points outside"):
+        from_arrays(to_arrays(models["forest"].fitted.estimator), 1)
+
+
 def test_a_tree_that_loops_is_caught(models):
-    forest = from_arrays(to_arrays(models["forest"].fitted.estimator))
-    forest.trees[0]["children_left"][0] = forest.trees[0]["children_right"][0] = 0
+    stored = to_arrays(models["forest"].fitted.estimator)
+    stored["trees"][0]["children_left"][0] = stored["trees"][0]["children_right"][0] = 0
     with pytest.raises(ValueError, match="points back"):
-        forest.predict_proba(np.zeros((1, 100)))
+        from_arrays(stored, 100)
 
 
 def test_a_saved_model_names_no_class_of_any_library(models, tmp_path):
@@ -164,4 +169,6 @@ def test_arrays_give_scikit_learns_probabilities_for_three_classes(estimator):
     X, y = load_wine(return_X_y=True)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
     fitted = clone(estimator).fit(X[::2], y[::2])
-    np.testing.assert_allclose(from_arrays(to_arrays(fitted)).predict_proba(X), fitted.predict_proba(X), atol=1e-14)
+    np.testing.assert_allclose(
+        from_arrays(to_arrays(fitted), X.shape[1]).predict_proba(X), fitted.predict_proba(X), atol=1e-14
+    )

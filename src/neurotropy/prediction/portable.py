@@ -32,11 +32,13 @@ def to_arrays(estimator: Any) -> dict[str, Any]:
     return {"kind": "uniform", "classes_": estimator.classes_}
 
 
-def from_arrays(stored: dict[str, Any]) -> Any:
+def from_arrays(stored: dict[str, Any], n_features: int) -> Any:
     match stored["kind"]:
         case "logistic":
             return _with(LogisticRegression(), {name: stored[name] for name in _LINEAR})
         case "forest":
+            for tree in stored["trees"]:
+                _check_tree(tree, n_features)
             return Forest(stored["classes_"], stored["trees"])
         case "knn":
             return NearestNeighbors(n_neighbors=stored["count"], algorithm="brute").fit(stored["samples"])
@@ -64,12 +66,21 @@ class Forest:
         return np.mean([tree["value"][_leaves(tree, rounded), 0] for tree in self.trees], axis=0)
 
 
+def _check_tree(tree: Tree, n_features: int) -> None:
+    """A wrong index would read another feature or never end, perhaps on a path that no probe takes."""
+    count = len(tree["value"])
+    if not count or any(len(tree[name]) != count for name in _TREE):
+        raise ValueError("a tree has a wrong number of nodes")
+    forks = np.flatnonzero(tree["children_left"] != -1)
+    children, features = np.array([tree["children_left"], tree["children_right"]])[:, forks], tree["feature"][forks]
+    if ((children <= forks) | (children >= count) | (features < 0) | (features >= n_features)).any():
+        raise ValueError("a tree points outside itself, or points back")
+
+
 def _leaves(tree: Tree, X: NDArray[np.float32]) -> NDArray[np.intp]:
     nodes = np.zeros(len(X), np.intp)
     while len(rows := np.flatnonzero(tree["children_left"][nodes] >= 0)):
         at = nodes[rows]
         goes_left = X[rows, tree["feature"][at]] <= tree["threshold"][at]
         nodes[rows] = np.where(goes_left, tree["children_left"][at], tree["children_right"][at])
-        if (nodes[rows] <= at).any():
-            raise ValueError("a tree points back into itself")
     return nodes

@@ -75,7 +75,8 @@ def load_model(path: Path | str) -> SavedModel:
     description = _read_description(path)
     try:
         parts = skops.io.load(path)
-        fitted = Fitted(**parts["fitted"] | {"estimator": from_arrays(parts["fitted"]["estimator"])})
+        stored = parts["fitted"]
+        fitted = Fitted(**stored | {"estimator": from_arrays(stored["estimator"], len(stored["kept"]))})
         columns = TypeAdapter(list[Column]).validate_python(description["model"]["columns"])
         saved = SavedModel(Model(**description["model"] | {"columns": columns}, fitted=fitted), description["settings"])
         if len(columns) != len(fitted.kept) or len(saved.model.classes) != fitted.n_classes:
