@@ -51,8 +51,7 @@ def rr_intervals(beats: Beats) -> Intervals:
     """
     first, stop = beats.unusable.T
     gap = np.searchsorted(first, beats.samples[1:]) > np.searchsorted(stop, beats.samples[:-1], side="right")
-    doubtful = _either_end(beats.uncertainty > DOUBTFUL)
-    return flag_rr(beats.times, gap=gap, doubtful=doubtful, ectopic=_either_end(beats.ectopic))
+    return flag_rr(beats.times, gap=gap, doubtful=beats.uncertainty > DOUBTFUL, ectopic=beats.ectopic)
 
 
 def flag_rr(
@@ -62,10 +61,11 @@ def flag_rr(
     doubtful: NDArray[np.bool_] | bool = False,
     ectopic: NDArray[np.bool_] | bool = False,
 ) -> Intervals:
-    """Flag the intervals between beats from their timing, and from what else is known of each interval."""
+    """Flag the intervals between beats from their timing. ``gap`` marks intervals, and the others mark beats."""
     seconds = differences(times)
     implausible = (seconds < _RR_SECONDS[0]) | (seconds > _RR_SECONDS[1])
-    reasons = np.broadcast_arrays(gap, doubtful, ectopic, implausible, _irregular(seconds))
+    marked = (_either_end(np.broadcast_to(marks, times.shape)) for marks in (doubtful, ectopic))
+    reasons = np.broadcast_arrays(gap, *marked, implausible, _irregular(seconds))
     return Intervals(times, np.select(reasons, REASONS, ""))
 
 

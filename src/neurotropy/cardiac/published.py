@@ -14,6 +14,7 @@ from neurotropy.cardiac.pan_tompkins import PanTompkins
 from neurotropy.cardiac.tape import Tape
 from neurotropy.evidence.dempster import fuse
 from neurotropy.evidence.masses import from_correlations
+from neurotropy.evidence.templates import unit_rows
 from neurotropy.measures.flags import Floats
 
 _WINDOWS, _QRS = 6, 2  # P, P to Q, QRS, S to T, T, and after T
@@ -70,9 +71,7 @@ class Published:
 
 
 def _standardised(x: Floats) -> Floats:
-    centred = x - x.mean(axis=-1, keepdims=True)
-    norm = np.linalg.norm(centred, axis=-1, keepdims=True)
-    return np.divide(centred, norm, out=np.zeros_like(centred), where=norm > 0)
+    return np.asarray(unit_rows(x.reshape(-1, x.shape[-1]), x.dtype), np.float64).reshape(x.shape)
 
 
 def _masses(x: Floats, live: NDArray[np.bool_], templates: Floats) -> Floats:

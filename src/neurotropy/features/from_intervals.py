@@ -41,8 +41,7 @@ def find_intervals(source: Source, signal: CleanSignal, kind: str, problems: Pro
     if signal.fs < least:
         raise InputError(f"{source.name}: {listing(signal.channels)} must be sampled at {least:g} Hz or more.")
     if isinstance(source, BeatSource):
-        doubtful, ectopic = (marks[:-1] | marks[1:] for marks in (source.doubtful, source.ectopic))
-        listed = flag_rr(source.times, gap=source.after_gap[1:], doubtful=doubtful, ectopic=ectopic)
+        listed = flag_rr(source.times, gap=source.after_gap[1:], doubtful=source.doubtful, ectopic=source.ectopic)
         found = {HEART: _join([listed.between(s.start, s.start + s.n_samples / signal.fs) for s in signal.stretches])}
     elif kind == "ecg":
         found = {HEART: _heartbeats(source.name, signal)}

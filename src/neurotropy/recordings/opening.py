@@ -93,18 +93,16 @@ def find_recordings(folder: Path, problems: Problems | None = None) -> list[Path
         paths = [Path(parent, name) for name in names + bundles if not name.startswith((".", "~$"))]
         headers = [path for path in paths if path.suffix.lower() in (".vhdr", ".hea", ".fif")]
         companions = {file for header in headers for file in input_files(header)[1:]}
-        for path in paths:
+        for path in (path for path in paths if not _SIDECAR.search(path.name)):
             if formats_named_by(path) and path not in companions and main_file(path) == path:
                 (found if _looks_like_recording(path) else passed).append(path)
-    if problems is not None and (passed := [path for path in passed if not _SIDECAR.search(path.name)]):
+    if problems is not None and passed:
         shown = listing(sorted(path.relative_to(folder).as_posix() for path in passed))
         problems.note(f"Passed over, as they do not look like recordings: {shown}.")
     return sorted(found)
 
 
 def _looks_like_recording(path: Path) -> bool:
-    if _SIDECAR.search(path.name):
-        return False
     try:
         entry = identify(path)
     except (InputError, OSError):

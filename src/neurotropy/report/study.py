@@ -66,9 +66,9 @@ def report_sections(content: StudyContent) -> list[Section]:
 
 def _subtitle(content: StudyContent) -> str:
     summary = content.summary
-    counts = {noun: summary[noun].nunique() for noun in ("subject", "recording", "channel", "measure")}
-    counts["channel"] = len(set(summary["channel"]) - {ALL_CHANNELS, HEART})
-    return " · ".join(count(number, noun) for noun, number in counts.items() if number)
+    named = {noun: set(summary[noun].unique()) for noun in ("subject", "recording", "channel", "measure")}
+    named["channel"] -= {ALL_CHANNELS, HEART}
+    return " · ".join(count(len(names), noun) for noun, names in named.items() if names)
 
 
 def _heading(content: StudyContent, index: int) -> str:

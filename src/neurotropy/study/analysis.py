@@ -47,7 +47,8 @@ def analyse(plan: Plan, cohort: Cohort, swept: list[tuple[Variant, pd.DataFrame]
 
 def _tests_of(variant: Variant, plan: Plan, summary: pd.DataFrame, progress: Progress) -> list[pd.DataFrame]:
     """Return the tests that the setting bears on, so that no effect is said to hold where nothing changed."""
-    if lost := [label for label in variant.affected if label not in set(summary["measure"].unique())]:
+    measured = set(summary["measure"].unique())
+    if lost := [label for label in variant.affected if label not in measured]:
         plan.problems.warn(variant.about(f"there is no value of {listing(lost)}, so that is not in the sweep."))
     if len(lost) == len(variant.affected):
         return []
