@@ -129,6 +129,15 @@ def test_a_model_of_format_1_still_predicts():
     assert pd.read_csv(io.StringIO(printed))["predicted"].tolist() == ["rest", "task"]
 
 
+@pytest.mark.parametrize("kind", ["knn", "forest", "naps"])
+def test_each_kind_of_model_of_format_1_gives_the_probabilities_that_it_gave(kind):
+    then = pd.read_csv(FORMAT_1 / "models" / f"{kind}.csv")
+    files = [str(FORMAT_1 / name) for name in then["recording"]]
+    model = FORMAT_1 / "models" / f"{kind}.skops"
+    printed = CliRunner().invoke(app, ["predict", str(model), *files, "--jobs", "1"]).stdout
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(printed))[list(then)], then, atol=1e-6)
+
+
 def test_a_newer_format_is_neither_opened_nor_replaced(tmp_path):
     folder = shutil.copytree(FORMAT_1 / "results", tmp_path / "results")
     (folder / "provenance.json").write_text(json.dumps({"format_version": 2}), encoding="utf-8")
