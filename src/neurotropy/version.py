@@ -12,6 +12,8 @@ def code_version(*layers: str) -> str:
     """Return the release and a digest of the named layers' files, or of the whole package's."""
     package, digest = Path(__file__).parent, hashlib.sha256()
     for layer in layers or (".",):
+        if not (package / layer).is_dir():  # a layer that moved must not drop out of the cache's keys
+            raise ValueError(f"layer is {layer!r}; expected a folder of {package}.")
         for path in sorted((package / layer).rglob("*"), key=Path.as_posix):
             if path.is_file() and "__pycache__" not in path.relative_to(package).parts:
                 digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
