@@ -24,10 +24,10 @@ import numpy as np  # noqa: E402
 from scipy import signal  # noqa: E402
 
 import neurotropy as nt  # noqa: E402
+from neurotropy.cleaning.epochs import Epoching, plan_epochs  # noqa: E402
+from neurotropy.cleaning.pipeline import Cleaning, clean  # noqa: E402
 from neurotropy.errors import Problems  # noqa: E402
 from neurotropy.recordings.channels import scalp_positions  # noqa: E402
-from neurotropy.recordings.cleaning import Cleaning, clean  # noqa: E402
-from neurotropy.recordings.epochs import Epoching, plan_epochs  # noqa: E402
 from neurotropy.recordings.opening import open_sources  # noqa: E402
 from neurotropy.recordings.selection import Selection  # noqa: E402
 from neurotropy.recordings.source import Segment, Source  # noqa: E402

@@ -17,9 +17,9 @@ import psutil
 from harness import best_times, print_table
 
 import neurotropy as nt
+from neurotropy.cleaning.epochs import Epoching, plan_epochs
+from neurotropy.cleaning.pipeline import Cleaning, clean
 from neurotropy.errors import Problems
-from neurotropy.recordings.cleaning import Cleaning, clean
-from neurotropy.recordings.epochs import Epoching, plan_epochs
 from neurotropy.recordings.opening import open_sources
 from neurotropy.recordings.selection import Selection
 from neurotropy.threads import map_threads, thread_limit

@@ -13,14 +13,14 @@ from pydantic.fields import FieldInfo
 
 import neurotropy as nt
 from neurotropy import limits
+from neurotropy.cleaning.epochs import Epoching
+from neurotropy.cleaning.pipeline import Cleaning
 from neurotropy.cli.app import app
 from neurotropy.features.catalog import MEASURES
 from neurotropy.features.citations import CITATIONS
 from neurotropy.features.requests import MeasureSettings
 from neurotropy.measures.flags import FLAG_NAMES, Flag
 from neurotropy.prediction.settings import FeatureChoice, Prediction
-from neurotropy.recordings.cleaning import Cleaning
-from neurotropy.recordings.epochs import Epoching
 from neurotropy.stats.comparison import Comparison
 from neurotropy.stats.result import FOLLOW_UP_COLUMNS, TEST_COLUMNS
 from neurotropy.study.settings import Study

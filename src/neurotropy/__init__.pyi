@@ -8,7 +8,7 @@ from .errors import InputError as InputError
 from .errors import RecordingWarning as RecordingWarning
 from .errors import UndefinedMeasureWarning as UndefinedMeasureWarning
 from .features.extractor import FeatureExtractor as FeatureExtractor
-from .features.table import measure as measure
+from .features.in_memory import measure as measure
 from .measures.activation import activation_complexity as activation_complexity
 from .measures.activation import activation_surrogate_z as activation_surrogate_z
 from .measures.activation import peak_rate as peak_rate
@@ -24,10 +24,10 @@ from .measures.intensity import band_intensity as band_intensity
 from .measures.intensity import engagement_index as engagement_index
 from .measures.intensity import intensity as intensity
 from .measures.intensity import rank_order_complexity as rank_order_complexity
+from .measures.lempel_ziv import lempel_ziv as lempel_ziv
 from .measures.multiscale import multiscale_entropy as multiscale_entropy
 from .measures.multiscale import multiscale_index as multiscale_index
 from .measures.ordinal import permutation_entropy as permutation_entropy
-from .measures.phrases import lempel_ziv as lempel_ziv
 from .measures.recovery import alpha_delta_ratio as alpha_delta_ratio
 from .measures.recovery import amplitude_entropy as amplitude_entropy
 from .measures.recovery import amplitude_sd as amplitude_sd
@@ -49,8 +49,8 @@ from .prediction.naps.classifier import NAPSClassifier as NAPSClassifier
 from .prediction.template_classifier import TemplateClassifier as TemplateClassifier
 from .recordings.recording import Recording as Recording
 from .recordings.recording import read as read
+from .results.loading import Results as Results
+from .results.loading import load_results as load_results
 from .stats.compare import compare as compare
-from .study.results import Results as Results
-from .study.results import load_results as load_results
 from .study.runner import run as run
 from .version import __version__ as __version__

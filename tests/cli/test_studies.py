@@ -82,7 +82,7 @@ def test_a_model_runs_no_function_unasked(model):
 
 
 def test_jitter_writes_its_three_tables_and_a_sound_report(tmp_path, monkeypatch):
-    monkeypatch.setattr("neurotropy.study.jitter._BEATS_PER_TABLE", 500)
+    monkeypatch.setattr("neurotropy.commands.jitter.simulation._BEATS_PER_TABLE", 500)
     for number in range(8):
         write_edf(tmp_path / f"{number}.edf", [0.8 * simulated_ecg(60, 128, 70, number)], fs=128, channels=["ECG"])
     sheet = pd.DataFrame({"file": [f"{n}.edf" for n in range(8)], "subject": range(8), "group": ["$a$", "<b>"] * 4})

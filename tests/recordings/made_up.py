@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from neurotropy.cleaning.pipeline import Cleaning, clean
 from neurotropy.errors import Problems
-from neurotropy.recordings.cleaning import Cleaning, clean
 from neurotropy.recordings.selection import Selection
 from neurotropy.recordings.source import Annotation, Segment, Source
 

@@ -4,7 +4,7 @@ import pytest
 
 import neurotropy as nt
 from neurotropy.errors import Problems
-from neurotropy.recordings.formats.table import FORMATS
+from neurotropy.recordings.formats.registry import FORMATS
 from neurotropy.recordings.opening import find_recordings
 from tests.recordings.files import noise, opened, write_edf
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from neurotropy.errors import Problems
-from neurotropy.report.blocks import Bullets, Paragraph, Plot, Section
 from neurotropy.report.content import MeasureInfo, StudyContent
+from neurotropy.report.page.blocks import Bullets, Paragraph, Plot, Section
 from neurotropy.stats.compare import run_comparison
 from neurotropy.stats.comparison import Comparison
 

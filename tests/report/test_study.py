@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from neurotropy.report.content import Example
+from neurotropy.report.page.style import render_svg
 from neurotropy.report.study import report_sections, write_report
-from neurotropy.report.style import render_svg
 from tests.report.browser import check_page
 from tests.report.studies import BANDS, SCALES, compared, content_of, plant, plots_of, summary_of, text_of
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import neurotropy as nt
+from neurotropy.commands.demo import write_demo
 from neurotropy.simulate.cohort import AFFECTED
-from neurotropy.study.demo import write_demo
 from neurotropy.study.plan import plan_study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

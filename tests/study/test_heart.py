@@ -5,9 +5,9 @@ import pytest
 
 import neurotropy as nt
 from neurotropy.cardiac import jitter
+from neurotropy.commands.jitter.inputs import load_hearts
+from neurotropy.commands.jitter.simulation import Simulation, shift_table
 from neurotropy.errors import Problems
-from neurotropy.study.jitter import Simulation, shift_table
-from neurotropy.study.jitter_inputs import load_hearts
 from neurotropy.study.loose_files import sheet_of_files
 from neurotropy.study.runner import workforce
 from tests.study.cohorts import simulated_ecg
@@ -64,7 +64,7 @@ def simulate(hearts, jobs, scheduler=None):
 
 
 def test_more_noise_shifts_more_beats_and_any_workers_give_the_same_tables(hearts, scheduler, monkeypatch):
-    monkeypatch.setattr("neurotropy.study.jitter._BEATS_PER_TABLE", 1000)
+    monkeypatch.setattr("neurotropy.commands.jitter.simulation._BEATS_PER_TABLE", 1000)
     shifts, errors = simulate(hearts, 1)
     still = shifts.query("shift_ms == 0").set_index(["noise", "snr_db"])["share"]
     assert still["white", 2] < still["pink", 2] < still["pink", 20]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from neurotropy import limits
-from neurotropy.cardiac.adaptive import Adaptive
+from neurotropy.cardiac.adaptive.detector import Adaptive
 from neurotropy.cardiac.beats import Beats
 from neurotropy.cardiac.pan_tompkins import PanTompkins
 from neurotropy.cardiac.published import Published

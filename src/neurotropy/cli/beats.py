@@ -29,9 +29,9 @@ def beats(
     It writes the beats as CSV and as WFDB annotations, the stretches with no usable lead, and a report with the
     tachogram and the least certain stretches.
     """
+    from neurotropy.commands.beats import find_beats, open_ecg, write_beats
+    from neurotropy.commands.reference_beats import reference_for
     from neurotropy.report.beats import beat_findings
-    from neurotropy.study.beats import find_beats, open_ecg, write_beats
-    from neurotropy.study.reference_beats import reference_for
 
     problems = Problems(file.name)
     source = open_ecg(file, fs=fs, unit=unit, channels=channel_names(channels), problems=problems)

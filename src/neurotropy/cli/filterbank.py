@@ -29,8 +29,8 @@ def filterbank(
     It prints the filters, plots their gains and their sum, and saves the bank for a study's `bank` setting.
     """
     from neurotropy.measures.bank import FilterBank
-    from neurotropy.report.filterbank import filterbank_plot
-    from neurotropy.report.style import save_plot
+    from neurotropy.report.figures.filterbank import filterbank_plot
+    from neurotropy.report.page.style import save_plot
 
     if edges and load:
         raise InputError("Give --edges or --load, not both.")

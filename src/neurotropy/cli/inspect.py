@@ -23,7 +23,7 @@ def inspect(
     ] = None,
 ) -> None:
     """Show a recording's channels, rate, unit, gaps and annotations, and whatever reading it would assume."""
-    from neurotropy.recordings.overview import describe
+    from neurotropy.commands.inspect import describe
 
     if fs is not None and not 0 < fs < float("inf"):
         raise InputError(f"--fs must be a positive number of samples per second, got {fs:g}.")

@@ -36,8 +36,8 @@ def jitter(
     It adds noise to your recordings and counts the beats that shift. It then says how wrong each entropy becomes at
     each noise level and window length and, with --cohorts, whether a difference between two cohorts would survive.
     """
-    from neurotropy.study.jitter import Simulation
-    from neurotropy.study.jitter_folder import read_cohorts, write_jitter
+    from neurotropy.commands.jitter.output import read_cohorts, write_jitter
+    from neurotropy.commands.jitter.simulation import Simulation
     from neurotropy.study.loose_files import sheet_of_files
     from neurotropy.study.runner import workforce
 

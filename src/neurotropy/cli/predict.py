@@ -44,9 +44,9 @@ def predict(
 
     They are cleaned and measured as in the model's study. One that lacks its channels or its rate is refused.
     """
-    from neurotropy.recordings.sheet import read_sheet
+    from neurotropy.commands.predict import apply_model
+    from neurotropy.sheets.sheet import read_sheet
     from neurotropy.storage import csv_text
-    from neurotropy.study.applying import apply_model
     from neurotropy.study.loose_files import sheet_of_files
     from neurotropy.study.runner import workforce
 

@@ -62,7 +62,7 @@ def measure(
 
 def demo(output: options.Output = Path("demo"), jobs: options.Jobs = None) -> None:
     """Simulate a small cohort, and run an ordinary study on it."""
-    from neurotropy.study.demo import write_demo
+    from neurotropy.commands.demo import write_demo
     from neurotropy.study.plan import plan_study
 
     console.print("Simulating 12 subjects in two conditions")

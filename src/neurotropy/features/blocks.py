@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neurotropy.cleaning.epochs import EpochPlan
+from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.measures.flags import Floats
-from neurotropy.recordings.epochs import EpochPlan
-from neurotropy.recordings.stretches import CleanSignal, Stretch
 
 VALUES_PER_BLOCK = 3_000_000
 _SECONDS_ALIGNED = 60  # blocks of whole minutes seldom end within an epoch

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from neurotropy.cardiac.intervals import Intervals
+from neurotropy.cleaning.epochs import Epoching
+from neurotropy.cleaning.pipeline import Cleaning, clean
+from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.blocks import Block, read_excerpt, span, split_blocks
 from neurotropy.features.chunks import Chunk, empty_chunk
@@ -22,11 +25,8 @@ from neurotropy.measures.activation import Timing
 from neurotropy.measures.envelope import Demodulator
 from neurotropy.measures.flags import Flag
 from neurotropy.recordings.beat_files import BeatSource
-from neurotropy.recordings.cleaning import Cleaning, clean
-from neurotropy.recordings.epochs import Epoching
 from neurotropy.recordings.selection import Selection
 from neurotropy.recordings.source import Source
-from neurotropy.recordings.stretches import CleanSignal
 from neurotropy.threads import map_threads
 
 

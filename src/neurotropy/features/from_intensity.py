@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.errors import Problems, listing
 from neurotropy.features.blocks import Block, Excerpt, read_excerpt, span, split_blocks
 from neurotropy.features.chunks import Chunk, empty_chunk
@@ -15,7 +16,6 @@ from neurotropy.measures.activation import Timing
 from neurotropy.measures.envelope import Demodulator, Samples
 from neurotropy.measures.flags import Flag
 from neurotropy.measures.intensity import Level
-from neurotropy.recordings.stretches import CleanSignal
 from neurotropy.threads import map_threads
 
 Run = tuple[int, int, int]  # stretch, channel, and the run's first sample

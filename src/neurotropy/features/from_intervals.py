@@ -10,6 +10,8 @@ from neurotropy.cardiac import breathing
 from neurotropy.cardiac.beats import Beats
 from neurotropy.cardiac.detection import LOWEST_RATE, BeatStream
 from neurotropy.cardiac.intervals import Intervals, flag_rr, rr_intervals
+from neurotropy.cleaning.epochs import Epoching, plan_epochs
+from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.blocks import read_excerpt, split_blocks
 from neurotropy.features.chunks import Chunk, empty_chunk
@@ -17,10 +19,8 @@ from neurotropy.features.columns import HEART
 from neurotropy.features.requests import Request
 from neurotropy.features.windows import is_whole
 from neurotropy.recordings.beat_files import BeatSource
-from neurotropy.recordings.epochs import Epoching, plan_epochs
 from neurotropy.recordings.selection import Selection, choose
 from neurotropy.recordings.source import Source
-from neurotropy.recordings.stretches import CleanSignal, Stretch
 
 _WORRYING_SHARE = 0.2
 

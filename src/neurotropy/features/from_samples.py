@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from neurotropy.cleaning.epochs import EpochPlan
+from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.features import blocks
 from neurotropy.features.blocks import Block, Excerpt
 from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.features.requests import Request
 from neurotropy.features.windows import is_whole
-from neurotropy.recordings.epochs import EpochPlan
-from neurotropy.recordings.stretches import CleanSignal
 
 
 def measure_windows(request: Request, signal: CleanSignal, block: Block, plan: EpochPlan, excerpt: Excerpt) -> Chunk:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from neurotropy import limits
+from neurotropy.cleaning.epochs import Epoching, EpochPlan, plan_epochs
+from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.errors import Problems
 from neurotropy.features.requests import Request
-from neurotropy.recordings.epochs import Epoching, EpochPlan, plan_epochs
-from neurotropy.recordings.stretches import CleanSignal, Stretch
 
 _LONGEST_PART = 1_800  # seconds of a whole stretch that a measure of raw samples is given at once
 

@@ -13,8 +13,8 @@ from neurotropy.cardiac.beats import DOUBTFUL
 from neurotropy.cardiac.scoring import BEAT_LABELS
 from neurotropy.errors import InputError, Problems
 from neurotropy.measures.flags import Floats
-from neurotropy.recordings.delimited import read_text
-from neurotropy.recordings.numerals import find_notation, parse_number
+from neurotropy.parsing.delimited import read_text
+from neurotropy.parsing.numerals import find_notation, parse_number
 from neurotropy.recordings.source import Segment, Source
 
 Marks = NDArray[np.bool_]

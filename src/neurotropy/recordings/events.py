@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from neurotropy.errors import InputError, Problems, listing
-from neurotropy.recordings.decoding import read_bytes
-from neurotropy.recordings.delimited import column_key, read_numbers, read_table
+from neurotropy.parsing.decoding import read_bytes
+from neurotropy.parsing.delimited import column_key, read_numbers, read_table
 from neurotropy.recordings.formats import edf
 from neurotropy.recordings.source import Annotation
 

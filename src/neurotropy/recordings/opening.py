@@ -14,8 +14,8 @@ from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.recordings.assembly import Rates, assemble
 from neurotropy.recordings.formats import bids, edf
 from neurotropy.recordings.formats.companions import sibling
+from neurotropy.recordings.formats.registry import TEXT, Format, formats_named_by, identify, main_file
 from neurotropy.recordings.formats.stream import Stream
-from neurotropy.recordings.formats.table import TEXT, Format, formats_named_by, identify, main_file
 from neurotropy.recordings.source import Source
 
 _SIDECAR = re.compile(r"(?:^|_)(?:channels|events|electrodes|scans|sessions|participants)\.tsv$", re.IGNORECASE)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurotropy.errors import InputError, Problems, listing, suggest
+from neurotropy.parsing.delimited import level_key
 from neurotropy.recordings import runs
-from neurotropy.recordings.delimited import level_key
 from neurotropy.recordings.events import read_events
 from neurotropy.recordings.runs import Runs
 from neurotropy.recordings.source import Annotation, Segment, Source

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from neurotropy.cardiac.scoring import BeatScore
 from neurotropy.errors import Problems, listing
 from neurotropy.recordings.source import Source
-from neurotropy.report.blocks import Block, Bullets, Paragraph, Plot, Section, Table
-from neurotropy.report.page import write_page
-from neurotropy.report.style import COLOURS, GREY, INK
+from neurotropy.report.page.blocks import Block, Bullets, Paragraph, Plot, Section, Table
+from neurotropy.report.page.document import write_page
+from neurotropy.report.page.style import COLOURS, GREY, INK
 
 _STRIPS, _STRIP_SECONDS, _STRIP_LEADS = 5, 10.0, 3
 _METHODS = {

@@ -6,8 +6,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from neurotropy.report.blocks import Block, Bullets, Paragraph, Plot, Section, Table
-from neurotropy.report.style import COLOURS
+from neurotropy.report.page.blocks import Block, Bullets, Paragraph, Plot, Section, Table
+from neurotropy.report.page.style import COLOURS
 
 _SNR = "Signal-to-noise ratio (dB)"
 

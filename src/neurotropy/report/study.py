@@ -5,18 +5,18 @@ from pathlib import Path
 import pandas as pd
 
 from neurotropy.features.columns import ALL_CHANNELS, HEART, factor_names
-from neurotropy.report.blocks import Block, Bullets, Paragraph, Section
-from neurotropy.report.comparison import comparison_blocks
 from neurotropy.report.content import StudyContent
 from neurotropy.report.effects import Effect, effects_of, tidy
-from neurotropy.report.findings import comparison_findings
-from neurotropy.report.overview import doubts, measures_section
-from neurotropy.report.page import write_page
-from neurotropy.report.phrases import Names, count, series
-from neurotropy.report.quality import group_problems, problems_section, quality_section
-from neurotropy.report.relations import relations_section
-from neurotropy.report.sweep import Followed, follow_effects, sweep_findings, sweep_section
-from neurotropy.report.traces import example_section, time_course_section
+from neurotropy.report.page.blocks import Block, Bullets, Paragraph, Section
+from neurotropy.report.page.document import write_page
+from neurotropy.report.page.phrases import Names, count, series
+from neurotropy.report.sections.comparison import comparison_blocks
+from neurotropy.report.sections.findings import comparison_findings
+from neurotropy.report.sections.overview import doubts, measures_section
+from neurotropy.report.sections.quality import group_problems, problems_section, quality_section
+from neurotropy.report.sections.relations import relations_section
+from neurotropy.report.sections.sweep import Followed, follow_effects, sweep_findings, sweep_section
+from neurotropy.report.sections.traces import example_section, time_course_section
 from neurotropy.stats.comparison import level_text
 
 _BANNER = "These data are simulated. They show how the analysis works, and say nothing about any person."

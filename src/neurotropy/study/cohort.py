@@ -14,7 +14,7 @@ from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.chunks import SCHEMA, as_frame
 from neurotropy.features.columns import ALL_CHANNELS, SUMMARY_COLUMNS
 from neurotropy.recordings.channels import unify_names
-from neurotropy.recordings.sheet import Sheet
+from neurotropy.sheets.sheet import Sheet
 from neurotropy.study.task import Outcome, Task
 
 _ROWS_PER_GROUP = 250_000

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from neurotropy.cleaning.pipeline import clean
+from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.errors import InputError, Problems
 from neurotropy.features.routing import route
 from neurotropy.measures.envelope import demodulator
 from neurotropy.recordings.channels import electrode_key
-from neurotropy.recordings.cleaning import clean
-from neurotropy.recordings.sheet import SheetRow
 from neurotropy.recordings.source import Segment, Source
-from neurotropy.recordings.stretches import CleanSignal
 from neurotropy.report.content import Example
+from neurotropy.sheets.sheet import SheetRow
 from neurotropy.study.analysis import Analysis
 from neurotropy.study.cohort import Cohort
 from neurotropy.study.opening import open_row

@@ -9,7 +9,7 @@ import pandas as pd
 from neurotropy.errors import InputError, Problems
 from neurotropy.recordings.opening import find_recordings
 from neurotropy.recordings.selection import Selection
-from neurotropy.recordings.sheet import Sheet, SheetRow
+from neurotropy.sheets.sheet import Sheet, SheetRow
 from neurotropy.study.plan import Plan, parse_study, recipe_of
 
 

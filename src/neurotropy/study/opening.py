@@ -6,8 +6,8 @@ from neurotropy.errors import Problems
 from neurotropy.features.routing import channels_to_open
 from neurotropy.recordings.beat_files import open_beats
 from neurotropy.recordings.opening import open_sources
-from neurotropy.recordings.sheet import SheetRow
 from neurotropy.recordings.source import Source
+from neurotropy.sheets.sheet import SheetRow
 
 
 def open_row(row: SheetRow, kinds: list[str], problems: Problems, also: Sequence[str] = ()) -> list[Source]:

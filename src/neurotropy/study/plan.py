@@ -10,10 +10,10 @@ from neurotropy.errors import InputError, Problems
 from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import resolve_measures, with_dead_time
 from neurotropy.measures.bank import FilterBank
+from neurotropy.parsing.delimited import read_text
 from neurotropy.prediction.checks import check_prediction
-from neurotropy.recordings.delimited import read_text
-from neurotropy.recordings.sheet import Sheet, read_sheet
 from neurotropy.settings import parse
+from neurotropy.sheets.sheet import Sheet, read_sheet
 from neurotropy.stats.design import check_comparison
 from neurotropy.stats.preparation import check_measures
 from neurotropy.storage import check_format_version

@@ -12,16 +12,16 @@ from neurotropy.cluster import connect
 from neurotropy.errors import InputError, Problem, Problems
 from neurotropy.features.extraction import Recipe
 from neurotropy.measures.arguments import whole_number
-from neurotropy.study.cache import digest, file_checksum
+from neurotropy.results.folder import ResultsFolder
+from neurotropy.results.loading import Results, load_results
 from neurotropy.study.cohort import Cohort
-from neurotropy.study.folder import ResultsFolder
 from neurotropy.study.plan import Plan, plan_study
-from neurotropy.study.results import Results, load_results
 from neurotropy.study.scheduling import Progress, Workforce
 from neurotropy.study.sweep import Variant
 from neurotropy.study.task import Outcome, Task
 from neurotropy.threads import thread_count, thread_limit
 from neurotropy.version import code_version
+from neurotropy.workers.cache import digest, file_checksum
 
 Measured = tuple[list[Task], list[Outcome]]
 

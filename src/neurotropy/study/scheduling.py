@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from neurotropy.errors import Problem
-from neurotropy.study.local import run_locally
 from neurotropy.study.plan import missing_file
 from neurotropy.study.remote import run_remotely
 from neurotropy.study.task import Outcome, Task
+from neurotropy.workers.local import run_locally
 
 Progress = Callable[[str, int, int], None]
 

@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from neurotropy.cleaning.epochs import Epoching
+from neurotropy.cleaning.pipeline import Cleaning
 from neurotropy.features.requests import MeasureSettings
 from neurotropy.prediction.settings import Prediction
-from neurotropy.recordings.cleaning import Cleaning
-from neurotropy.recordings.epochs import Epoching
 from neurotropy.settings import Settings, listed
 from neurotropy.stats.comparison import Comparison
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from neurotropy.cleaning.epochs import Epoching
+from neurotropy.cleaning.pipeline import Cleaning
 from neurotropy.errors import InputError, suggest
 from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import Request, resolve_measures
 from neurotropy.features.windows import follows_epochs
-from neurotropy.recordings.cleaning import Cleaning
-from neurotropy.recordings.epochs import Epoching
 from neurotropy.settings import parse
 from neurotropy.study.settings import Study
 

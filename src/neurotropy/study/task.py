@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from neurotropy.cleaning.pipeline import Cleaning, check
 from neurotropy.errors import InputError, Problem, Problems
 from neurotropy.features.extraction import Extraction, Recipe
 from neurotropy.features.requests import Request
@@ -16,16 +17,15 @@ from neurotropy.features.summary import Summariser
 from neurotropy.features.user_measures import is_user_measure, source_digest
 from neurotropy.features.windows import follows_epochs
 from neurotropy.recordings.beat_files import BeatSource
-from neurotropy.recordings.cleaning import Cleaning, check
 from neurotropy.recordings.opening import input_files
 from neurotropy.recordings.selection import annotations_of
-from neurotropy.recordings.sheet import SheetRow
 from neurotropy.recordings.source import Source
-from neurotropy.study.cache import Cache, CacheError, digest
+from neurotropy.sheets.sheet import SheetRow
 from neurotropy.study.opening import open_row
 from neurotropy.version import code_version
+from neurotropy.workers.cache import Cache, CacheError, digest
 
-_SIGNAL_LAYERS = ("measures", "evidence", "cardiac", "recordings", "features")
+_SIGNAL_LAYERS = ("measures", "evidence", "cardiac", "parsing", "recordings", "cleaning", "features")
 
 
 @dataclass(frozen=True)

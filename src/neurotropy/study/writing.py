@@ -4,16 +4,16 @@ from typing import Any
 
 from neurotropy.prediction.saved import save_model
 from neurotropy.report.content import StudyContent
-from neurotropy.report.quality import warn_of_imbalance
+from neurotropy.report.sections.quality import warn_of_imbalance
 from neurotropy.report.study import write_report
+from neurotropy.results.folder import ResultsFolder
+from neurotropy.results.writing import problem_table, publish
 from neurotropy.storage import file_stem
 from neurotropy.study.analysis import Analysis
 from neurotropy.study.cohort import Cohort
 from neurotropy.study.example import example_trace
-from neurotropy.study.folder import ResultsFolder
 from neurotropy.study.methods_text import measure_info, methods_text
 from neurotropy.study.plan import Plan
-from neurotropy.study.publishing import problem_table, publish
 from neurotropy.study.scheduling import Progress
 
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import neurotropy as nt
-from neurotropy.recordings.formats import cells
+from neurotropy.parsing import cells
 from tests.recordings.files import FS, NAMES, noise, opened
 
 TABLE = pd.DataFrame(noise().T, columns=NAMES)

@@ -5,9 +5,9 @@ from neurotropy.measures.chaos import zero_one_chaos
 from neurotropy.measures.divergence import lyapunov
 from neurotropy.measures.fractal import dfa, higuchi_fd, hurst, katz_fd
 from neurotropy.measures.fuzzy import fuzzy_entropy
+from neurotropy.measures.lempel_ziv import lempel_ziv
 from neurotropy.measures.multiscale import list_scales, multiscale_entropy, multiscale_index
 from neurotropy.measures.ordinal import permutation_entropy
-from neurotropy.measures.phrases import lempel_ziv
 from neurotropy.measures.spectral import band_power, label_bands, spectral_entropy
 from neurotropy.measures.templates import approximate_entropy, sample_entropy
 from neurotropy.measures.wavelet import WAVELET_BANDS, wavelet_entropy

@@ -1,1 +1,1 @@
-"""One module for each family of file formats. `table.py` registers them; each returns `stream.Stream` objects."""
+"""One module for each family of file formats. `registry.py` registers them; each returns `stream.Stream` objects."""

@@ -52,7 +52,7 @@ def _inherited(path: Path, ending: str) -> list[Path]:
 
 
 def _rows(table: Path, problems: Problems) -> list[dict[str, str]]:
-    from neurotropy.recordings.delimited import read_table
+    from neurotropy.parsing.delimited import read_table
 
     try:
         frame = read_table(table, problems)

@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
+from neurotropy.parsing.cells import body_lines, read_columns, to_numbers
+from neurotropy.parsing.layout import Layout, is_comment, sniff_layout, split_line
+from neurotropy.parsing.numerals import is_missing, is_number
+from neurotropy.parsing.workbook import read_workbook
 from neurotropy.recordings.channels import clean_name, is_on_scalp
-from neurotropy.recordings.formats.cells import body_lines, read_columns, to_numbers
 from neurotropy.recordings.formats.columns import as_stream, is_time_label
 from neurotropy.recordings.formats.stream import Column, Signal, Stream
 from neurotropy.recordings.formats.timestamps import is_counter
 from neurotropy.recordings.kinds import classify
-from neurotropy.recordings.layout import Layout, is_comment, sniff_layout, split_line
-from neurotropy.recordings.numerals import is_missing, is_number
 from neurotropy.recordings.units import microvolts_per
-from neurotropy.recordings.workbook import read_workbook
 
 _SAMPLE_LINES = 100
 _PERSONAL = re.compile(r"\W*(?:patient|name|surname|birth|born|dob)(?![a-z])", re.IGNORECASE)

@@ -1,0 +1,1 @@
+"""The parts of the adaptive beat detector. Start at ``detector``."""

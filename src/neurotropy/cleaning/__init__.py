@@ -1,0 +1,1 @@
+"""A source to clean stretches, and those to epochs."""

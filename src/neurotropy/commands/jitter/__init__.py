@@ -1,0 +1,1 @@
+"""The jitter simulation: ``inputs`` reads, ``simulation`` runs, ``output`` writes."""

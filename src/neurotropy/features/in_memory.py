@@ -1,0 +1,68 @@
+"""One recording in memory to its feature table."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from neurotropy.cleaning.epochs import Epoching
+from neurotropy.cleaning.pipeline import Cleaning
+from neurotropy.errors import InputError, Problems
+from neurotropy.features.chunks import SCHEMA, as_frame
+from neurotropy.features.extraction import Extraction, Recipe
+from neurotropy.features.requests import MeasureList, resolve_measures, with_dead_time
+from neurotropy.features.routing import channels_to_open, route
+from neurotropy.recordings.recording import as_sources
+from neurotropy.recordings.selection import Selection
+from neurotropy.settings import parse
+
+
+def measure(
+    recording: Any,
+    measures: MeasureList,
+    *,
+    epochs: float | Mapping[str, Any] | None = None,
+    clean: Mapping[str, Any] | None = None,
+    channels: str | Sequence[str] | None = None,
+    subject: str = "",
+) -> pd.DataFrame:
+    """Return the feature table of a `Recording`, or of MNE's ``Raw`` or ``Epochs``: one row per value.
+
+    ``measures`` lists names, or mappings such as ``{"name": "sample_entropy", "m": 3}``. ``epochs`` is their length
+    in seconds, or a mapping like a study's ``[epochs]``, and ``clean`` is like its ``[clean]``. By default epochs last
+    10 s, and MNE's ``Epochs`` keep their own length. Dead stretches are left out. An undefined value is NaN, with the
+    reason in ``flag``. What was assumed comes as a `RecordingWarning`.
+    """
+    if epochs is None:
+        epochs = _own_epochs(recording)
+    epoching = parse(Epoching, epochs if isinstance(epochs, Mapping) else {"seconds": epochs}, "epochs")
+    recipe = Recipe(with_dead_time(resolve_measures(measures)), parse(Cleaning, clean or {}, "clean"), epoching)
+    problems, tables = Problems(), [SCHEMA.empty_table()]
+    sources = as_sources(
+        recording, channels=channels_to_open(recipe.kinds, channels), also=recipe.references, problems=problems
+    )
+    for kind, routed in route(sources, recipe.kinds).items():
+        if not routed:
+            raise InputError(f"{sources[0].name} has no {kind.upper()} channel. Leave out the measures that need one.")
+        extraction = Extraction(routed, recipe.only(kind), Selection(), problems)
+        tables += [chunk.as_table() for chunk in extraction.chunks()]
+        problems.extend(problem for log in extraction.logs.values() for problem in log)
+    if errors := [problem.message for problem in problems if problem.level == "error"]:
+        raise InputError(" ".join(errors))
+    problems.emit()
+    table = as_frame(pa.concat_tables(tables))
+    places = {request.label: place for place, request in enumerate(recipe.requests)}
+    table = table.sort_values("measure", key=lambda labels: labels.map(places), kind="stable", ignore_index=True)
+    table.insert(0, "recording", sources[0].name)
+    table.insert(1, "subject", subject)
+    return table
+
+
+def _own_epochs(recording: Any) -> dict[str, float]:
+    """Return the length of MNE's Epochs."""
+    mne = sys.modules.get("mne")  # if it is not loaded, nothing of its own was passed
+    if mne is None or not isinstance(recording, mne.BaseEpochs):
+        return {}
+    return {"seconds": len(recording.times) / recording.info["sfreq"]}

@@ -1,0 +1,208 @@
+"""Tables as people save them: any encoding, separator and line end, under title rows, or in a workbook.
+
+A large table of numbers is not read here: `layout.sniff_layout` gives a fast parser what it needs to read one.
+"""
+
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+
+import pandas as pd
+
+from neurotropy import limits
+from neurotropy.errors import InputError, Problems, listing
+from neurotropy.parsing.decoding import find_encoding, read_bytes
+from neurotropy.parsing.numerals import find_notation, parse_number
+from neurotropy.parsing.workbook import Rows, read_workbook
+from neurotropy.storage import restore_text
+
+_SEPARATORS = "\t;,| "
+_ROWS_SEARCHED = 100
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_END = "\x03"  # closes the text, so that a quotation mark left open shows
+
+
+def read_text(path: Path, problems: Problems) -> str:
+    """Return the text of a file in any common encoding, with no byte-order mark and with ``\\n`` for line ends."""
+    return _decode(_content(path), path, problems)
+
+
+def column_key(name: str) -> str:
+    """Return a column's name as it is compared: in lower case, with single spaces."""
+    return " ".join(name.lower().split())
+
+
+def level_key(text: str) -> str:
+    """Return a label as it is compared: without case, spaces or differences in the form of its letters."""
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def read_table(path: Path, problems: Problems, *, expected: Collection[str] = ()) -> pd.DataFrame:
+    """Read a CSV, TSV or xlsx file as stripped strings, indexed by row number as a spreadsheet shows it.
+
+    The header is the first row that holds the most of the ``expected`` names (see `column_key`), or else the first
+    row as wide as the table. Title rows, comments, empty rows and an unnamed index column are left out.
+    """
+    content = _content(path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        separator, rows = "", _choose_worksheet(read_workbook(content, path), expected, path, problems)
+    else:
+        separator, rows = _split(_decode(content, path, problems), expected, path, problems)
+    if not rows:
+        raise InputError(f"{path} holds no table. Check that this is the right file.")
+    header = _find_header(rows, expected)[1]
+    if header:
+        problems.note(f"{path.name}: the column names are in row {rows[header][0]}; the rows above were left out.")
+    table = _tabulate(rows[header][1], rows[header + 1 :], path, problems)
+    table.attrs["separator"] = separator
+    return table
+
+
+def read_numbers(column: "pd.Series[str]", path: Path, problems: Problems) -> list[float | None]:
+    """Read a column of `read_table` as numbers, with None for every other cell. Refuse to guess what 1,200 means."""
+    decimal, doubtful = find_notation(column.unique())
+    if doubtful:
+        row, semicolons = column.index[column == doubtful][0], column.attrs.get("separator") == ";"
+        plain, fraction = re.sub("[.,]", "", doubtful), doubtful.replace(",", ".")
+        where = f"{path.name}, row {row}: {doubtful!r} under {column.name!r} could be {plain} or {fraction}"
+        if decimal == "," and not semicolons:
+            raise InputError(f"{where}. Write one of those.")
+        if semicolons:
+            problems.warn(f"{where}, and was read as {fraction}. Write thousands without a mark.")
+    return [parse_number(cell, decimal) for cell in column]
+
+
+def _content(path: Path) -> bytes:
+    content = read_bytes(path, limits.TABLE_BYTES.most + 1)
+    limits.TABLE_BYTES.check(len(content), str(path), "Check that this is the right file.")
+    return content
+
+
+def _decode(content: bytes, path: Path, problems: Problems) -> str:
+    text = content.decode(find_encoding(content, path, problems), "replace")
+    if "\ufffd" in text:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        problems.warn(f"{path.name}, line {line}: a character cannot be read. Type it again and save as UTF-8.")
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
+
+
+def _tidy(rows: Rows) -> Rows:
+    """Strip the cells, and drop the empty rows."""
+    stripped = ((number, [_tidy_cell(cell) for cell in cells]) for number, cells in rows)
+    return [(number, cells) for number, cells in stripped if any(cells)]
+
+
+def _tidy_cell(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE).replace("\u00a0", " "))
+    cell = cell.strip()
+    if cell.startswith('="') and cell.endswith('"'):  # how exports keep Excel from dropping leading zeros
+        return cell[2:-1]
+    return restore_text(cell)
+
+
+def _choose_worksheet(pages: dict[str, Rows], expected: Collection[str], path: Path, problems: Problems) -> Rows:
+    filled = {title: tidy for title, rows in pages.items() if (tidy := _tidy(rows))}
+    if not filled:
+        return []
+    title = max(filled, key=lambda title: _find_header(filled[title], expected)[0])
+    if len(filled) > 1:
+        problems.warn(f"{path.name} has several worksheets ({listing(filled)}); only {title!r} was read.")
+    return filled[title]
+
+
+def _split(text: str, expected: Collection[str], path: Path, problems: Problems) -> tuple[str, Rows]:
+    """Find the separator and cut the text into rows."""
+    if stated := re.match(r'"?sep=([^\n"])"?\n', text, re.IGNORECASE):
+        separator, text = stated[1], text[stated.end() - 1 :]
+    else:
+        head = text.lstrip()[:50_000]
+        separator = max(_SEPARATORS, key=lambda candidate: _fit(head, candidate, expected, path))
+    rows = _parse(f"{text}\n{_END}", separator, path)
+    if rows[-1][1] != [_END]:
+        raise InputError(f"{path}, row {rows[-1][0]}: a quotation mark is never closed. Close it or remove it.")
+    for number, cells in rows:
+        if any("\n" in cell and cell.count(separator) >= len(cells) - 1 > 0 for cell in cells):
+            problems.warn(f"{path.name}, row {number}: a quoted cell seems to swallow rows. Check its quotation marks.")
+    return separator, _tidy(rows[:-1])
+
+
+def _parse(text: str, separator: str, path: Path) -> Rows:
+    rows: Rows = []
+    try:
+        for number, cells in enumerate(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), 1):
+            if cells:
+                rows.append((number, cells))
+                limits.SHEET_ROWS.check(len(rows) - _ROWS_SEARCHED, str(path), "Split it into several.")
+    except csv.Error as error:
+        row = rows[-1][0] + 1 if rows else 1
+        raise InputError(f"{path}, row {row} cannot be read ({error}). Check its quotation marks.") from None
+    return rows
+
+
+def _fit(head: str, separator: str, expected: Collection[str], path: Path) -> tuple[bool, int, float]:
+    """Score a separator by the expected names that it lays bare, then by how evenly it cuts the rows."""
+    rows = _tidy(_parse(head, separator, path)[:_ROWS_SEARCHED])
+    if not rows:
+        return False, 0, 0.0
+    found, header = _find_header(rows, expected)
+    width = len(rows[header][1])
+    even = sum(len(cells) == width for _, cells in rows[header:]) / len(rows) if width > 1 else 0.0
+    if separator == " ":  # spaces are inside so many cells that they count only as a last resort
+        return found > 1 and even == 1, 0, -1.0
+    return found > 0, found, even
+
+
+def _find_header(rows: Rows, expected: Collection[str]) -> tuple[int, int]:
+    """Return how many expected names the header holds, and its position."""
+    head = [cells for _, cells in rows[:_ROWS_SEARCHED]]
+    found = [len({column_key(cell).lstrip("# ") for cell in cells} & set(expected)) for cells in head]
+    if max(found):
+        return max(found), found.index(max(found))
+    widths = [sum(map(bool, cells)) for cells in head]
+    usual = Counter(reversed(widths)).most_common(1)[0][0]
+    return 0, next(i for i, width in enumerate(widths) if width >= max(usual - 1, min(usual, 2)))
+
+
+def _tabulate(names: list[str], rows: Rows, path: Path, problems: Problems) -> pd.DataFrame:
+    """Put the rows under their names, and refuse those that do not fit."""
+    aside = {n for n, cells in rows if cells == names or (cells[0].startswith("#") and not any(cells[1:]))}
+    if aside:
+        problems.note(f"{path.name}: rows {listing(sorted(aside))} are comments or repeat the header; left out.")
+    rows = [(number, cells) for number, cells in rows if number not in aside]
+    limits.SHEET_ROWS.check(len(rows), str(path), "Split it into several.")
+    if rows and all(len(cells) == len(names) + 1 and cells[0] == str(i) for i, (_, cells) in enumerate(rows, 1)):
+        names = ["", *names] if any(cells[-1] for _, cells in rows) else names  # R gives its row numbers no name
+    while not names[-1]:
+        names = names[:-1]
+    limits.SHEET_COLUMNS.check(len(names), str(path), "Keep only the columns that the study needs.")
+    if long := [number for number, cells in rows if any(cells[len(names) :])]:
+        raise InputError(
+            f"{path}: row {listing(long)} has more cells than there are column names. Name every column, and put "
+            "quotation marks around a cell that holds the separator, such as a decimal comma or a list of channels."
+        )
+    if short := [number for number, cells in rows if len(cells) < len(names)]:
+        problems.warn(f"{path.name}: row {listing(short)} has too few cells; the last columns were taken as empty.")
+    cells_by_row = [(cells + [""] * len(names))[: len(names)] for _, cells in rows]
+    table = pd.DataFrame(cells_by_row, index=[number for number, _ in rows], columns=range(len(names)), dtype=object)
+    return _name_columns(table, [names[0].removeprefix("#").strip(), *names[1:]], path, problems)
+
+
+def _name_columns(table: pd.DataFrame, names: list[str], path: Path, problems: Problems) -> pd.DataFrame:
+    named = {}
+    for position, name in enumerate(names):
+        counts = position == 0 and column_key(name) == "index" and table[0].str.isdigit().all()
+        if name and not counts and not re.fullmatch(r"unnamed: \d+", column_key(name)):
+            named[position] = name
+        elif (table[position] != "").any():
+            report = problems.note if position == 0 else problems.warn
+            report(f"{path.name}: column {position + 1} is an index or has no name, and was left out.")
+    if repeated := [key for key, count in Counter(map(column_key, named.values())).items() if count > 1]:
+        raise InputError(f"{path} has more than one column named {listing(map(repr, repeated))}. Rename or remove one.")
+    return table[list(named)].rename(columns=named)

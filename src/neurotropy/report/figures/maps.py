@@ -1,0 +1,188 @@
+"""A measure's scalp maps: for each band, every level on one scale, and their difference."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from neurotropy.report.effects import PLACE, View
+from neurotropy.report.figures.scalp import can_map, scalp_map, shades
+from neurotropy.report.page.blocks import Plot
+from neurotropy.report.page.phrases import Names, apart, fit
+from neurotropy.report.page.style import DIVERGING, SEQUENTIAL
+
+Limits = tuple[float, float]
+
+_ALIKE = 3  # bands that differ by no more than this factor can share a colour scale
+_MOST_LEVELS = 6
+_MOST_BANDS = 24
+_PAGE_WIDTH = 9.1  # inches, like all lengths here
+_HEAD, _RADIUS, _BAR, _ROW = 1.08, 0.46, 0.62, 1.5
+
+
+class _Panel(NamedTuple):
+    """The maps of one band."""
+
+    title: str
+    means: pd.DataFrame  # channels by levels
+    contrast: pd.Series | None  # per channel
+    marked: set[str]
+    ringed: set[str]
+
+
+def count_maps(view: View) -> int:
+    """Return about how many heads `maps_plot` would draw; 0 if it would draw none."""
+    if len(view.levels) > _MOST_LEVELS or not can_map(view.labels("channel")):
+        return 0
+    if not view.levels and view.tests.empty:
+        return 0
+    return min(len(view.labels("band")), _MOST_BANDS) * (len(view.levels) + 1)
+
+
+def maps_plot(view: View, names: Names) -> Plot:
+    panels = _panels(view)
+    heads = len(view.levels) + (panels[0].contrast is not None)
+    width = heads * _HEAD + _BAR * (bool(view.levels) + (panels[0].contrast is not None))
+    columns = min(len(panels), max(1, int(_PAGE_WIDTH // width)))
+    rows = -(-len(panels) // columns)
+    zoom = min(1.35, _PAGE_WIDTH / (columns * width)) if rows == 1 else 1.0
+    mean_limits, contrast_limits = _limits(panels)
+    unit = "" if view.relative else names.info(view.measure).unit
+
+    def draw(figure: Figure) -> None:
+        figure.set_layout_engine("none")
+        ax = figure.add_axes((0, 0, 1, 1), xlim=(0, columns * width), ylim=(-rows * _ROW, 0))
+        for index, panel in enumerate(panels):
+            x, y = index % columns * width, -(index // columns) * _ROW
+            title = fit(panel.title or names.heading(view.measure), int(width * 12), 1 if view.levels else 2)
+            ax.text(x + 0.06, y - 0.05, title, weight="bold", va="top")
+            y -= _ROW - _RADIUS - 0.1
+            for level in view.levels:
+                marks = panel.contrast is None and len(view.levels) > 2
+                _head(ax, panel.means[level], level, (x, y), mean_limits[index], SEQUENTIAL, panel if marks else None)
+                x += _HEAD
+            if view.levels:
+                _bar(ax, (x, y), mean_limits[index], SEQUENTIAL, unit)
+                x += _BAR
+            if panel.contrast is not None:
+                _head(ax, panel.contrast, _contrast_name(view), (x, y), contrast_limits[index], DIVERGING, panel)
+                _bar(ax, (x + _HEAD, y), contrast_limits[index], DIVERGING, unit if view.levels else "")
+
+    name = "-".join(filter(None, ["maps", view.measure, view.factor]))
+    return Plot(name, _caption(view, names, panels), draw, (columns * width * zoom, rows * _ROW * zoom))
+
+
+def _panels(view: View) -> list[_Panel]:
+    means = view.values.groupby([*PLACE, "level"], sort=False)["value"].mean().unstack("level", sort=False)
+    means, tests = means.reindex(columns=view.levels), view.tests.set_index(PLACE)
+    if len(view.levels) == 2 and tests["mean_first"].notna().any():
+        # The tests' own means: of the subjects who have both levels, and adjusted as the tests were.
+        means = tests[["mean_first", "mean_second"]].set_axis(view.levels, axis=1)
+    channels, panels = view.labels("channel"), []
+    for band in view.labels("band")[:_MOST_BANDS]:
+        here, tested = (table[table.index.get_level_values("band") == band] for table in (means, tests))
+        title = band
+        if len(view.labels("scale")) > 1:
+            scale = tested.index[0][2] if len(tested) else 0  # the strongest test's
+            title = ", ".join(filter(None, [band, f"scale {scale}" if scale else "mean over scales"]))
+            if scale:
+                here, tested = (table[table.index.get_level_values("scale") == scale] for table in (here, tested))
+        here, tested = here.groupby("channel").mean().reindex(channels), tested.droplevel(["band", "scale"])
+        contrast = here.iloc[:, 1] - here.iloc[:, 0] if len(view.levels) == 2 else None
+        if not view.levels:
+            contrast = tested["effect_size"].reindex(channels)
+        marked = set(tested.index[tested["significant"].astype(bool)])
+        ringed = set() if contrast is None else set(tested.index[tested["p"] < view.alpha]) - marked
+        panels.append(_Panel(title, here, contrast, marked, ringed))
+    return panels
+
+
+def _limits(panels: list[_Panel]) -> tuple[list[Limits], list[Limits]]:
+    """Return each band's colour scales, for its means and its contrast.
+
+    Bands share a scale wherever that leaves them legible, so that noise does not look as vivid as an effect.
+    """
+    low, high = pd.Series([p.means.min().min() for p in panels]), pd.Series([p.means.max().max() for p in panels])
+    reach = pd.Series([np.nan if panel.contrast is None else panel.contrast.abs().max() for panel in panels])
+    size = np.maximum(low.abs(), high.abs())
+    if not size.max() > _ALIKE * size.min():
+        reach = reach.where(reach.isna(), reach.max())
+    if high.max() - low.min() <= _ALIKE * (high - low).min():
+        low, high = low.where(low.isna(), low.min()), high.where(high.isna(), high.max())
+    return list(map(_widen, low, high)), list(map(_widen, -reach, reach))
+
+
+def _widen(low: float, high: float) -> Limits:
+    return (low - 0.5, high + 0.5) if high - low <= 1e-9 * abs(high) else (low, high)
+
+
+def _contrast_name(view: View) -> str:
+    if view.levels:
+        name = f"{view.levels[1]} − {view.levels[0]}"
+        return name if len(name) <= 30 else "difference"
+    return f"{view.tests['effect_size_name'].iloc[0]} with {view.factor}"
+
+
+def _head(
+    ax: Axes,
+    values: pd.Series,
+    label: str,
+    at: tuple[float, float],
+    limits: Limits,
+    colours: str,
+    marks: _Panel | None,
+) -> None:
+    x, y = at[0] + _HEAD / 2, at[1]
+    marked, ringed = (marks.marked, marks.ringed) if marks else (set(), set())
+    scalp_map(
+        ax,
+        values.to_dict(),
+        limits=limits,
+        colours=colours,
+        marked=marked,
+        ringed=ringed,
+        centre=(x, y),
+        radius=_RADIUS,
+    )
+    if label:
+        ax.text(x, y + 1.17 * _RADIUS, fit(label, 20), ha="center", va="bottom", fontsize=7, linespacing=1)
+    if values.isna().all():
+        ax.text(x, y, "undefined", ha="center", va="center", fontsize=7)
+
+
+def _bar(ax: Axes, at: tuple[float, float], limits: Limits, colours: str, unit: str) -> None:
+    if np.isnan(limits).any():
+        return
+    x, y, half, palette = at[0] + 0.02, at[1], 0.8 * _RADIUS, shades(colours)
+    steps = palette(np.arange(palette.N)[::-1, None], bytes=True)
+    ax.imshow(steps, extent=(x, x + 0.07, y - half, y + half), interpolation="none")
+    low, high = apart(limits)
+    for height, text in ((y - half + 0.03, low), (y, fit(unit, 8, 1)), (y + half - 0.03, high)):
+        ax.text(x + 0.1, height, text, va="center", fontsize=6.5)
+
+
+def _caption(view: View, names: Names, panels: list[_Panel]) -> str:
+    title = names.heading(view.measure) + (", relative to each subject's mean," if view.relative else "")
+    if not view.levels:
+        text = f"{title} against {view.factor}: the effect size at each channel."
+    elif not view.factor:
+        text = f"{title} over the scalp: the mean of all subjects and recordings."
+    else:
+        text = f"{title} by {view.factor}: means over subjects, on a colour scale that the levels share"
+        text += f", and “{view.levels[1]}” minus “{view.levels[0]}”." if len(view.levels) == 2 else "."
+    if len(view.tests):
+        marked = any(panel.marked for panel in panels)
+        text += f" White discs mark channels {view.significant}." if marked else f" No channel is {view.significant}."
+        if any(panel.ringed for panel in panels):
+            text += f" Open circles mark p < {view.alpha:g} before correction only."
+        if len(view.labels("scale")) > 1:
+            text += " The scale shown is that of the strongest test."
+    if len(panels) > 1:
+        text += " Each band has its own colour bars."
+    if len(view.labels("band")) > _MOST_BANDS:
+        text += f" Only the first {_MOST_BANDS} bands are shown."
+    if any("-" in channel for channel in view.labels("channel")):
+        text += " A bipolar channel sits midway between its electrodes."
+    return text

@@ -1,0 +1,108 @@
+"""Numbers and names as a reader wants them."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import groupby
+
+from neurotropy.report.content import MeasureInfo
+from neurotropy.report.page.document import number
+from neurotropy.report.page.style import printable
+
+
+@dataclass(frozen=True)
+class Names:
+    """What to call each measure, given its label in the tables."""
+
+    measures: Mapping[str, MeasureInfo]
+
+    def info(self, label: str) -> MeasureInfo:
+        return self.measures.get(label, MeasureInfo(label, label))
+
+    def title(self, label: str) -> str:
+        """Return the name for the middle of a sentence, with the label where two measures share a title."""
+        info = self.info(label)
+        shared = sum(other.title == info.title for other in self.measures.values()) > 1
+        return f"{info.title} [{label}]" if shared else info.title
+
+    def heading(self, label: str) -> str:
+        title = self.title(label)
+        return title if title == label and self.info(label).name != label else capital(title)
+
+    def axis(self, label: str, *, relative: bool = False) -> str:
+        unit = "× subject's mean" if relative else self.info(label).unit
+        return self.heading(label) + (f" ({unit})" if unit else "")
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}" + ("" if n == 1 else "s")
+
+
+def series(items: Iterable[object], *, most: int = 8, word: str = "and") -> str:
+    """Join items as in a sentence, and count those past ``most``."""
+    texts = [str(item) for item in items]
+    if len(texts) > most + 1:
+        texts = [*texts[:most], f"{len(texts) - most:,} more"]
+    return f" {word} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def runs(numbers: Iterable[int]) -> str:
+    """Write whole numbers with their runs shortened: 1–4, 7 and 9–12."""
+    groups = [[n for _, n in run] for _, run in groupby(enumerate(sorted(set(numbers))), lambda at: at[1] - at[0])]
+    return series(f"{run[0]}–{run[-1]}" if len(run) > 1 else run[0] for run in groups)
+
+
+def p_value(p: float, alpha: float = 0.05) -> str:
+    """Write a p-value, with as many digits as keep it on its side of ``alpha``."""
+    if p < 0.0001:
+        return "< 0.0001"
+    digits = next((n for n in range(2, 7) if (float(f"{p:.{n}g}") < alpha) == (p < alpha)), 7)
+    return number(p, digits)
+
+
+def p_equals(p: float, alpha: float = 0.05) -> str:
+    text = p_value(p, alpha)
+    return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
+def hundredths(value: float) -> str:
+    return f"{value:z.2f}".replace("-", "−") if abs(value) < 100 else number(value)
+
+
+def percent(share: float) -> str:
+    return "< 1%" if 0 < share < 0.01 else "> 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def apart(values: Iterable[float]) -> list[str]:
+    """Write numbers with enough digits to tell them from each other."""
+    given = list(values)
+    for digits in range(3, 7):
+        texts = [number(value, digits) for value in given]
+        if len(set(texts)) >= len(set(given)):
+            break
+    return texts
+
+
+def duration(seconds: float) -> str:
+    unit, length = time_unit(seconds)
+    return f"{number(seconds / length)} {unit}"
+
+
+def time_unit(seconds: float) -> tuple[str, int]:
+    return ("h", 3600) if seconds >= 3 * 3600 else ("min", 60) if seconds >= 600 else ("s", 1)
+
+
+def fit(text: object, width: int, lines: int = 2) -> str:
+    """Wrap a label for a figure. One that is still too long loses its middle, since names differ most at the ends."""
+    label, room = " ".join(printable(str(text)).split()), width * lines
+    while len(wrapped := textwrap.wrap(_shorten(label, room), width, break_on_hyphens=False)) > lines:
+        room -= 1
+    return "\n".join(wrapped)
+
+
+def _shorten(text: str, room: int) -> str:
+    return text if len(text) <= room else f"{text[: room // 2]}…{text[len(text) - (room - 1) // 2 :]}"

@@ -1,0 +1,112 @@
+"""The section of one comparison: its strongest tests, and each measure's figures."""
+
+import pandas as pd
+
+from neurotropy.report.effects import Effect, View, place_of, strongest_first, tidy, view_of_effect
+from neurotropy.report.figures.maps import count_maps, maps_plot
+from neurotropy.report.figures.profiles import profile_plot
+from neurotropy.report.figures.subjects import interaction_plot, strongest_plot
+from neurotropy.report.page.blocks import Block, Paragraph, Plot, Section, Table
+from neurotropy.report.page.phrases import Names, count, hundredths, p_value
+from neurotropy.report.sections.findings import interval_of, size_name, statistic_of
+from neurotropy.stats.result import ComparisonResult
+
+_MOST_ROWS = 60
+_MOST_OPEN_MEASURES = 8
+_PROFILE_COST = 10  # a figure of curves takes about as many bytes and seconds as this many maps
+
+
+def measure_plots(view: View, names: Names) -> tuple[list[Plot], int]:
+    """Return a measure's maps and its profile, where each is of use, and their cost in maps."""
+    cost = count_maps(view)
+    plots = [maps_plot(view, names)] if cost else []
+    if (not cost or len(view.labels("scale")) > 1) and (profile := profile_plot(view, names)):
+        return [profile, *plots], cost + _PROFILE_COST
+    return plots, cost
+
+
+def comparison_blocks(result: ComparisonResult, effects: list[Effect], names: Names, budget: int) -> list[Block]:
+    """Show one comparison. Measures get their figures, strongest first, until ``budget`` maps' worth are drawn."""
+    blocks: list[Block] = [plot for plot in (strongest_plot(effects, names), interaction_plot(effects, names)) if plot]
+    blocks += _tables(result, effects, names)
+    plots: dict[str, list[Plot]] = {effect.measure: [] for effect in effects}
+    skipped = 0
+    for effect in sorted((effect for effect in effects if effect.is_main and len(effect.ranked)), key=lambda e: e.rank):
+        if budget > 0:
+            drawn, cost = measure_plots(view_of_effect(effect), names)
+            plots[effect.measure] += drawn
+            budget -= cost
+        else:
+            skipped += 1
+    found = {effect.measure for effect in effects if effect.of_interest and len(effect.significant)}
+    for measure, drawn in plots.items():
+        if drawn:
+            folded = len(plots) > _MOST_OPEN_MEASURES and measure not in found
+            blocks.append(Section(names.heading(measure), list(drawn), folded=folded))
+    if skipped:
+        text = f"To keep this file small, the figures of the weakest {count(skipped, 'effect')} are left out."
+        blocks.append(Paragraph(f"{text} To see them, name fewer measures in the comparison."))
+    return blocks or [Paragraph("No test could be made.")]
+
+
+def _tables(result: ComparisonResult, effects: list[Effect], names: Names) -> list[Block]:
+    tested = [effect for effect in effects if len(effect.ranked)]
+    if not tested:
+        return []
+    alpha = result.comparison.alpha
+    best = pd.concat([effect.ranked[:1] for effect in tested])
+    table = _rows(best, names, alpha)
+    caption = "The test of each effect on each measure."
+    if any(len(effect.ranked) > 1 for effect in tested):
+        table["Significant"] = [_unbroken(f"{len(effect.significant)} of {len(effect.ranked)}") for effect in tested]
+        caption = "The strongest test of each effect on each measure, and how many of its tests were significant."
+    blocks: list[Block] = [_compact(table, f"{caption} statistics.csv has every test.")]
+    significant = strongest_first(
+        pd.concat([effect.significant for effect in tested if effect.of_interest] or [best[:0]])
+    )
+    if len(significant) > sum(effect.of_interest and len(effect.significant) > 0 for effect in tested):
+        blocks.append(_folded("Significant tests", significant, names, alpha))
+    follow_ups = strongest_first(tidy(result.follow_ups))
+    if len(follow_ups := follow_ups[follow_ups["omnibus_significant"].astype(bool)]):
+        blocks.append(_folded("Follow-ups of significant effects", follow_ups, names, alpha))
+    return blocks
+
+
+def _folded(title: str, tests: pd.DataFrame, names: Names, alpha: float) -> Section:
+    which = f"the strongest {_MOST_ROWS} of {len(tests):,}" if len(tests) > _MOST_ROWS else "the strongest first"
+    return Section(title, [_compact(_rows(tests[:_MOST_ROWS], names, alpha), f"{title}: {which}.")], folded=True)
+
+
+def _rows(tests: pd.DataFrame, names: Names, alpha: float) -> pd.DataFrame:
+    one_size = tests["effect_size_name"].nunique() == 1
+    size_header = f"{size_name(tests.iloc[0]) if one_size else 'Effect size'} (95% CI)"
+    rows = []
+    for _, test in tests.iterrows():
+        size = f"{'' if one_size else size_name(test)} {hundredths(test['effect_size'])}".lstrip()
+        held = test.get("at", "")
+        rows.append(
+            {
+                "Measure": names.heading(test["measure"]),
+                "Effect": test["effect"] + (f" ({test['contrast']})" if test["contrast"] else ""),
+                "Where": ", ".join(filter(None, [place_of(test), "" if held.startswith("each ") else held])) or "–",
+                "n": int(test["n"]),
+                "Statistic": _unbroken(statistic_of(test)),
+                size_header: size + (" " + _unbroken(f"({interval})") if (interval := interval_of(test)) else ""),
+                "p": _unbroken(p_value(test["p"], alpha)),
+                "Corrected p": _unbroken(p_value(test["p_corrected"], alpha)),
+            }
+        )
+    table = pd.DataFrame(rows)
+    uncorrected = (tests["correction"].eq("none") | tests["family_size"].eq(1)).all()
+    return table.drop(columns=["Corrected p"] * bool(uncorrected) + ["Where"] * bool(table["Where"].eq("–").all()))
+
+
+def _compact(table: pd.DataFrame, caption: str) -> Table:
+    """Move an effect that every row shares into the caption."""
+    if table["Effect"].nunique() > 1:
+        return Table(table, caption)
+    return Table(table.drop(columns="Effect"), f"Effect of {table['Effect'].iloc[0]}. {caption}")
+
+
+def _unbroken(text: str) -> str:
+    return text.replace(" ", "\u00a0")

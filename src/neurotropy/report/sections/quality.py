@@ -1,0 +1,203 @@
+"""How much of each recording was used, whether that differs between groups, and what was left out."""
+
+import re
+from collections.abc import Iterable
+from pathlib import PurePosixPath
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+
+from neurotropy.errors import Problems
+from neurotropy.report.content import StudyContent
+from neurotropy.report.page.blocks import Block, Paragraph, Plot, Section, Table
+from neurotropy.report.page.document import number
+from neurotropy.report.page.phrases import capital, count, duration, fit, percent, series, time_unit
+from neurotropy.report.page.style import COLOURS
+
+_LENGTH_RATIO = 1.1  # levels whose mean lengths differ by more are unbalanced
+_SHARE_GAP = 0.05  # and so are levels whose mean shares left out differ by more
+_RATE_GAP = 0.2  # or in which the shares of recordings at some rate differ by more
+_MOST_CODES = 5  # a numeric factor with no more values than this is taken for groups
+_MOST_BARS = 40
+_MOST_ROWS = 500
+_MOST_MESSAGES = 100
+_NUMBER = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)*")
+_REMEDIES = {
+    "fs": "Most measures depend on the rate, so this alone can make an effect. Set resample under [clean].",
+    "kept": "Entropy depends on length, so this alone can make an effect in a measure of a whole stretch, and it makes "
+    "means over epochs unequally precise. Choose equal lengths with start and stop in the sheet.",
+    "share": "What is kept may then differ in artifacts as well as in physiology. Inspect those that lost most.",
+}
+
+
+def warn_of_imbalance(
+    quality: pd.DataFrame, factors: pd.DataFrame, factor_names: Iterable[str], problems: Problems
+) -> None:
+    """Warn where the levels of a factor differ in sampling rate, in length or in the share of time left out."""
+    if quality.empty:
+        return
+    # A recording's largest group of channels of each kind speaks for it.
+    main = quality.sort_values("n_channels", ascending=False, kind="stable").drop_duplicates(["recording", "signal"])
+    main = main.assign(fs=main["fs"].map(lambda fs: float(f"{fs:.3g}")), share=_share_left_out(main))
+    for name in dict.fromkeys(factor_names):
+        if name not in factors:
+            continue
+        levels = main["recording"].map(dict(zip(factors["recording"], factors[name], strict=True)))
+        for signal, rows in main.assign(level=levels).dropna(subset="level").groupby("signal", sort=False):
+            graded = pd.api.types.is_numeric_dtype(rows["level"]) and rows["level"].nunique() > _MOST_CODES
+            where = f" of the {_signal_name(str(signal))}" if main["signal"].nunique() > 1 else ""
+            for column, (what, how) in (_trends(rows) if graded else _differences(rows)).items():
+                start = f"{name} is correlated with" if graded else f"The levels of {name} differ in"
+                if column == "kept" and any(f"levels of {name} differ in length" in p.message for p in problems):
+                    continue  # a comparison has said so already
+                problems.warn(f"{start} {what}{where} ({how}). {_REMEDIES[column]}", recording="")
+
+
+def _differences(rows: pd.DataFrame) -> dict[str, tuple[str, str]]:
+    levels = rows.groupby("level", sort=False, observed=True)
+    found = {}
+    rates = pd.crosstab(rows["level"], rows["fs"], normalize="index")
+    if ((rates.min() == 0) | (rates.max() - rates.min() > _RATE_GAP)).any():
+        texts = levels["fs"].agg(lambda fs: series(f"{n} at {rate:g} Hz" for rate, n in fs.value_counts().items()))
+        found["fs"] = ("sampling rate", _by_level(texts))
+    kept, share = levels["kept"].mean(), levels["share"].mean()
+    if kept.max() > _LENGTH_RATIO * kept.min():
+        found["kept"] = ("length", "mean time kept, " + _by_level(kept.map(duration)))
+    if share.max() - share.min() > _SHARE_GAP:
+        found["share"] = ("the share of time rejected", _by_level(share.map("{:.1%}".format)))
+    return found
+
+
+def _trends(rows: pd.DataFrame) -> dict[str, tuple[str, str]]:
+    varied = {
+        "fs": ("the sampling rate", rows["fs"].nunique() > 1),
+        "kept": ("the length", rows["kept"].max() > _LENGTH_RATIO * rows["kept"].min()),
+        "share": ("the share of time rejected", np.ptp(rows["share"]) > _SHARE_GAP),
+    }
+    tests = {column: stats.spearmanr(rows["level"], rows[column]) for column in varied if varied[column][1]}
+    return {
+        column: (varied[column][0], f"Spearman's ρ = {number(test.statistic, 2)} over recordings")
+        for column, test in tests.items()
+        if test.pvalue < 0.05
+    }
+
+
+def _by_level(texts: pd.Series) -> str:
+    named = [f"{number(level) if isinstance(level, float) else level}: {text}" for level, text in texts.items()]
+    return "; ".join(named[:8]) + ("; …" if len(named) > 8 else "")
+
+
+def _share_left_out(quality: pd.DataFrame) -> pd.Series:
+    return (1 - quality["kept"] / quality["selected"].where(quality["selected"] > 0)).fillna(0).clip(0, 1)
+
+
+def _signal_name(signal: str) -> str:
+    return {"resp": "breathing", "slow": "slow signal"}.get(signal, signal.upper())
+
+
+def quality_section(content: StudyContent) -> Section:
+    """Show, per recording, the time kept and why the rest was not."""
+    quality = content.quality.reset_index(drop=True)
+    if quality.empty:
+        return Section("Quality", [Paragraph("No recording could be measured.")])
+    losses = quality.filter(regex="^lost_").fillna(0).rename(columns=lambda name: name[5:].replace("_", " "))
+    losses = losses.loc[:, losses.sum() > 0]
+    blocks: list[Block] = [
+        Paragraph(_time_kept(str(signal), rows, losses.loc[rows.index]))
+        for signal, rows in quality.groupby("signal", sort=False)
+    ]
+    worst_first = _share_left_out(quality).sort_values(ascending=False, kind="stable").index
+    if not losses.empty:
+        blocks.append(_bars(quality.loc[worst_first[:_MOST_BARS].sort_values()], losses, len(quality)))
+    headers = {"recording": "Recording", "signal": "Signal", "fs": "Rate (Hz)", "n_channels": "Channels"}
+    headers |= {"selected": "Selected (s)", "kept": "Kept (s)"}
+    table = quality[list(headers)].assign(signal=quality["signal"].map(_signal_name)).rename(columns=headers)
+    table = table.join(losses.rename(columns="Lost: {} (s)".format)).loc[worst_first[:_MOST_ROWS].sort_values()]
+    caption = "Time per recording, averaged over its channels." + _only_the_worst(len(table), len(quality))
+    blocks.append(Section("Every recording", [Table(table, caption)], folded=len(table) > 12))
+    return Section("Quality", blocks)
+
+
+def _time_kept(signal: str, rows: pd.DataFrame, losses: pd.DataFrame) -> str:
+    selected, kept = rows["selected"].sum(), rows["kept"].sum()
+    rates = series(dict.fromkeys(f"{fs:.5g}" for fs in sorted(rows["fs"])), most=4)
+    lost = series(f"{duration(seconds)} ({reason})" for reason, seconds in losses.sum().items() if seconds > 0)
+    recordings = count(rows["recording"].nunique(), "recording")
+    text = f"{capital(_signal_name(signal))} was measured in {recordings}, at {rates} Hz."
+    if not lost:
+        return f"{text} All of the {duration(selected)} selected was kept."
+    return f"{text} Of the {duration(selected)} selected, {percent(kept / selected)} was kept. Left out: {lost}."
+
+
+def _only_the_worst(shown: int, total: int) -> str:
+    return f" Of {total:,}, these are the {shown} that lost the largest share." if shown < total else ""
+
+
+def _bars(rows: pd.DataFrame, losses: pd.DataFrame, total: int) -> Plot:
+    unit, length = time_unit(rows["selected"].max())
+    parts = pd.concat([rows["kept"], losses.loc[rows.index]], axis=1) / length
+    labels = rows["recording"].astype(str)
+    if rows["signal"].nunique() > 1:
+        labels = labels + ", " + rows["signal"].map(_signal_name).astype(str)
+
+    def draw(figure: Figure) -> None:
+        ax = figure.subplots()
+        left, places = np.zeros(len(rows)), np.arange(len(rows))
+        for index, (reason, widths) in enumerate(parts.items()):
+            colour = COLOURS[index % len(COLOURS)] if index else "#c3ced8"
+            ax.hlines(places, left, left + widths, color=colour, linewidth=7.5, label=str(reason))
+            left = left + widths.to_numpy()
+        ax.set_yticks(places, [fit(label, 44, 1) for label in labels], fontsize=7)
+        ax.set(xlabel=f"Time ({unit})", xlim=(0, None), ylim=(len(rows) - 0.4, -0.6))
+        figure.legend(loc="outside right upper")
+
+    caption = "The time kept in each recording, and why the rest was not." + _only_the_worst(len(rows), total)
+    return Plot("time-kept", caption, draw, (8.0, max(0.8 + 0.15 * len(rows), 0.3 + 0.2 * parts.shape[1])))
+
+
+def problems_section(problems: pd.DataFrame) -> Section:
+    """List what was skipped, assumed or repaired, with one row for a message that many recordings share."""
+    blocks: list[Block] = []
+    captions = {
+        "error": "Errors: work that could not be done.",
+        "warning": "Warnings: what may change the results.",
+        "note": "Notes: what was expected, and is recorded for completeness.",
+    }
+    for level, caption in captions.items():
+        if rows := group_problems(problems, level):
+            more = f" {len(rows) - _MOST_MESSAGES:,} more are in problems.csv." if len(rows) > _MOST_MESSAGES else ""
+            blocks.append(Table(pd.DataFrame(rows[:_MOST_MESSAGES], columns=["Message", "Where"]), caption + more))
+    lead = "Messages that repeat are grouped here; problems.csv has every one." if blocks else "Nothing was."
+    return Section("What was left out or assumed", [Paragraph(lead), *blocks])
+
+
+def group_problems(problems: pd.DataFrame, level: str) -> list[tuple[str, str]]:
+    """Return each kind of message of one level, and where it arose, the commonest first."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for row in problems.fillna("").astype(str).itertuples():
+        if row.level == level:
+            general = _without_name(row.message, row.recording)
+            kinds.setdefault(_NUMBER.sub("#", general) if row.recording else general, []).append(
+                (row.recording, row.message)
+            )
+    return [_one_row(cases) for cases in sorted(kinds.values(), key=len, reverse=True)]
+
+
+def _without_name(message: str, recording: str) -> str:
+    """Replace the recording's file name, with any folders before it, so that messages about two files compare equal."""
+    name = PurePosixPath(recording.replace("\\", "/")).name
+    if not (file := re.match(r".+\.[A-Za-z]\w*|.+", name)):
+        return message
+    return re.sub(rf"(?<!\w)(?:\S*[/\\])?(?:{re.escape(name)}|{re.escape(file[0])})(?!\w)", "[file]", message)
+
+
+def _one_row(cases: list[tuple[str, str]]) -> tuple[str, str]:
+    recordings = list(dict.fromkeys(recording for recording, _ in cases))
+    where = series(recordings, most=2) or "study"
+    if len(cases) == 1:
+        return cases[0][1], where
+    general = {_without_name(message, recording) for recording, message in cases}
+    message = general.pop() if len(general) == 1 else f"{cases[0][1]} (This is the first; the numbers vary.)"
+    return message, where

@@ -1,0 +1,1 @@
+"""A study's sheet: which recordings, whose, and under which conditions."""

@@ -1,0 +1,91 @@
+"""A BIDS root as a sheet: its recordings, with their entities and the participants and sessions tables as factors."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from neurotropy.errors import InputError, Problems, listing
+from neurotropy.parsing.delimited import column_key, read_table
+from neurotropy.sheets.factors import SHEET_COLUMNS
+
+_RECORDING = re.compile(r"sub-[^_]+(_[^_]+)*_i?eeg\.(edf|bdf|vhdr|set|fif|gdf|cnt|mff|mefd)", re.IGNORECASE)
+_LATER_PART = re.compile(r"_split-0*(?!0*1_)\d+_")
+_ENTITIES = ["session", "task", "acquisition", "run"]
+
+
+def is_bids_root(folder: Path) -> bool:
+    return bool(_recordings(folder))
+
+
+def bids_table(root: Path, problems: Problems) -> pd.DataFrame:
+    """Return the sheet of a BIDS data set, as text. Each recording's own sidecars are applied when it is opened."""
+    from mne_bids import get_entities_from_fname
+
+    if not (files := _recordings(root)):
+        raise InputError(
+            f"{root} is a folder, but not a BIDS root: it has no file such as sub-01/eeg/sub-01_task-rest_eeg.edf. "
+            f'Name a sheet instead; `neurotropy init "{root}"` writes one.'
+        )
+    rows = []
+    for file in files:
+        try:
+            entities = get_entities_from_fname(file.name, on_error="ignore")
+        except ValueError:
+            problems.warn(f"{file.name} was left out: the parts of its name are not in the order that BIDS requires.")
+        else:
+            own = {name: entities.get(name) or "" for name in ["subject", *_ENTITIES]}
+            rows.append({"file": file.relative_to(root).as_posix(), **own})
+    table = pd.DataFrame(rows, columns=["file", "subject", *_ENTITIES], index=range(1, len(rows) + 1), dtype=object)
+    table = _join(table, _participants(root, set(table["subject"]), problems), ["subject"], "participant")
+    table = _join(
+        table, _sessions(root, table["subject"].unique().tolist(), problems), ["subject", "session"], "session"
+    )
+    empty = [name for name in table.columns[2:] if table[name].isin(["", "n/a"]).all()]
+    return table.drop(columns=empty)
+
+
+def _recordings(root: Path) -> list[Path]:
+    patterns = [f"sub-*/{session}{kind}/sub-*" for session in ("", "ses-*/") for kind in ("eeg", "ieeg")]
+    files = (file for pattern in patterns for file in root.glob(pattern))
+    return sorted(file for file in files if _RECORDING.fullmatch(file.name) and not _LATER_PART.search(file.name))
+
+
+def _participants(root: Path, subjects: set[str], problems: Problems) -> pd.DataFrame:
+    path = root / "participants.tsv"
+    if not path.exists():
+        return pd.DataFrame(columns=["subject"])
+    table = _keyed(path, "participant_id", "subject", problems)
+    if unlisted := sorted(subjects - set(table["subject"])):
+        problems.warn(f"participants.tsv does not list {listing(unlisted)}, whose factors are therefore empty.")
+    if unrecorded := sorted(set(table["subject"]) - subjects):
+        problems.note(f"participants.tsv lists {listing(unrecorded)}, of whom there is no EEG recording.")
+    return table
+
+
+def _sessions(root: Path, subjects: list[str], problems: Problems) -> pd.DataFrame:
+    paths = {subject: root / f"sub-{subject}" / f"sub-{subject}_sessions.tsv" for subject in subjects}
+    tables = [
+        _keyed(path, "session_id", "session", problems).assign(subject=subject)
+        for subject, path in paths.items()
+        if path.exists()
+    ]
+    joined = pd.concat(tables) if tables else pd.DataFrame(columns=["subject", "session"])
+    return joined.drop(columns="acq_time", errors="ignore")  # a date is no factor, and may identify a patient
+
+
+def _keyed(path: Path, key: str, name: str, problems: Problems) -> pd.DataFrame:
+    """Read a table, with the labels of its ``key`` column under ``name`` and without their ``sub-`` or ``ses-``."""
+    table = read_table(path, problems, expected=[key]).rename(columns=column_key)
+    if key not in table:
+        raise InputError(f"{path} has no column `{key}`, which BIDS requires. Name its first column so.")
+    labels = table[key].str.replace(rf"(?i)^{name[:3]}-", "", regex=True)
+    if labels.duplicated().any():
+        raise InputError(f"{path} lists {listing(table[key][labels.duplicated()])} twice. Keep one row for each.")
+    return table.drop(columns=[key, name], errors="ignore").assign(**{name: labels})
+
+
+def _join(table: pd.DataFrame, more: pd.DataFrame, keys: list[str], prefix: str) -> pd.DataFrame:
+    taken = {*table.columns, *SHEET_COLUMNS} - set(keys)
+    more = more.rename(columns=lambda name: f"{prefix}_{name}" if name in taken else name).astype(object)
+    return table.merge(more, on=keys, how="left").fillna("").set_axis(table.index)

@@ -1,0 +1,1 @@
+"""Work done in processes or on a cluster, and the cache."""
