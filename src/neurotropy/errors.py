@@ -3,15 +3,32 @@
 import difflib
 import importlib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 Level = Literal["error", "warning", "note"]
+Details = Mapping[str, Any]
+
+
+class Code(NamedTuple):
+    """A kind of problem. Each layer lists its own in ``codes.py``. Users' scripts select by name, so none changes."""
+
+    name: str
+    meaning: str  # one sentence, for the manual
+
+
+BAD_INPUT = Code("bad_input", "A file or setting cannot be used, for a cause that has no code of its own.")
+UNCODED = Code("uncoded", "")
 
 
 class InputError(ValueError):
     """A file or setting cannot be used. The message names it, the cause and the remedy."""
+
+    def __init__(self, *args: object, code: Code = BAD_INPUT, details: Details | None = None) -> None:
+        super().__init__(*args)
+        self.code, self.details = code, details or {}
 
 
 class UndefinedMeasureWarning(UserWarning):
@@ -22,12 +39,18 @@ class RecordingWarning(UserWarning):
     """Something in a recording was assumed, repaired or left out."""
 
 
-class Problem(NamedTuple):
-    """One row of problems.csv. ``recording`` is empty where the whole study is meant."""
+@dataclass(frozen=True)
+class Problem:
+    """One row of problems.csv. ``recording`` is empty where the whole study is meant.
+
+    The message is for people alone. Logic reads the code, and the facts in ``details``, which have JSON's types.
+    """
 
     recording: str
     level: Level
     message: str
+    code: str = ""
+    details: Details = field(default_factory=dict, compare=False)
 
 
 class Problems:
@@ -40,17 +63,27 @@ class Problems:
     def __iter__(self) -> Iterator[Problem]:
         return iter(list(self._entries))
 
-    def note(self, message: str, *, recording: str | None = None) -> None:
+    def note(
+        self, message: str, *, code: Code = UNCODED, details: Details | None = None, recording: str | None = None
+    ) -> None:
         """Record something expected, such as an ECG channel left out of EEG measures."""
-        self._add(recording, "note", message)
+        self._add(recording, "note", message, code, details)
 
-    def warn(self, message: str, *, recording: str | None = None) -> None:
+    def warn(
+        self, message: str, *, code: Code = UNCODED, details: Details | None = None, recording: str | None = None
+    ) -> None:
         """Record something that may change the results, and that the user should check."""
-        self._add(recording, "warning", message)
+        self._add(recording, "warning", message, code, details)
 
-    def error(self, message: str, *, recording: str | None = None) -> None:
+    def error(
+        self, message: str, *, code: Code = UNCODED, details: Details | None = None, recording: str | None = None
+    ) -> None:
         """Record work that could not be done."""
-        self._add(recording, "error", message)
+        self._add(recording, "error", message, code, details)
+
+    def caught(self, error: InputError, *, level: Level = "error", recording: str | None = None) -> None:
+        """Record an error that cost only a part of the work, under its own code."""
+        self._add(recording, level, str(error), error.code, error.details)
 
     def extend(self, problems: Iterable[Problem]) -> None:
         self._entries.update(dict.fromkeys(problems))
@@ -62,8 +95,10 @@ class Problems:
                 prefix = f"{problem.recording}: " if problem.recording else ""
                 warnings.warn(prefix + problem.message, RecordingWarning, stacklevel=3)
 
-    def _add(self, recording: str | None, level: Level, message: str) -> None:
-        self._entries[Problem(self.recording if recording is None else recording, level, message)] = None
+    def _add(self, recording: str | None, level: Level, message: str, code: Code, details: Details | None) -> None:
+        if recording is None:
+            recording = self.recording
+        self._entries[Problem(recording, level, message, code.name, details or {})] = None
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -23,7 +23,7 @@ def test_the_folder_holds_the_documented_tables_with_the_right_values(tmp_path):
     features = pd.read_parquet(results.folder / "features.parquet")
     assert list(features) == [*keys, "start", "duration", "value", "flag"]
     assert list(results.summary) == [*keys, "value", "n_epochs", "n_undefined", "flag"]
-    assert list(results.problems) == ["recording", "level", "message"]
+    assert list(results.problems) == ["recording", "level", "message", "code"]
     one = features.query("recording == 's0_rest.edf' and channel == 'C4'")
     epochs = nt.read(tmp_path / "étude one" / "s0_rest.edf").data[1].reshape(2, -1)
     assert (one["start"].tolist(), one["subject"].tolist()) == ([0, 10], ["00", "00"])

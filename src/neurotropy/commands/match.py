@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from neurotropy.commands.patterns import ARRAYS, Pattern, find_patterns, read_array, read_pattern
-from neurotropy.errors import InputError, Problem, Problems, listing
+from neurotropy.errors import InputError, Problems, listing
 from neurotropy.parsing.delimited import column_key, read_table
 from neurotropy.prediction.template_classifier import TemplateClassifier
 from neurotropy.report.figures.match import evidence_plot
 from neurotropy.report.page.style import save_plot
+from neurotropy.results.writing import problem_table
 from neurotropy.storage import write_csv
 
 TABLE, FIGURE, PROBLEMS = "matches.csv", "evidence.svg", "match-problems.csv"
@@ -109,7 +110,7 @@ def check_output(folder: Path) -> None:
 
 def write_matches(table: pd.DataFrame, problems: Problems, folder: Path) -> None:
     write_csv(folder / TABLE, table)
-    write_csv(folder / PROBLEMS, pd.DataFrame(list(problems), columns=Problem._fields))
+    write_csv(folder / PROBLEMS, problem_table(problems))
     save_plot(evidence_plot(table), folder / FIGURE)
 
 

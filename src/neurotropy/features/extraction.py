@@ -37,6 +37,7 @@ class Recipe:
     requests: Sequence[Request]
     cleaning: Cleaning
     epoching: Epoching
+    surrogates: int = 0  # copies of each window, with random phases, that complexity is also measured on
 
     @property
     def kinds(self) -> list[str]:

@@ -15,6 +15,9 @@ Options = Mapping[str, Any]
 #   "losses"     the share of the recording's time that each reason for leaving out cost
 Input = Literal["rows", "channels", "intervals", "losses"]
 
+# What a value stands for. Only "complexity" is also taken on surrogates, and the checks ask what could move each kind.
+Reflects = Literal["complexity", "spectrum", "amplitude", "suppression", "connectivity", "rhythm", "context"]
+
 
 class Axis(NamedTuple):
     """The last axis of a measure's result: the table column that it fills, and its labels for given options."""
@@ -41,6 +44,7 @@ class Measure:
     input: Input = "rows"
     signal: Literal["eeg", "ecg", "resp", "slow"] = "eeg"
     window: float | Literal["epoch", "whole"] = "epoch"  # the time that one value covers, unless the study says
+    reflects: Reflects = "complexity"
     quadratic: bool = False  # its cost grows with the square of the length
     unused: Callable[[Options], Sequence[str]] = lambda options: ()  # the options that the others make idle
     # Takes fs and the options, and returns the `Level` or `Timing` that reads this measure from intensity. A study

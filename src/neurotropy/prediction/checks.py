@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def naming_target(prediction: Prediction, log: Problems, problems: Problems) -> 
     except InputError as error:
         raise InputError(f"{prefix}{error}") from None
     finally:
-        problems.extend(problem._replace(message=prefix + problem.message) for problem in log)
+        problems.extend(replace(problem, message=prefix + problem.message) for problem in log)
 
 
 def check_sheet(prediction: Prediction, factors: pd.DataFrame, log: Problems) -> None:

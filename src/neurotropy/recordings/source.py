@@ -1,7 +1,7 @@
 """An opened file: what it holds, and a way to read any part of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -27,6 +27,15 @@ class Segment(NamedTuple):
     start: float
 
 
+class Equipment(NamedTuple):
+    """What the file states of how it was recorded, as the median over its channels. None is not stated."""
+
+    highpass: float | None = None  # Hz
+    lowpass: float | None = None  # Hz
+    notch: float | None = None  # Hz
+    resolution: float | None = None  # µV from one stored value to the next
+
+
 @dataclass(frozen=True)
 class Source:
     """The channels of one file that share a rate.
@@ -44,3 +53,4 @@ class Source:
     read: Callable[[int, int], NDArray[np.float64]]
     # Per channel, the lowest and highest value that the file can hold, where it says: a signal there is saturated.
     rails: list[tuple[float, float] | None] | None = None
+    equipment: Equipment = field(default_factory=Equipment)

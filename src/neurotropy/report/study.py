@@ -80,7 +80,7 @@ def _heading(content: StudyContent, index: int) -> str:
 def _predictions(content: StudyContent) -> tuple[list[Block], list[Section]]:
     if not content.predictions:
         return [], []
-    from neurotropy.report import prediction  # loads scikit-learn, which other studies need not wait for
+    from neurotropy.report.sections import prediction  # loads scikit-learn, which other studies need not wait for
 
     lines = [line for result in content.predictions for line in prediction.prediction_findings(result)]
     return [Section("Predictions", [Bullets(lines)])], list(map(prediction.prediction_section, content.predictions))

@@ -19,7 +19,10 @@ _LIBRARIES = ("numpy", "scipy", "numba", "mne", "edfio", "pandas", "pyarrow", "s
 
 
 def problem_table(problems: Problems) -> pd.DataFrame:
-    return pd.DataFrame(list(problems), columns=list(Problem._fields))
+    return pd.DataFrame(
+        [(each.recording, each.level, each.message, each.code) for each in problems],
+        columns=["recording", "level", "message", "code"],
+    )
 
 
 def publish(folder: ResultsFolder, tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> None:

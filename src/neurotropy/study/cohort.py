@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from neurotropy.errors import InputError, Problems, listing
+from neurotropy.errors import InputError, Level, Problem, Problems, listing
 from neurotropy.features.chunks import SCHEMA, as_frame
 from neurotropy.features.columns import ALL_CHANNELS, SUMMARY_COLUMNS
 from neurotropy.recordings.channels import unify_names
 from neurotropy.sheets.sheet import Sheet
+from neurotropy.stats.comparison import Comparison
 from neurotropy.study.task import Outcome, Task
 
 _ROWS_PER_GROUP = 250_000
@@ -37,7 +39,7 @@ class Cohort:
         quality, annotations = [], []
         for task, outcome in self._work:
             name = task.row.recording
-            problems.extend(problem._replace(recording=name) for problem in outcome.problems)
+            problems.extend(replace(problem, recording=name) for problem in outcome.problems)
             for key in outcome.signals.values():
                 notes = _notes(task, key, problems)
                 quality += [{"recording": name, **row} for row in notes["quality"]]
@@ -61,6 +63,10 @@ class Cohort:
     def eeg_channels(self) -> list[str]:
         labels = {request.label for task, _ in self._work for request in task.recipe.only("eeg").requests}
         return sorted(set(self.summary.loc[self.summary["measure"].isin(labels), "channel"]) - {ALL_CHANNELS})
+
+    def summary_for(self, comparison: Comparison, problems: Problems) -> pd.DataFrame:
+        """Return the rows that a comparison tests."""
+        return self.summary
 
     def epochs(self, labels: Collection[str]) -> Iterator[pd.DataFrame]:
         """Yield those measures' rows of the feature table in parts, recording after recording."""
@@ -119,12 +125,14 @@ def _notes(task: Task, key: str, problems: Problems) -> dict[str, Any]:
     notes, path = task.cache.notes(key), task.row.path
     if notes is None:
         raise InputError(f"The cache in {task.cache.folder} changed during the run. Run the study again.")
-    for level, message in notes["problems"]:
+    for stored in notes["problems"]:
+        message = stored["message"]
         if notes["path"] != str(path):
             message = str(path).join(
                 part.replace(Path(notes["path"]).name, path.name) for part in message.split(notes["path"])
             )
-        (problems.note if level == "note" else problems.warn)(message, recording=task.row.recording)
+        level: Level = "note" if stored["level"] == "note" else "warning"
+        problems.extend([Problem(task.row.recording, level, message, stored["code"], stored["details"])])
     return notes
 
 

@@ -87,7 +87,10 @@ def parse_study(given: dict[str, Any], where: str) -> Study:
 def recipe_of(study: Study, folder: Path) -> Recipe:
     bank = FilterBank.load(_near(folder, study.bank)) if study.bank else None
     requests = resolve_measures([entry.model_dump() for entry in study.measure], folder=folder, bank=bank)
-    return Recipe(with_dead_time(requests), study.clean, study.epochs)
+    surrogates = study.surrogates
+    if surrogates is None:
+        surrogates = int(bool(study.compare))
+    return Recipe(with_dead_time(requests), study.clean, study.epochs, surrogates)
 
 
 def missing_file(path: Path) -> str:

@@ -29,6 +29,13 @@ class Study(Settings):
     output: str = Field("results", description="The results folder.")
     seed: int = Field(0, ge=0, description="The seed of resampling, folds and models.")
     simulated: bool = Field(False, description="Make the report say that the recordings are simulated.")
+    surrogates: int | None = Field(
+        None,
+        ge=0,
+        le=100,
+        description="Copies of each window, with its spectrum and random phases, on which complexity is measured too. "
+        "They tell whether a finding is more than a spectral change. By default 1 with a [[compare]], and else 0.",
+    )
     bank: str | None = Field(None, description="A file from `neurotropy filterbank`, in place of the published bank.")
     skip: Annotated[list[str], BeforeValidator(listed)] = Field([], description="The preset's measures to leave out.")
     regions: dict[str, Annotated[list[str], BeforeValidator(listed)]] | None = Field(

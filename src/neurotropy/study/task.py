@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ from neurotropy.version import code_version
 from neurotropy.workers.cache import Cache, CacheError, digest
 
 _SIGNAL_LAYERS = ("measures", "evidence", "cardiac", "parsing", "recordings", "cleaning", "features")
+_SIGNAL_LIBRARIES = ("numpy", "scipy", "mne", "edfio", "wfdb", "pyxdf", "meegkit", "pywavelets")
 
 
 @dataclass(frozen=True)
@@ -161,9 +162,9 @@ class Task:
         return {"quality": extraction.quality(), "annotations": [[float(a), float(b), c] for a, b, c in annotations]}
 
     def _notes(self, problems: Problems) -> dict[str, Any]:
-        return {"path": str(self.row.path), "problems": [[problem.level, problem.message] for problem in problems]}
+        return {"path": str(self.row.path), "problems": [asdict(problem) for problem in problems]}
 
 
 @functools.cache
 def _versions() -> list[str]:
-    return [code_version(*_SIGNAL_LAYERS), *(version(library) for library in ("numpy", "scipy", "mne", "edfio"))]
+    return [code_version(*_SIGNAL_LAYERS), *(version(library) for library in _SIGNAL_LIBRARIES)]
