@@ -10,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numba.core import caching
 
 import neurotropy as nt
+from neurotropy import compiled
 from neurotropy.compiled import kernel
 from tests.measures.signals import simulated_eeg
 
@@ -60,6 +62,18 @@ def test_a_full_disk_neither_fails_nor_serves_the_code_of_an_older_source(load, 
     load()(1)
     monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._save_data", fail)
     assert [load(100)(1) for _ in range(2)] == [101, 101]
+
+
+@pytest.mark.parametrize("change", ["a method's arguments", "a class's name"])
+def test_numbas_own_cache_serves_where_its_private_classes_have_changed(load, monkeypatch, change):
+    if change == "a class's name":
+        monkeypatch.delattr(caching, "FunctionCache")
+    else:
+        flush = caching.FunctionCache.flush
+        monkeypatch.setattr(caching.FunctionCache, "flush", lambda self, everything=True: flush(self))
+    monkeypatch.setattr(compiled, "_forgiving_cache", compiled._forgiving_cache.__wrapped__)
+    assert type(load()._cache).__name__ == "FunctionCache"
+    assert [is_served_from_disk(load()) for _ in range(2)] == [False, True]
 
 
 def test_a_processor_without_wide_vectors_and_no_cache_folder_give_the_same_values(tmp_path):

@@ -1,11 +1,12 @@
 """The one way in which a kernel is compiled."""
 
+import functools
+import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,45 +22,71 @@ def kernel(*, fastmath: bool | set[str] = False, inline: bool = False) -> Callab
         options["inline"] = "always" if inline else "never"
         dispatcher: Any = numba.njit(**options)(function)
         with suppress(RuntimeError, OSError):  # no cache folder can be written
-            dispatcher._cache = _ForgivingCache(function)
+            dispatcher.enable_caching()
+            _make_forgiving(dispatcher, function)
         return cast(Function, dispatcher)
 
     return compile_lazily
 
 
-class _ForgivingCache(caching.FunctionCache):
-    """Numba's cache, except that a full disk or a damaged file costs a compilation, and no more."""
+def _make_forgiving(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Replace Numba's own cache by ours, which builds on its private classes. Where those have changed, it stays."""
+    with suppress(ImportError, AttributeError, TypeError):
+        if isinstance(dispatcher._cache, _forgiving_cache().__base__):
+            dispatcher._cache = _forgiving_cache()(function)
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file.__class__ = _LabelledFiles
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged file can raise anything
+@functools.cache
+def _forgiving_cache() -> Any:
+    from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+    for method, parameters in (
+        (FunctionCache.load_overload, ["self", "sig", "target_context"]),
+        (FunctionCache.save_overload, ["self", "sig", "data"]),
+        (FunctionCache.flush, ["self"]),
+        (IndexDataCacheFile.save, ["self", "key", "data"]),
+        (IndexDataCacheFile.load, ["self", "key"]),
+    ):
+        if list(inspect.signature(method).parameters) != parameters:
+            raise TypeError(f"Numba has changed {method.__qualname__}.")
+
+    class LabelledFiles(IndexDataCacheFile):
+        """Cached code that says what it was compiled from, and for which types and processor.
+
+        Numba writes its index before the code, and reuses file names. After a failed write, or a race between
+        processes, the index can point to the code of an older source or of another processor.
+        """
+
+        source: Any
+
+        def save(self, key: Any, data: Any) -> None:
+            super().save(key, ((self.source, key), data))
+
+        def load(self, key: Any) -> Any:
+            stored = super().load(key)
+            if stored is None or stored[0] != (self.source, key):
+                return None
+            return stored[1]
+
+    class ForgivingCache(FunctionCache):
+        """Numba's cache, except that a full disk or a damaged file costs a compilation, and no more."""
+
+        def __init__(self, function: Callable[..., Any]) -> None:
+            super().__init__(function)
+            files: Any = self._cache_file
+            files.source = files._version, files._source_stamp
+            files.__class__ = LabelledFiles
+
+        def load_overload(self, sig: Any, target_context: Any) -> Any:
+            try:
+                return super().load_overload(sig, target_context)
+            except Exception:  # unpickling a damaged file can raise anything
+                with suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, sig: Any, data: Any) -> None:
             with suppress(OSError):
-                self.flush()
-            return None
+                super().save_overload(sig, data)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(sig, data)
-
-
-class _LabelledFiles(caching.IndexDataCacheFile):
-    """Cached code that says what it was compiled from, and for which types and processor.
-
-    Numba writes its index before the code, and reuses file names. After a failed write, or a race between processes,
-    the index can point to the code of an older source or of another processor.
-    """
-
-    def save(self, key: Any, data: Any) -> None:
-        super().save(key, (self._label(key), data))
-
-    def load(self, key: Any) -> Any:
-        stored = super().load(key)
-        return stored[1] if stored is not None and stored[0] == self._label(key) else None
-
-    def _label(self, key: Any) -> Any:
-        return self._version, self._source_stamp, key
+    return ForgivingCache
