@@ -1,7 +1,9 @@
 """Write the manual's reference pages from the code: ``python scripts/generate_docs.py``. A test checks them."""
 
+import importlib
 import inspect
 import json
+import pkgutil
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -16,6 +18,7 @@ from neurotropy import limits
 from neurotropy.cleaning.epochs import Epoching
 from neurotropy.cleaning.pipeline import Cleaning
 from neurotropy.cli.app import app
+from neurotropy.errors import Code
 from neurotropy.features.catalog import MEASURES
 from neurotropy.features.citations import CITATIONS
 from neurotropy.features.requests import MeasureSettings
@@ -85,6 +88,16 @@ def flags() -> Iterator[str]:
     yield table(["flag", "meaning"], [(f"`{FLAG_NAMES[flag]}`", flag.meaning) for flag in Flag if flag])
 
 
+def problem_codes() -> list[Code]:
+    """Return every code that a module of the package declares."""
+    modules = [importlib.import_module(found.name) for found in pkgutil.walk_packages(nt.__path__, "neurotropy.")]
+    return sorted({value for module in modules for value in vars(module).values() if isinstance(value, Code)})
+
+
+def codes() -> Iterator[str]:
+    yield table(["code", "meaning"], [(f"`{code.name}`", code.meaning) for code in problem_codes()])
+
+
 def test_columns() -> Iterator[str]:
     yield table(
         ["column", "meaning"], [(f"`{name}`", text) for name, text in (TEST_COLUMNS | FOLLOW_UP_COLUMNS).items()]
@@ -130,7 +143,8 @@ def api() -> Iterator[str]:
 
 
 PARTS = {
-    part.__name__: part for part in (settings, commands, measures, references, flags, test_columns, size_limits, api)
+    part.__name__: part
+    for part in (settings, commands, measures, references, flags, codes, test_columns, size_limits, api)
 }
 
 

@@ -64,3 +64,8 @@ def test_every_docstring_example_gives_what_it_shows():
 @pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
 def test_generated_parts_are_current(page):
     assert generate_docs.refreshed(page) == page.read_text(encoding="utf-8"), "Run scripts/generate_docs.py"
+
+
+def test_each_problem_code_has_one_meaning():
+    names = [code.name for code in generate_docs.problem_codes()]
+    assert [name for name in names if names.count(name) > 1 or not re.fullmatch("[a-z][a-z0-9_]+", name)] == []

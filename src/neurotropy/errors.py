@@ -2,7 +2,9 @@
 
 import difflib
 import importlib
+import json
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
@@ -99,6 +101,30 @@ class Problems:
         if recording is None:
             recording = self.recording
         self._entries[Problem(recording, level, message, code.name, details or {})] = None
+
+
+def group_problems(problems: Iterable[Problem]) -> list[list[Problem]]:
+    """Gather the problems that several recordings share: those alike in level, code and all details but numbers."""
+    groups: dict[tuple[str, ...], list[Problem]] = defaultdict(list)
+    for problem in problems:
+        named = {name: value for name, value in problem.details.items() if not isinstance(value, int | float)}
+        key: tuple[str, ...] = (problem.level, problem.code, json.dumps(named, sort_keys=True, default=str))
+        if not problem.recording or problem.code in (BAD_INPUT.name, UNCODED.name):
+            key += (problem.message,)  # such a code does not tell one cause from another
+        while any(other.recording == problem.recording for other in groups[key][-1:]):
+            key += ("again",)  # two problems of one recording are two causes
+        groups[key].append(problem)
+    return list(groups.values())
+
+
+def summed_up(group: list[Problem]) -> str:
+    """Return a group's first message, and say whom it concerns."""
+    first = group[0]
+    if len(group) > 1:
+        return f"{len(group):,} recordings, such as {first.recording}: {first.message}"
+    if first.recording in first.message:  # most messages name their file, and need not do so twice
+        return first.message
+    return f"{first.recording}: {first.message}"
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

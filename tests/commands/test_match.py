@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 from typer.testing import CliRunner
 
+import neurotropy as nt
 from neurotropy.cli.app import app
 
 LABELS = ["007", "=$x$", "NA"]
@@ -76,6 +77,15 @@ def test_text_needs_no_rate_and_a_tie_is_no_decision():
     np.savetxt("wave.txt", wave + np.random.default_rng(0).normal(0, 0.1, 64))
     assert match("opposed.npz", "wave.txt").exit_code == 0
     assert (column("class"), column("flag")) == ([""], ["tie"])
+
+
+def test_it_replaces_its_results_of_format_1_and_leaves_a_studys_beside_them():
+    assert match("fonts", "many.npy").exit_code == 0
+    assert len(nt.load_results("out").table("matches")) == 4
+    Path("out/match.json").unlink()
+    Path("out/provenance.json").write_text('{"format_version": 1, "files": {}}', encoding="utf-8")
+    assert match("fonts", "many.npy").exit_code == 0
+    assert Path("out/provenance.json").exists()
 
 
 def test_a_cluster_gives_the_local_table(scheduler):

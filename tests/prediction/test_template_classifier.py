@@ -95,7 +95,9 @@ def test_bad_input_is_refused(settings, options, message):
 
 
 def test_a_cluster_gives_the_local_masses(scheduler, monkeypatch):
-    monkeypatch.setattr(templates, "_VALUES_IN_A_BLOCK", 400)  # five shares of sources, two blocks of candidates
+    monkeypatch.setattr(
+        "neurotropy.prediction.template_classifier._VALUES_IN_A_MESSAGE", 400
+    )  # five shares of sources, two blocks of candidates
     (X, y), candidates = noisy_shapes(17), noisy_shapes(4, seed=1)[0]
     model = nt.TemplateClassifier(scheduler=scheduler).fit(X, y, reliability=np.linspace(0, 1, 17))
     assert_allclose(model.masses(candidates), model.set_params(scheduler=None).masses(candidates), atol=1e-12)

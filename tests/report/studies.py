@@ -56,7 +56,7 @@ def content_of(summary, *comparisons, **fields):
         "factors": factors,
         "measures": {name: MeasureInfo(name, name.replace("_", " "), "bits") for name in summary["measure"].unique()},
         "quality": quality,
-        "problems": pd.DataFrame(list(problems), columns=["recording", "level", "message"]),
+        "problems": list(problems),
     }
     return StudyContent(summary=summary, comparisons=results, **usual | fields)
 

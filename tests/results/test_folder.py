@@ -13,9 +13,9 @@ from typer.testing import CliRunner
 
 import neurotropy as nt
 from neurotropy.cli.app import app
-from neurotropy.workers import cache
 from neurotropy.results import writing as publishing
 from neurotropy.results.folder import ResultsFolder
+from neurotropy.workers import cache
 from tests.study.cohorts import QUICK, assert_same_tables, calls, probing, write_study
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -104,6 +104,21 @@ def test_a_run_killed_at_several_moments_resumes_to_the_same_tables(tmp_path):
     resumed = nt.run(study, jobs=0)
     assert calls(tmp_path) == 0
     assert_same_tables(resumed, nt.run(study, output=tmp_path / "afresh", jobs=0))
+
+
+def test_a_file_that_a_spreadsheet_holds_open_is_named_and_the_results_wait(tmp_path, monkeypatch):
+    study, replace = write_study(tmp_path), Path.replace
+
+    def as_on_windows(source, target):
+        if target == tmp_path / "results" / "summary.csv":
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", as_on_windows)
+        with pytest.raises(nt.InputError, match=r"summary\.csv cannot be replaced.*spreadsheet"):
+            nt.run(study, jobs=0)
+    assert nt.load_results(tmp_path / "results").summary["recording"].nunique() == 8
 
 
 def test_a_folder_of_format_1_opens_whole():

@@ -49,7 +49,7 @@ def test_a_worker_of_another_version_is_refused(tmp_path, cluster):
 
 
 def test_an_unreachable_scheduler_is_explained(tmp_path, monkeypatch):
-    monkeypatch.setattr("neurotropy.cluster._SECONDS_TO_CONNECT", 0.3)
+    monkeypatch.setattr("neurotropy.workers.cluster._SECONDS_TO_CONNECT", 0.3)
     with socket.socket() as unused:  # ours, and not listening
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(nt.InputError, match="No Dask scheduler answers"):

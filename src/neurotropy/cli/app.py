@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from neurotropy.cli.beats import beats
-from neurotropy.cli.console import console
+from neurotropy.cli.console import console, tolerate_any_text
 from neurotropy.cli.filterbank import filterbank
 from neurotropy.cli.init import init
 from neurotropy.cli.inspect import inspect
@@ -54,6 +54,15 @@ def _neurotropy(
     """
 
 
+def _explain(error: OSError) -> str:
+    cause = f"{error.strerror or error}"
+    if file := error.filename2 or error.filename:
+        cause = f"{file}: {cause}"
+    if isinstance(error, PermissionError):
+        return f"{cause}. If it is open in a spreadsheet or another program, close it; else check its permissions."
+    return f"{cause}. Check the path and the free disk space, then run again."
+
+
 def _explaining_mistakes(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
@@ -65,9 +74,7 @@ def _explaining_mistakes(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:
             raise
         except OSError as error:
-            where = f"{error.filename}: " if error.filename else ""
-            remedy = "Check the path, its permissions and the free disk space, then run again."
-            console.print(f"Error: {where}{error.strerror or error}. {remedy}", style="red")
+            console.print(f"Error: {_explain(error)}", style="red")
             raise typer.Exit(2) from None
 
     return guarded
@@ -78,4 +85,5 @@ for _command in COMMANDS:
 
 
 def main() -> None:
+    tolerate_any_text()
     app(prog_name="neurotropy")

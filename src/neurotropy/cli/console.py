@@ -1,32 +1,49 @@
 """Messages and progress, on standard error. Users' text is never read as markup."""
 
-from collections import Counter
+import codecs
+import io
+import json
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from neurotropy.errors import Problem
+from neurotropy.errors import Problem, group_problems, summed_up
 
 _MOST_SHOWN = 12
+_STAND_INS = "neurotropy-stand-ins"
+# Our own signs. Any other character, such as a letter of a file's name, is shown by its number, which loses nothing.
+_PLAIN = {"µ": "u", "μ": "u", "±": "+/-", "×": "x", "–": "-", "−": "-", "²": "^2", "·": "-", "“": "'", "”": "'"}
 
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def show_problems(problems: Iterable[Problem]) -> None:
     """Print errors and warnings. One that many recordings share is printed once."""
-    problems = list(problems)
+    groups = group_problems(problems)
     for level, style in (("warning", "yellow"), ("error", "red")):
-        chosen = [problem for problem in problems if problem.level == level]
-        counts = Counter(problem.message for problem in chosen)
-        owners = {problem.message: problem.recording for problem in chosen}
-        for message, count in list(counts.items())[:_MOST_SHOWN]:
-            owner = f"{count} recordings" if count > 1 else owners[message]
-            prefix = f"{owner}: " if owner and owner not in message else ""
-            console.print(f"{level.capitalize()}: {prefix}{message}", style=style)
-        if len(counts) > _MOST_SHOWN:
-            console.print(f"... and {len(counts) - _MOST_SHOWN} more {level}s.", style=style)
+        chosen = [group for group in groups if group[0].level == level]
+        for group in chosen[:_MOST_SHOWN]:
+            console.print(f"{level.capitalize()}: {summed_up(group)}", style=style)
+        if len(chosen) > _MOST_SHOWN:
+            console.print(f"... and {len(chosen) - _MOST_SHOWN} more {level}s.", style=style)
+
+
+def tolerate_any_text() -> None:
+    """Let a console that is not UTF-8 show a stand-in for each character that it lacks, and not fail."""
+    codecs.register_error(_STAND_INS, _stand_in)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":
+            stream.reconfigure(errors=_STAND_INS)
+
+
+def _stand_in(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    lacking = error.object[error.start : error.end]
+    return "".join(_PLAIN.get(each) or json.dumps(each)[1:-1] for each in lacking), error.end
 
 
 @contextmanager

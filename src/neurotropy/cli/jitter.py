@@ -39,7 +39,7 @@ def jitter(
     from neurotropy.commands.jitter.output import read_cohorts, write_jitter
     from neurotropy.commands.jitter.simulation import Simulation
     from neurotropy.study.loose_files import sheet_of_files
-    from neurotropy.study.runner import workforce
+    from neurotropy.workers.workforce import workforce
 
     problems = Problems()
     snrs = sorted(set(options.numbers(snr, "--snr", -30, 100)))

@@ -42,7 +42,7 @@ def match(
     for flag, share in (("--max-ignorance", max_ignorance), ("--min-belief", min_belief)):
         if share is not None and not 0 <= share <= 1:
             raise InputError(f"{flag} must be from 0 to 1, got {share:g}.")
-    body.check_output(output)
+    folder = body.output_folder(output)
     model = TemplateClassifier(max_ignorance=max_ignorance, min_belief=min_belief, scheduler=scheduler)
     problems, names = Problems(), channel_names(channels)
     known = body.read_templates(templates, names, problems)
@@ -52,7 +52,7 @@ def match(
     if not unknown:
         raise InputError("No candidate could be matched.")
     table = body.match_table(model, unknown)
-    body.write_matches(table, problems, output)
+    body.write_matches(table, problems, folder)
     typer.echo(f"Sources: {(model.reliability_ > 0).sum():,}. Classes: {listing(model.classes_)}.")
     outcomes = table["flag"].replace("", "classified").value_counts()
     typer.echo(f"Candidates: {listing(f'{count:,} {outcome}' for outcome, count in outcomes.items())}.")

@@ -48,7 +48,7 @@ def predict(
     from neurotropy.sheets.sheet import read_sheet
     from neurotropy.storage import csv_text
     from neurotropy.study.loose_files import sheet_of_files
-    from neurotropy.study.runner import workforce
+    from neurotropy.workers.workforce import workforce
 
     if bool(files) == bool(sheet):
         raise InputError("Name the recordings after the model, or give --sheet, but not both.")

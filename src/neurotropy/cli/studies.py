@@ -70,7 +70,9 @@ def demo(output: options.Output = Path("demo"), jobs: options.Jobs = None) -> No
 
 
 def _execute(plan: "Plan", jobs: int | None, scheduler: str | None = None) -> None:
-    from neurotropy.study.runner import execute, workforce
+    from neurotropy.results.writing import stored_problems
+    from neurotropy.study.runner import execute
+    from neurotropy.workers.workforce import workforce
 
     shown: set[Problem] = set()
 
@@ -86,7 +88,7 @@ def _execute(plan: "Plan", jobs: int | None, scheduler: str | None = None) -> No
         raise typer.Exit(130) from None
     except MemoryError:
         raise InputError("The machine ran out of memory. Run the same command with fewer --jobs to resume.") from None
-    problems = [Problem(*row) for row in results.problems.itertuples(index=False)]
+    problems = stored_problems(results)
     show_new(problems)
     failed = {problem.recording for problem in problems if problem.level == "error"}
     total, lost = len(plan.sheet.rows), len(failed - {""})

@@ -1,9 +1,7 @@
 """The body of ``neurotropy beats``: a file to its beats, and the beats to a folder."""
 
-import json
 import re
 import tempfile
-from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 
@@ -13,19 +11,18 @@ import pandas as pd
 from neurotropy.cardiac.beats import DOUBTFUL, Beats
 from neurotropy.cardiac.detection import LOWEST_RATE, METHODS, BeatStream
 from neurotropy.cardiac.scoring import score_beats
+from neurotropy.commands import codes
 from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.recordings.beat_files import UNREADABLE
 from neurotropy.recordings.opening import open_sources
 from neurotropy.recordings.source import Segment, Source
 from neurotropy.report.beats import BeatContent, Reference, write_beat_report
-from neurotropy.storage import atomic, check_format_version, write_csv, write_text
+from neurotropy.results.folder import ResultsFolder
+from neurotropy.results.writing import publish
 from neurotropy.version import __version__
+from neurotropy.workers.workforce import Progress
 
-FORMAT_VERSION = 1
-_SUMMARY = "beats.json"
 _BLOCK = 1 << 17  # samples read at a time
-
-Progress = Callable[[str, int, int], None]
 
 
 def open_ecg(
@@ -34,7 +31,11 @@ def open_ecg(
     """Open the named leads, or else those that the file calls ECG."""
     source, *others = open_sources(path, fs=fs, unit=unit, channels=channels or "ecg", problems=problems)
     for other in others:
-        problems.warn(f"Left out {listing(other.channels)}: {other.fs:g} Hz is not the rate of the other leads.")
+        problems.warn(
+            f"Left out {listing(other.channels)}: {other.fs:g} Hz is not the rate of the other leads.",
+            code=codes.LEAD_OF_ANOTHER_RATE,
+            details={"channels": other.channels, "fs": other.fs},
+        )
     if source.fs < LOWEST_RATE:
         raise InputError(f"{path} is sampled at {source.fs:g} Hz. Finding beats needs at least {LOWEST_RATE:g} Hz.")
     return source
@@ -59,20 +60,15 @@ def find_beats(
     return BeatContent(source, method, beats, unusable, reason, problems, reference, score)
 
 
-def write_beats(content: BeatContent, folder: Path) -> None:
+def write_beats(content: BeatContent, output: Path) -> None:
     """Write the results in place of this command's earlier ones. No other file is replaced."""
     annotations = re.sub(r"[^A-Za-z0-9_-]", "_", Path(content.source.name).stem) + ".qrs"
-    names = ["beats.csv", "unusable.csv", annotations, "report.html", _SUMMARY]
-    earlier = _earlier_files(folder)
-    if foreign := [name for name in names if name not in earlier and (folder / name).exists()]:
-        raise InputError(f"{folder} already holds {listing(foreign)}, which would be replaced. Choose another with -o.")
-    for name in earlier.difference([_SUMMARY]):
-        (folder / name).unlink(missing_ok=True)
-    write_text(folder / _SUMMARY, json.dumps(_summary(content) | {"files": names}, indent=2) + "\n")
-    write_csv(folder / "beats.csv", content.beats.round({"rr": 6, "belief": 6, "uncertainty": 6}))
-    write_csv(folder / "unusable.csv", content.unusable.round(6))
-    _write_annotations(content, folder / annotations)
-    write_beat_report(content, folder / "report.html")
+    folder = ResultsFolder(output, "beats")
+    with folder.claimed(["beats.csv", "unusable.csv", annotations, "report.html"]):
+        _write_annotations(content, folder.staging / annotations)
+        write_beat_report(content, folder.staging / "report.html")
+        beats = content.beats.round({"rr": 6, "belief": 6, "uncertainty": 6})
+        publish(folder, {"beats": beats, "unusable": content.unusable.round(6)}, content.problems, _summary(content))
 
 
 def _detect(source: Source, segment: Segment, method: str, progress: Progress) -> Beats:
@@ -92,7 +88,6 @@ def _beat_table(segment: Segment, beats: Beats) -> pd.DataFrame:
 
 def _summary(content: BeatContent) -> dict[str, object]:
     summary: dict[str, object] = {
-        "format_version": FORMAT_VERSION,
         "neurotropy": __version__,
         "recording": content.source.name,
         "channels": content.source.channels,
@@ -108,18 +103,6 @@ def _summary(content: BeatContent) -> dict[str, object]:
     return summary
 
 
-def _earlier_files(folder: Path) -> set[str]:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"The output {folder} is a file. Name a folder.")
-    try:
-        stored = json.loads((folder / _SUMMARY).read_bytes())
-        version, listed = stored["format_version"], list(stored["files"])
-    except (OSError, ValueError, LookupError, TypeError):
-        return set()
-    check_format_version(version, newest=FORMAT_VERSION, path=folder / _SUMMARY, what="a summary of beats")
-    return {path.name for path in folder.iterdir() if path.name in listed}
-
-
 def _write_annotations(content: BeatContent, path: Path) -> None:
     """Label a beat N, Q (another shape) or ? (doubtful), and unusable time with a ~ at each end.
 
@@ -133,6 +116,6 @@ def _write_annotations(content: BeatContent, path: Path) -> None:
     table = pd.concat(pd.DataFrame({"at": np.rint(at * fs), "label": label, "kind": kind}) for at, label, kind in marks)
     table = table.sort_values("at", kind="stable")
     samples, kinds = table[["at", "kind"]].to_numpy(np.int64).T
-    with tempfile.TemporaryDirectory() as made, atomic(path) as scratch:  # wfdb chooses the file's name itself
+    with tempfile.TemporaryDirectory() as made:  # wfdb chooses the file's name itself
         wfdb.wrann("beats", "qrs", samples, symbol=table["label"].tolist(), subtype=kinds, fs=fs, write_dir=made)
-        scratch.write_bytes((Path(made) / "beats.qrs").read_bytes())
+        path.write_bytes((Path(made) / "beats.qrs").read_bytes())

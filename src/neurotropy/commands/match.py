@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from neurotropy.commands import codes
 from neurotropy.commands.patterns import ARRAYS, Pattern, find_patterns, read_array, read_pattern
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.parsing.delimited import column_key, read_table
 from neurotropy.prediction.template_classifier import TemplateClassifier
 from neurotropy.report.figures.match import evidence_plot
 from neurotropy.report.page.style import save_plot
-from neurotropy.results.writing import problem_table
-from neurotropy.storage import write_csv
+from neurotropy.results.folder import ResultsFolder
+from neurotropy.results.writing import publish
 
-TABLE, FIGURE, PROBLEMS = "matches.csv", "evidence.svg", "match-problems.csv"
+TABLE, FIGURE, _PROBLEMS = "matches.csv", "evidence.svg", "match-problems"
 _COLUMNS = ["candidate", "class", "flag", "best", "belief", "plausibility", "ignorance"]
 _SHEET_COLUMNS = ("file", "source", "class")
 _LAYOUTS = (
@@ -63,7 +64,12 @@ def fit_templates(model: TemplateClassifier, templates: list[Template], problems
     for source, lacks in zip(model.sources_, lacking, strict=True):
         if lacks.any():
             message = "Its template is absent, flat or has missing values, so it gives no evidence, for the classes"
-            problems.warn(f"{message}: {listing(model.classes_[lacks])}.", recording=f"source {source}")
+            problems.warn(
+                f"{message}: {listing(model.classes_[lacks])}.",
+                code=codes.TEMPLATE_UNUSABLE,
+                details={"classes": model.classes_[lacks].tolist()},
+                recording=f"source {source}",
+            )
 
 
 def read_candidates(
@@ -74,12 +80,16 @@ def read_candidates(
     for path in paths:
         files = find_patterns(path) if path.is_dir() else [path]
         if not files:
-            problems.error(f"{path} holds no images, arrays or recordings. Check the folder.", recording=str(path))
+            problems.error(
+                f"{path} holds no images, arrays or recordings. Check the folder.",
+                code=codes.NO_CANDIDATES,
+                recording=str(path),
+            )
         for file in files:
             try:
                 candidates.update(_split_stack(file, read_pattern(file, channels, problems), usual))
             except InputError as error:
-                problems.error(str(error), recording=str(file))
+                problems.caught(error, recording=str(file))
     return candidates
 
 
@@ -96,22 +106,22 @@ def match_table(model: TemplateClassifier, candidates: dict[str, np.ndarray]) ->
     return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)) | by_class)
 
 
-def check_output(folder: Path) -> None:
-    """Refuse a folder in which anything but this command's earlier results would be replaced."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"The output {folder} is a file. Name a folder.")
-    if (folder / TABLE).is_file():
-        with (folder / TABLE).open("rb") as table:
+def output_folder(path: Path) -> ResultsFolder:
+    """Return the folder, unless anything but this command's earlier results would be replaced there."""
+    names, unlisted = [TABLE, FIGURE, f"{_PROBLEMS}.csv"], []
+    if (path / TABLE).is_file():  # format 1 had no manifest, so its results are known by their header
+        with (path / TABLE).open("rb") as table:
             if table.readline().startswith(",".join(_COLUMNS).encode()):
-                return
-    if foreign := [name for name in (TABLE, FIGURE, PROBLEMS) if (folder / name).exists()]:
-        raise InputError(f"{folder} already holds {listing(foreign)}, which would be replaced. Choose another with -o.")
+                unlisted = names
+    folder = ResultsFolder(path, "match", unlisted=unlisted)
+    folder.check(names)
+    return folder
 
 
-def write_matches(table: pd.DataFrame, problems: Problems, folder: Path) -> None:
-    write_csv(folder / TABLE, table)
-    write_csv(folder / PROBLEMS, problem_table(problems))
-    save_plot(evidence_plot(table), folder / FIGURE)
+def write_matches(table: pd.DataFrame, problems: Problems, folder: ResultsFolder) -> None:
+    with folder.claimed([]):
+        save_plot(evidence_plot(table), folder.staging / FIGURE)
+        publish(folder, {"matches": table}, problems, {}, problems_name=_PROBLEMS)
 
 
 def _array_templates(path: Path) -> list[Template]:

@@ -13,12 +13,13 @@ from neurotropy.features.user_measures import is_user_measure
 from neurotropy.prediction.saved import SavedModel, load_model
 from neurotropy.recordings.channels import electrode_key
 from neurotropy.results.folder import ResultsFolder
-from neurotropy.results.writing import problem_table, publish
+from neurotropy.results.writing import publish
 from neurotropy.sheets.sheet import Sheet
 from neurotropy.study.cohort import Cohort
 from neurotropy.study.loose_files import plan_files
-from neurotropy.study.scheduling import Workforce
+from neurotropy.study.scheduling import complete
 from neurotropy.study.task import Task
+from neurotropy.workers.workforce import Workforce
 
 
 def apply_model(
@@ -33,11 +34,11 @@ def apply_model(
         raise InputError(
             f"{model_path} needs each recording's {listing(absent)}. Give a --sheet with that as a column."
         )
-    plan, folder = plan_files(sheet, _settings(saved, model_path, trusted), output), ResultsFolder(output)
-    with folder.claimed("predict"):
+    plan, folder = plan_files(sheet, _settings(saved, model_path, trusted), output), ResultsFolder(output, "predict")
+    with folder.claimed():
         tasks = [Task(row, plan.recipe, folder.cache, plan.recipe.kinds) for row in sheet.rows]
         tables = []
-        for place, (task, outcome) in enumerate(zip(tasks, workers.complete(tasks), strict=True)):
+        for place, (task, outcome) in enumerate(zip(tasks, complete(tasks, workers), strict=True)):
             one = Sheet([task.row], sheet.factors.iloc[[place]])
             try:
                 tables += _predict(saved, Cohort(one, [task], [outcome], problems), task.row.recording, problems)
@@ -47,8 +48,8 @@ def apply_model(
             errors = [problem.message for problem in problems if problem.level == "error"]
             raise InputError("\n".join(["No recording could be predicted.", *errors]))
         predictions = pd.concat(tables, ignore_index=True)
-        record = {"command": "predict", "model": str(model_path), "settings": plan.settings}
-        publish(folder, {"predictions": predictions, "problems": problem_table(problems)}, record)
+        record = {"model": str(model_path), "settings": plan.settings}
+        publish(folder, {"predictions": predictions}, problems, record)
     return predictions
 
 

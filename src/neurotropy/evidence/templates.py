@@ -1,17 +1,15 @@
 """Evidence from templates: correlations as matrix products in bounded blocks, fused as they come."""
 
 import functools
-import operator
 
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-from neurotropy.cluster import connect
 from neurotropy.compiled import kernel
 from neurotropy.evidence.dempster import PartialFusion
 from neurotropy.measures.flags import Floats
-from neurotropy.threads import map_threads, thread_count, thread_limit
+from neurotropy.threads import map_threads, thread_count
 
 Reals = NDArray[np.floating]
 
@@ -19,7 +17,7 @@ _MOST_RELIABLE = 1 - 1e-9  # a perfect match is not quite certain, so two of the
 _SOURCES_PER_LOG = 32  # a product of so many terms of at least 1e-9 cannot underflow
 _CANDIDATES_IN_A_BLOCK = 512
 _TEMPLATES_IN_A_BLOCK = 1_024
-_VALUES_IN_A_BLOCK = 2**23  # of candidates in a product, and of templates or candidates in a message to a worker
+_VALUES_IN_A_BLOCK = 2**23  # of candidates in a product
 
 _libraries = functools.cache(ThreadpoolController)
 
@@ -52,29 +50,6 @@ def match_templates(candidates: np.ndarray, templates: Reals, reliability: Float
     starts = range(0, len(candidates), height)
     with _libraries().limit(limits=max(1, thread_count() // len(starts)), user_api="blas"):
         return PartialFusion(np.concatenate(list(map_threads(match_block, starts))))
-
-
-def match_on_cluster(candidates: np.ndarray, templates: Reals, reliability: Floats, scheduler: str) -> PartialFusion:
-    """Do as `match_templates` on Dask workers: each matches a share of the sources, and the shares add up in pairs."""
-    with connect(scheduler) as client:
-        count = min(len(templates), max(sum(client.nthreads().values()), templates.size // _VALUES_IN_A_BLOCK))
-        shares = client.scatter(np.array_split(templates, count), hash=False)
-        weights = np.array_split(reliability, count)
-        height = max(1, _VALUES_IN_A_BLOCK // candidates.shape[1])
-        logs = []
-        for start in range(0, len(candidates), height):
-            [block] = client.scatter([candidates[start : start + height]], hash=False)
-            parts = client.map(_match_share, [block] * count, shares, weights, pure=False)
-            while len(parts) > 1:
-                pairs = len(parts) // 2
-                parts = client.map(operator.add, parts[:pairs], parts[pairs : 2 * pairs]) + parts[2 * pairs :]
-            logs.append(parts[0].result().logs)
-    return PartialFusion(np.concatenate(logs))
-
-
-def _match_share(candidates: np.ndarray, templates: Reals, reliability: Floats) -> PartialFusion:
-    with thread_limit(1):  # Dask runs one task on each of a worker's threads
-        return match_templates(candidates, templates, reliability)
 
 
 @kernel(fastmath={"reassoc"})

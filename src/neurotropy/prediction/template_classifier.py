@@ -12,12 +12,15 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from neurotropy.errors import UndefinedMeasureWarning, listing
+from neurotropy.evidence.dempster import PartialFusion
 from neurotropy.evidence.masses import as_reliability, pignistic
-from neurotropy.evidence.templates import match_on_cluster, match_templates, unit_rows
+from neurotropy.evidence.templates import Reals, match_templates, unit_rows
 from neurotropy.measures.arguments import positive_number
 from neurotropy.measures.flags import Floats
+from neurotropy.workers.workforce import Call, workforce
 
 _ARRAYS: dict[str, Any] = {"allow_nd": True, "ensure_all_finite": False}
+_VALUES_IN_A_MESSAGE = 2**23  # of templates, and of candidates, to one worker
 
 
 class TemplateClassifier(ClassifierMixin, BaseEstimator):
@@ -109,9 +112,9 @@ class TemplateClassifier(ClassifierMixin, BaseEstimator):
                 f"Candidates must have the templates' shape {self.template_shape_}, got {candidates.shape[1:]}."
             )
         arrays = candidates.reshape(len(candidates), -1), self.templates_, self.reliability_
-        return (
-            match_templates(*arrays) if self.scheduler is None else match_on_cluster(*arrays, self.scheduler)
-        ).masses()
+        if self.scheduler is None:
+            return match_templates(*arrays).masses()
+        return _match_on_cluster(*arrays, self.scheduler).masses()
 
     def ignorance(self, X: ArrayLike) -> Floats:
         """Return the fused mass that supports no class in particular, (candidates,)."""
@@ -151,6 +154,19 @@ class TemplateClassifier(ClassifierMixin, BaseEstimator):
 
     def _limits(self) -> tuple[float, float]:
         return _share("max_ignorance", self.max_ignorance, 1.0), _share("min_belief", self.min_belief, 0.0)
+
+
+def _match_on_cluster(candidates: np.ndarray, templates: Reals, reliability: Floats, scheduler: str) -> PartialFusion:
+    """Let each worker match a share of the sources. Dempster's rule is associative, so the shares then add up."""
+    height, logs = max(1, _VALUES_IN_A_MESSAGE // candidates.shape[1]), []
+    with workforce(None, scheduler) as workers:
+        count = min(len(templates), max(workers.slots, templates.size // _VALUES_IN_A_MESSAGE))
+        shares = list(zip(np.array_split(templates, count), np.array_split(reliability, count), strict=True))
+        for start in range(0, len(candidates), height):
+            calls = [Call(match_templates, (candidates[start : start + height], *share)) for share in shares]
+            first, *others = workers.run(calls, "Matching")
+            logs.append(sum(others, first).logs)
+    return PartialFusion(np.concatenate(logs))
 
 
 def _share(name: str, value: float | None, default: float) -> float:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from neurotropy.errors import Problem
+
 if TYPE_CHECKING:
     from neurotropy.prediction.result import PredictionResult
     from neurotropy.stats.result import ComparisonResult
@@ -44,7 +46,7 @@ class StudyContent:
     comparisons: list["ComparisonResult"] = field(default_factory=list)
     predictions: list["PredictionResult"] = field(default_factory=list)
     quality: pd.DataFrame  # recording, signal, fs, n_channels; then seconds: selected, kept and lost_<reason>
-    problems: pd.DataFrame  # as in problems.csv
+    problems: list[Problem]
     time_courses: pd.DataFrame = field(default_factory=pd.DataFrame)  # recording, measure, band, time (s), value
     example: Example | None = None
     sweep: pd.DataFrame | None = None  # setting, choice, then the columns of statistics.csv

@@ -13,7 +13,7 @@ from neurotropy.report.page.phrases import Names, count, series
 from neurotropy.report.sections.comparison import comparison_blocks
 from neurotropy.report.sections.findings import comparison_findings
 from neurotropy.report.sections.overview import doubts, measures_section
-from neurotropy.report.sections.quality import group_problems, problems_section, quality_section
+from neurotropy.report.sections.quality import problems_section, quality_section
 from neurotropy.report.sections.relations import relations_section
 from neurotropy.report.sections.sweep import Followed, follow_effects, sweep_findings, sweep_section
 from neurotropy.report.sections.traces import example_section, time_course_section
@@ -119,12 +119,14 @@ def _warnings(content: StudyContent) -> list[str]:
         texts.append(
             f"{len(failed):,} of {count(len(listed), 'recording')} gave no measures: {series(failed, most=4)}."
         )
-    whole = problems["recording"].fillna("") == ""
-    general = [message for level in ("error", "warning") for message, _ in group_problems(problems[whole], level)]
+    told = [problem for level in ("error", "warning") for problem in problems if problem.level == level]
+    general = [problem.message for problem in told if not problem.recording]
     texts += general[:_MOST_WARNINGS]
-    single = problems[~whole & (problems["level"] != "note") & ~problems["recording"].isin(failed)]
-    rest = [count(len(general) - _MOST_WARNINGS, "more warning")] * (len(general) > _MOST_WARNINGS)
-    rest += [f"warnings about {count(single['recording'].nunique(), 'recording')}"] * bool(len(single))
+    rest = []
+    if len(general) > _MOST_WARNINGS:
+        rest.append(count(len(general) - _MOST_WARNINGS, "more warning"))
+    if single := {problem.recording for problem in told}.difference(["", *failed]):
+        rest.append(f"warnings about {count(len(single), 'recording')}")
     if rest:
         texts.append(f"See “What was left out or assumed” for {series(rest)}.")
     return texts

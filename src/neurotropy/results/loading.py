@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 
 from neurotropy.errors import InputError, suggest
 from neurotropy.features.chunks import as_frame
-from neurotropy.storage import restore_text
 from neurotropy.results.folder import PROVENANCE, ResultsFolder
+from neurotropy.storage import restore_text
 
 
 class Results:
@@ -102,8 +102,7 @@ def column_types(table: pd.DataFrame) -> dict[str, str]:
 
 def load_results(folder: str | PathLike[str]) -> Results:
     """Open the folder that a study wrote. One of a newer format than this release knows is refused."""
-    opened = ResultsFolder(Path(folder))
-    opened.complete_interrupted()
+    opened = ResultsFolder.holding_results(Path(folder))
     provenance = opened.provenance()
     if "tables" not in provenance:
         raise InputError(f"{folder} is not a results folder: it has no {PROVENANCE} of ours. Name a study's output.")

@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from neurotropy.errors import Problem, Problems
+from neurotropy.results.folder import FORMAT_VERSION, ResultsFolder
+from neurotropy.results.loading import Results, column_types
 from neurotropy.storage import write_csv, write_text
-from neurotropy.workers.cache import file_checksum
-from neurotropy.results.folder import FORMAT_VERSION, PROVENANCE, ResultsFolder
-from neurotropy.results.loading import column_types
 from neurotropy.version import code_version
+from neurotropy.workers.cache import file_checksum
 
 _LIBRARIES = ("numpy", "scipy", "numba", "mne", "edfio", "pandas", "pyarrow", "scikit-learn")
 
@@ -25,8 +25,16 @@ def problem_table(problems: Problems) -> pd.DataFrame:
     )
 
 
-def publish(folder: ResultsFolder, tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> None:
-    """``record`` names the ``command``, and holds its seed, its settings and whatever else is to be kept."""
+def publish(
+    folder: ResultsFolder,
+    tables: dict[str, pd.DataFrame],
+    problems: Problems,
+    record: dict[str, Any],
+    *,
+    problems_name: str = "problems",
+) -> None:
+    """Commit a claimed folder. ``record`` holds the command's seed, its settings and whatever else is to be kept."""
+    tables = tables | {problems_name: problem_table(problems)}
     for name, table in tables.items():
         write_csv(folder.staging / f"{name}.csv", table)
     provenance = {
@@ -34,9 +42,22 @@ def publish(folder: ResultsFolder, tables: dict[str, pd.DataFrame], record: dict
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": {"neurotropy": code_version(), "python": platform.python_version()}
         | {library: version(library) for library in _LIBRARIES},
+        "command": folder.command,
         **record,
+        "problem_details": [dict(problem.details) for problem in problems],
         "tables": {name: column_types(table) for name, table in tables.items()},
         "files": {name: file_checksum(folder.staging / name) for name in folder.staged_files()},
     }
-    write_text(folder.staging / PROVENANCE, json.dumps(provenance, indent=1, ensure_ascii=False, default=str) + "\n")
+    write_text(
+        folder.staging / folder.manifest, json.dumps(provenance, indent=1, ensure_ascii=False, default=str) + "\n"
+    )
     folder.publish()
+
+
+def stored_problems(results: Results) -> list[Problem]:
+    """Return the log that `publish` was given."""
+    rows = results.problems.itertuples(index=False)
+    details = results.provenance["problem_details"]
+    return [
+        Problem(row.recording, row.level, row.message, row.code, own) for row, own in zip(rows, details, strict=True)
+    ]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from neurotropy.errors import InputError, Problems
+from neurotropy.errors import BAD_INPUT, InputError, Problems
 from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import resolve_measures, with_dead_time
 from neurotropy.measures.bank import FilterBank
@@ -18,6 +18,7 @@ from neurotropy.stats.design import check_comparison
 from neurotropy.stats.preparation import check_measures
 from neurotropy.storage import check_format_version
 from neurotropy.study.changing_targets import with_changing_targets
+from neurotropy.study.plan_codes import UNUSED_REGIONS
 from neurotropy.study.presets import apply_preset
 from neurotropy.study.settings import FORMAT_VERSION, Study
 from neurotropy.study.sweep import Variant, sweep_variants
@@ -36,6 +37,11 @@ class Plan:
     def settings(self) -> dict[str, Any]:
         """Every setting as it was resolved, defaults and the preset's included."""
         return self.study.model_dump(mode="json") | {"measure": [r.as_settings() for r in self.recipe.requests]}
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What provenance.json keeps of the plan."""
+        return {"seed": self.study.seed, "settings": self.settings}
 
 
 def plan_study(path: Path, *, root: Path | None = None, output: Path | None = None) -> Plan:
@@ -65,9 +71,9 @@ def plan_study(path: Path, *, root: Path | None = None, output: Path | None = No
             check_measures(comparison, recipe.requests, sheet.factors, problems)
     for name, times in Counter(comparison.name for comparison in study.compare if comparison.name).items():
         if times > 1:
-            problems.error(f"{times} comparisons are named {name!r}. Give each its own `name`.")
+            problems.error(f"{times} comparisons are named {name!r}. Give each its own `name`.", code=BAD_INPUT)
     if study.regions and not study.predict and not any(comparison.has_regions for comparison in study.compare):
-        problems.warn('No comparison uses the study\'s `regions`. Add pool = "regions" to one.')
+        problems.warn('No comparison uses the study\'s `regions`. Add pool = "regions" to one.', code=UNUSED_REGIONS)
     for prediction in study.predict:
         check_prediction(prediction, sheet.factors, problems, measures=labels)
     if faults := faults + [f"{path}: {problem.message}" for problem in problems if problem.level == "error"]:

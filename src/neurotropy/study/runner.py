@@ -1,27 +1,26 @@
 """Run a study: measure each recording, analyse the cohort, write the folder."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
 from os import PathLike
 from pathlib import Path
+from typing import NoReturn
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from neurotropy.cluster import connect
-from neurotropy.errors import InputError, Problem, Problems
+from neurotropy.errors import InputError, Problems, group_problems, summed_up
 from neurotropy.features.extraction import Recipe
-from neurotropy.measures.arguments import whole_number
 from neurotropy.results.folder import ResultsFolder
 from neurotropy.results.loading import Results, load_results
+from neurotropy.results.writing import publish
 from neurotropy.study.cohort import Cohort
 from neurotropy.study.plan import Plan, plan_study
-from neurotropy.study.scheduling import Progress, Workforce
+from neurotropy.study.scheduling import complete
 from neurotropy.study.sweep import Variant
 from neurotropy.study.task import Outcome, Task
-from neurotropy.threads import thread_count, thread_limit
 from neurotropy.version import code_version
 from neurotropy.workers.cache import digest, file_checksum
+from neurotropy.workers.workforce import Progress, Workforce, workforce
+
+_MOST_REASONS = 20
 
 Measured = tuple[list[Task], list[Outcome]]
 
@@ -47,20 +46,6 @@ def run(
         return execute(plan, workers)
 
 
-@contextmanager
-def workforce(
-    jobs: int | None,
-    scheduler: str | None = None,
-    progress: Progress = lambda stage, done, total: None,
-    forewarn: Callable[[list[Problem]], None] = lambda problems: None,
-) -> Iterator[Workforce]:
-    """Yield the workers, and hold this process to as many cores."""
-    count = thread_count() if jobs is None else whole_number("jobs", jobs, least=0)
-    own = count or thread_count()
-    with connect(scheduler) if scheduler else nullcontext() as client, thread_limit(own), threadpool_limits(own):
-        yield Workforce(count, client, progress, forewarn)
-
-
 def execute(plan: Plan, workers: Workforce) -> Results:
     folder = ResultsFolder(plan.output)
     with folder.claimed():
@@ -79,7 +64,7 @@ def execute(plan: Plan, workers: Workforce) -> Results:
 
 def _measure(plan: Plan, recipe: Recipe, folder: ResultsFolder, workers: Workforce, stage: str) -> Measured:
     tasks = [Task(row, recipe, folder.cache, plan.recipe.kinds) for row in plan.sheet.rows]
-    return tasks, workers.complete(tasks, stage)
+    return tasks, complete(tasks, workers, stage)
 
 
 def _is_current(folder: ResultsFolder, fingerprint: str) -> bool:
@@ -95,16 +80,11 @@ def _analyse_and_write(
 ) -> None:
     # Imported here, so that their memory is not held beside the workers', nor their time spent on an idle rerun.
     from neurotropy.study.analysis import analyse
-    from neurotropy.study.writing import write_failure, write_results
+    from neurotropy.study.writing import write_results
 
     cohort = Cohort(plan.sheet, *main, plan.problems)
     if cohort.summary.empty:
-        kept = [f"{folder.path} still holds the results of an earlier run."] * folder.holds_results()
-        if not kept:
-            write_failure(folder, plan)
-        reasons = list(dict.fromkeys(problem.message for problem in plan.problems if problem.level == "error"))
-        more = [f"... and {len(reasons) - 20} more."] if len(reasons) > 20 else []
-        raise InputError("\n".join(["No recording could be measured.", *reasons[:20], *more, *kept]))
+        _fail(folder, plan)
     summaries = [
         (variant, _summary_of(variant, plan, each)) for variant, each in zip(plan.variants, swept, strict=True)
     ]
@@ -113,11 +93,24 @@ def _analyse_and_write(
     write_results(folder, plan, cohort, analyse(plan, cohort, summaries, progress), record, progress)
 
 
+def _fail(folder: ResultsFolder, plan: Plan) -> NoReturn:
+    """Say why nothing could be measured, and record it unless that would replace earlier results."""
+    errors = group_problems(problem for problem in plan.problems if problem.level == "error")
+    lines = ["No recording could be measured.", *map(summed_up, errors[:_MOST_REASONS])]
+    if len(errors) > _MOST_REASONS:
+        lines.append(f"... and {len(errors) - _MOST_REASONS} more.")
+    if folder.holds_results():
+        lines.append(f"{folder.path} still holds the results of an earlier run.")
+    else:
+        publish(folder, {}, plan.problems, plan.record)
+    raise InputError("\n".join(lines))
+
+
 def _summary_of(variant: Variant, plan: Plan, measured: Measured) -> pd.DataFrame:
     """Return a variant's summary, and log the problems that it has and the study itself has not."""
     problems, known = Problems(), set(plan.problems)
     summary = Cohort(plan.sheet, *measured, problems).summary
     for problem in problems:
         if problem not in known and problem.level != "note":
-            plan.problems.warn(variant.about(problem.message), recording=problem.recording)
+            plan.problems.extend([variant.problem(problem)])
     return summary

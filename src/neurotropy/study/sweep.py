@@ -8,7 +8,7 @@ from typing import Any
 
 from neurotropy.cleaning.epochs import Epoching
 from neurotropy.cleaning.pipeline import Cleaning
-from neurotropy.errors import InputError, suggest
+from neurotropy.errors import InputError, Problem, suggest
 from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import Request, resolve_measures
 from neurotropy.features.windows import follows_epochs
@@ -25,6 +25,11 @@ class Variant:
 
     def about(self, text: str) -> str:
         return f"In the sweep, with {self.setting} = {self.choice}: {text}"
+
+    def problem(self, problem: Problem) -> Problem:
+        """Return a problem of this variant as one of the study, to which it is no more than a warning."""
+        details = {**problem.details, "setting": self.setting, "choice": self.choice}
+        return replace(problem, level="warning", message=self.about(problem.message), details=details)
 
 
 def sweep_variants(study: Study, recipe: Recipe, folder: Path) -> list[Variant]:

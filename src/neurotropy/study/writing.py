@@ -7,14 +7,14 @@ from neurotropy.report.content import StudyContent
 from neurotropy.report.sections.quality import warn_of_imbalance
 from neurotropy.report.study import write_report
 from neurotropy.results.folder import ResultsFolder
-from neurotropy.results.writing import problem_table, publish
+from neurotropy.results.writing import publish
 from neurotropy.storage import file_stem
 from neurotropy.study.analysis import Analysis
 from neurotropy.study.cohort import Cohort
 from neurotropy.study.example import example_trace
 from neurotropy.study.methods_text import measure_info, methods_text
 from neurotropy.study.plan import Plan
-from neurotropy.study.scheduling import Progress
+from neurotropy.workers.workforce import Progress
 
 
 def write_results(
@@ -26,13 +26,8 @@ def write_results(
     progress("Writing the tables and the report", 1, 2)
     content = _content(plan, cohort, analysis)
     write_report(content, folder.staging)
-    tables = {"summary": cohort.summary, "quality": cohort.quality, **analysis.tables(), "problems": content.problems}
-    publish(folder, tables, _record(plan) | record)
-
-
-def write_failure(folder: ResultsFolder, plan: Plan) -> None:
-    """Record why nothing could be measured."""
-    publish(folder, {"problems": problem_table(plan.problems)}, _record(plan))
+    tables = {"summary": cohort.summary, "quality": cohort.quality, **analysis.tables()}
+    publish(folder, tables, plan.problems, plan.record | record)
 
 
 def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
@@ -53,7 +48,7 @@ def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
         comparisons=analysis.comparisons,
         predictions=analysis.predictions,
         quality=cohort.quality,
-        problems=problem_table(plan.problems),
+        problems=list(plan.problems),
         time_courses=cohort.time_courses,
         example=example,
         sweep=analysis.sweep,
@@ -69,7 +64,3 @@ def _save_models(folder: ResultsFolder, plan: Plan, cohort: Cohort, analysis: An
         for features, model in result.models.items():
             name = file_stem(f"{number}-{result.prediction.target}-{result.prediction.model}-{features}")
             save_model(folder.staging / "models" / f"{name}.skops", model, settings=settings)
-
-
-def _record(plan: Plan) -> dict[str, Any]:
-    return {"command": "run", "seed": plan.study.seed, "settings": plan.settings}

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from neurotropy.errors import Problem
 from neurotropy.report.study import report_sections
 from tests.report.studies import BANDS, SCALES, compared, content_of, plant, summary_of, text_of
 
@@ -97,9 +98,7 @@ def test_failed_recordings_lost_subjects_and_study_warnings_stand_with_the_findi
     summary.loc[summary.eval("channel == 'O1' and subject in ['s0', 's1']"), "value"] = np.nan
     factors = pd.DataFrame({"recording": [*summary["recording"].unique(), "broken.edf"], "subject": "s"})
     rows = [("", "warning", "The groups differ in rate."), ("s0_rest.edf", "note", "ECG was left out.")]
-    text = findings(
-        summary, PAIRED, factors=factors, problems=pd.DataFrame(rows, columns=["recording", "level", "message"])
-    )
+    text = findings(summary, PAIRED, factors=factors, problems=[Problem(*row) for row in rows])
     assert "1 of 25 recordings gave no measures: broken.edf." in text
     assert "entropy (n = 10 to 12)" in text
     assert "The groups differ in rate." in text

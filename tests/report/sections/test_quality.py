@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from neurotropy.errors import Problems
-from neurotropy.report.sections.quality import group_problems, warn_of_imbalance
+from neurotropy.errors import Code, Problems
+from neurotropy.report.sections.quality import problems_section, warn_of_imbalance
 
 N = 12
 
@@ -50,13 +50,12 @@ def test_a_numeric_factor_that_follows_length_gets_a_warning():
     assert message.startswith("age is correlated with the length")
 
 
-def test_messages_are_grouped_across_file_names_and_numbers_but_not_across_channels():
-    rows = [(f"eeg/s{i}.edf", "note", f"/data/eeg/s{i}.edf: ECG was left out.") for i in range(300)]
-    rows += [(f"eeg/s{i}.edf", "note", f"{i}.5 s were flat.") for i in range(2)]
-    rows += [("eeg/s0.edf", "note", "O1 is dead."), ("eeg/s1.edf", "note", "O2 is dead."), ("", "error", "Other.")]
-    assert group_problems(pd.DataFrame(rows, columns=["recording", "level", "message"]), "note") == [
-        ("[file]: ECG was left out.", "eeg/s0.edf, eeg/s1.edf and 298 more"),
-        ("0.5 s were flat. (This is the first; the numbers vary.)", "eeg/s0.edf and eeg/s1.edf"),
-        ("O1 is dead.", "eeg/s0.edf"),
-        ("O2 is dead.", "eeg/s1.edf"),
+def test_problems_are_grouped_across_files_and_numbers_but_not_across_channels():
+    problems, dead = Problems(), Code("dead", "")
+    for i in range(300):
+        problems.note(f"{i} s of O1 are dead.", code=dead, details={"channel": "O1", "seconds": i}, recording=f"s{i}")
+    problems.note("O2 is dead.", code=dead, details={"channel": "O2"}, recording="s1")
+    assert problems_section(list(problems)).blocks[1].rows.to_numpy().tolist() == [
+        ["0 s of O1 are dead.", "s0, s1 and 298 more"],
+        ["O2 is dead.", "s1"],
     ]

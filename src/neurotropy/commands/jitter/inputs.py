@@ -53,7 +53,7 @@ def load_hearts(rows: list[SheetRow], problems: Problems) -> list[HeartRecording
             pieces = [] if isinstance(source, BeatSource) else _pieces(signal)
             recordings.append(HeartRecording(row, signal, intervals, pieces))
         except InputError as error:
-            log.error(str(error))
+            log.caught(error)
         problems.extend(log)
     return recordings
 

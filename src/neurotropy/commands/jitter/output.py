@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from neurotropy.commands import codes
 from neurotropy.commands.jitter.inputs import load_hearts
 from neurotropy.commands.jitter.simulation import Simulation, shift_table
 from neurotropy.errors import InputError, Problems, listing, suggest
@@ -25,7 +26,9 @@ def read_cohorts(path: Path, column: str, root: Path | None, problems: Problems)
     cohorts: dict[str, list[SheetRow]] = {}
     for row, level in zip(sheet.rows, sheet.factors[name], strict=True):
         if pd.isna(level):
-            problems.warn(f"It has no {name}, so it is in neither cohort.", recording=row.recording)
+            problems.warn(
+                f"It has no {name}, so it is in neither cohort.", code=codes.NO_COHORT, recording=row.recording
+            )
         else:
             cohorts.setdefault(level_text(level), []).append(row)
     if len(cohorts) != 2:
@@ -35,10 +38,10 @@ def read_cohorts(path: Path, column: str, root: Path | None, problems: Problems)
 
 def write_jitter(simulation: Simulation, rows: list[SheetRow], groups: dict[str, list[SheetRow]], output: Path) -> Path:
     """Run the simulation, and return the path of its report."""
-    folder, problems = ResultsFolder(output), simulation.problems
+    folder, problems = ResultsFolder(output, "jitter"), simulation.problems
     # Subjects who are in both cohorts are not independent, so they get the signed-rank test.
     paired = bool(groups) and bool(set.intersection(*({row.subject for row in own} for own in groups.values())))
-    with folder.claimed("jitter"):
+    with folder.claimed():
         recordings = load_hearts(rows, problems)
         if not recordings:
             raise InputError("\n".join(problem.message for problem in problems if problem.level == "error"))
@@ -54,10 +57,10 @@ def write_jitter(simulation: Simulation, rows: list[SheetRow], groups: dict[str,
             banner="The noise is simulated, and was added to your recordings.",
             figure_folder=folder.staging / "figures",
         )
-        tables = {"shifts": shifts, "errors": errors, "separation": separation, "problems": log}
+        tables = {"shifts": shifts, "errors": errors, "separation": separation}
         settings = {"snr": list(simulation.snrs), "windows": list(simulation.minutes), "trials": simulation.trials}
-        record = {"command": "jitter", "seed": simulation.seed, "settings": settings}
-        publish(folder, {name: table for name, table in tables.items() if len(table.columns)}, record)
+        record = {"seed": simulation.seed, "settings": settings}
+        publish(folder, {name: table for name, table in tables.items() if len(table.columns)}, problems, record)
     return folder.path / "report.html"
 
 

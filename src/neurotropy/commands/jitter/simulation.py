@@ -2,19 +2,19 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from neurotropy.cardiac import jitter
 from neurotropy.cardiac.intervals import Intervals
+from neurotropy.commands import codes
 from neurotropy.commands.jitter.inputs import HeartRecording
 from neurotropy.errors import InputError, Problems, listing
-from neurotropy.study.scheduling import Workforce
-from neurotropy.workers.local import run_locally
+from neurotropy.workers.workforce import Call, Workforce
 
 Result = TypeVar("Result")
 Noise = tuple[str, float]  # colour and dB
@@ -39,7 +39,11 @@ class Simulation:
             raise InputError("The simulation needs at least 10 s of ECG to add noise to. Name a file with a waveform.")
         if len(rates := {recording.signal.fs for recording in waveforms}) > 1:
             pooled = listing(f"{fs:g}" for fs in sorted(rates))
-            self.problems.warn(f"Shifts depend on the sampling rate, and rates of {pooled} Hz were pooled.")
+            self.problems.warn(
+                f"Shifts depend on the sampling rate, and rates of {pooled} Hz were pooled.",
+                code=codes.RATES_POOLED,
+                details={"rates": sorted(rates)},
+            )
         seconds = sum(len(piece) / each.signal.fs for each in waveforms for piece in each.pieces)
         repeats = min(_MOST_REPEATS, math.ceil(_BEATS_PER_TABLE / seconds))  # at about a beat a second
         noises = list(product(jitter.COLOURS, self.snrs))
@@ -58,7 +62,11 @@ class Simulation:
         """Part B: the mean and SD of each entropy's percent error, over all windows and trials."""
         windows = {minutes: [w for each in recordings for w in each.windows(minutes)] for minutes in self.minutes}
         for minutes in [minutes for minutes, found in windows.items() if not found]:
-            self.problems.warn(f"No recording has {minutes:g} minutes without a gap, so that window is left out.")
+            self.problems.warn(
+                f"No recording has {minutes:g} minutes without a gap, so that window is left out.",
+                code=codes.WINDOW_NOT_FILLED,
+                details={"minutes": minutes},
+            )
         keys = [(minutes, noise) for minutes in self.minutes if windows[minutes] for noise in tallies]
         cells = [(windows[m], tallies[noise], self.trials, self._seed(1, noise, m)) for m, noise in keys]
         rows = []
@@ -109,13 +117,19 @@ class Simulation:
             [name for name in own if own[name] and (not paired or all(w.get(name) for w in windows))] for own in windows
         ]
         if min(map(len, kept)) < 3:
-            self.problems.warn(f"A cohort has under 3 subjects with {minutes:g} minutes, so that window is not tested.")
+            self.problems.warn(
+                f"A cohort has under 3 subjects with {minutes:g} minutes, so that window is not tested.",
+                code=codes.WINDOW_NOT_FILLED,
+                details={"minutes": minutes},
+            )
             return []
         if lost := sorted(
             {name for own, names in zip(windows, kept, strict=True) for name in own if name not in names}
         ):
             self.problems.warn(
-                f"The test of {minutes:g} minutes leaves out {listing(lost)}, for want of such a window."
+                f"The test of {minutes:g} minutes leaves out {listing(lost)}, for want of such a window.",
+                code=codes.WINDOW_NOT_FILLED,
+                details={"minutes": minutes, "subjects": lost},
             )
         return [[own[name] for name in sorted(names)] for own, names in zip(windows, kept, strict=True)]
 
@@ -124,48 +138,7 @@ class Simulation:
         return [self.seed, part, jitter.COLOURS.index(noise[0]), round(1000 * (noise[1] + 1000)), round(1000 * cell)]
 
     def _map(self, stage: str, function: Callable[..., Result], cells: Sequence[tuple[Any, ...]]) -> list[Result]:
-        if not cells:
-            return []
-        if client := self.workers.client:
-            shared = {id(cell[0]): cell[0] for cell in cells}  # the bulk of a cell travels once
-            sent = dict(
-                zip(shared, client.scatter([_Parcel(bulk) for bulk in shared.values()], hash=False), strict=True)
-            )
-            futures = [
-                client.submit(_unpack, function, sent[id(cell[0])], _Parcel(cell[1:]), pure=False) for cell in cells
-            ]
-            results: Iterator[tuple[int, Result]] = enumerate(future.result() for future in futures)
-        else:  # processes, since much of a cell is Python; one core needs none
-            jobs = self.workers.jobs if self.workers.jobs > 1 else 0
-            results = run_locally([_Cell(function, cell) for cell in cells], jobs)
-        done: dict[int, Result] = {}
-        for place, result in results:
-            done[place] = result
-            self.workers.progress(stage, len(done), len(cells))
-        return [done[place] for place in range(len(cells))]
-
-
-@dataclass(frozen=True)
-class _Cell(Generic[Result]):
-    function: Callable[..., Result]
-    arguments: tuple[Any, ...]
-
-    def run(self) -> Result:
-        return self.function(*self.arguments)
-
-    def crashed(self) -> Result:
-        raise InputError("A worker stopped each time, perhaps for want of memory. Use fewer --jobs or --trials.")
-
-
-@dataclass(frozen=True)
-class _Parcel:
-    """Keeps Dask from searching lists and tuples for tasks."""
-
-    content: Any
-
-
-def _unpack(function: Callable[..., Result], bulk: _Parcel, rest: _Parcel) -> Result:
-    return function(bulk.content, *rest.content)
+        return self.workers.run([Call(function, cell) for cell in cells], stage)
 
 
 def _pool(tallies: list[jitter.Tally]) -> jitter.Tally:

@@ -1,15 +1,13 @@
 """How much of each recording was used, whether that differs between groups, and what was left out."""
 
-import re
 from collections.abc import Iterable
-from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from neurotropy.errors import Problems
+from neurotropy.errors import Problem, Problems, group_problems
 from neurotropy.report.content import StudyContent
 from neurotropy.report.page.blocks import Block, Paragraph, Plot, Section, Table
 from neurotropy.report.page.document import number
@@ -23,7 +21,11 @@ _MOST_CODES = 5  # a numeric factor with no more values than this is taken for g
 _MOST_BARS = 40
 _MOST_ROWS = 500
 _MOST_MESSAGES = 100
-_NUMBER = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)*")
+_LEVELS = {
+    "error": "Errors: work that could not be done.",
+    "warning": "Warnings: what may change the results.",
+    "note": "Notes: what was expected, and is recorded for completeness.",
+}
 _REMEDIES = {
     "fs": "Most measures depend on the rate, so this alone can make an effect. Set resample under [clean].",
     "kept": "Entropy depends on length, so this alone can make an effect in a measure of a whole stretch, and it makes "
@@ -157,47 +159,20 @@ def _bars(rows: pd.DataFrame, losses: pd.DataFrame, total: int) -> Plot:
     return Plot("time-kept", caption, draw, (8.0, max(0.8 + 0.15 * len(rows), 0.3 + 0.2 * parts.shape[1])))
 
 
-def problems_section(problems: pd.DataFrame) -> Section:
-    """List what was skipped, assumed or repaired, with one row for a message that many recordings share."""
-    blocks: list[Block] = []
-    captions = {
-        "error": "Errors: work that could not be done.",
-        "warning": "Warnings: what may change the results.",
-        "note": "Notes: what was expected, and is recorded for completeness.",
-    }
-    for level, caption in captions.items():
-        if rows := group_problems(problems, level):
-            more = f" {len(rows) - _MOST_MESSAGES:,} more are in problems.csv." if len(rows) > _MOST_MESSAGES else ""
-            blocks.append(Table(pd.DataFrame(rows[:_MOST_MESSAGES], columns=["Message", "Where"]), caption + more))
-    lead = "Messages that repeat are grouped here; problems.csv has every one." if blocks else "Nothing was."
-    return Section("What was left out or assumed", [Paragraph(lead), *blocks])
+def problems_section(problems: list[Problem]) -> Section:
+    """List what was skipped, assumed or repaired, with one row for what many recordings share."""
+    groups = sorted(group_problems(problems), key=len, reverse=True)
+    if not groups:
+        return Section("What was left out or assumed", [Paragraph("Nothing was.")])
+    blocks: list[Block] = [Paragraph("What recordings share is shown once, as it arose first. problems.csv has all.")]
+    for level, caption in _LEVELS.items():
+        rows = [_row(group) for group in groups if group[0].level == level]
+        if len(rows) > _MOST_MESSAGES:
+            caption += f" {len(rows) - _MOST_MESSAGES:,} more are in problems.csv."
+        if rows:
+            blocks.append(Table(pd.DataFrame(rows[:_MOST_MESSAGES], columns=["Message", "Where"]), caption))
+    return Section("What was left out or assumed", blocks)
 
 
-def group_problems(problems: pd.DataFrame, level: str) -> list[tuple[str, str]]:
-    """Return each kind of message of one level, and where it arose, the commonest first."""
-    kinds: dict[str, list[tuple[str, str]]] = {}
-    for row in problems.fillna("").astype(str).itertuples():
-        if row.level == level:
-            general = _without_name(row.message, row.recording)
-            kinds.setdefault(_NUMBER.sub("#", general) if row.recording else general, []).append(
-                (row.recording, row.message)
-            )
-    return [_one_row(cases) for cases in sorted(kinds.values(), key=len, reverse=True)]
-
-
-def _without_name(message: str, recording: str) -> str:
-    """Replace the recording's file name, with any folders before it, so that messages about two files compare equal."""
-    name = PurePosixPath(recording.replace("\\", "/")).name
-    if not (file := re.match(r".+\.[A-Za-z]\w*|.+", name)):
-        return message
-    return re.sub(rf"(?<!\w)(?:\S*[/\\])?(?:{re.escape(name)}|{re.escape(file[0])})(?!\w)", "[file]", message)
-
-
-def _one_row(cases: list[tuple[str, str]]) -> tuple[str, str]:
-    recordings = list(dict.fromkeys(recording for recording, _ in cases))
-    where = series(recordings, most=2) or "study"
-    if len(cases) == 1:
-        return cases[0][1], where
-    general = {_without_name(message, recording) for recording, message in cases}
-    message = general.pop() if len(general) == 1 else f"{cases[0][1]} (This is the first; the numbers vary.)"
-    return message, where
+def _row(group: list[Problem]) -> tuple[str, str]:
+    return group[0].message, series((problem.recording for problem in group), most=2) or "study"
