@@ -15,6 +15,7 @@ import neurotropy as nt
 from neurotropy.cli.app import app
 from neurotropy.results import writing as publishing
 from neurotropy.results.folder import ResultsFolder
+from neurotropy.study.plan import plan_study, rows_of
 from neurotropy.workers import cache
 from tests.study.cohorts import QUICK, assert_same_tables, calls, probing, write_study
 
@@ -119,6 +120,11 @@ def test_a_file_that_a_spreadsheet_holds_open_is_named_and_the_results_wait(tmp_
         with pytest.raises(nt.InputError, match=r"summary\.csv cannot be replaced.*spreadsheet"):
             nt.run(study, jobs=0)
     assert nt.load_results(tmp_path / "results").summary["recording"].nunique() == 8
+
+
+def test_a_folder_says_how_its_recordings_were_opened(tmp_path):
+    study = write_study(tmp_path)
+    assert list(rows_of(nt.run(study, jobs=0)).values()) == plan_study(study).sheet.rows
 
 
 def test_a_folder_of_format_1_opens_whole():

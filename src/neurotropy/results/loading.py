@@ -84,7 +84,7 @@ class Results:
         return self.table(name) if name in self.provenance["tables"] else pd.DataFrame()
 
     def _path(self, name: str) -> Path:
-        if not (self.folder / name).is_file():
+        if not (self.folder / name).exists():  # a running monitor's features.parquet is a folder of parts
             raise InputError(f"{self.folder} has lost its {name}. Run the study again.")
         return self.folder / name
 

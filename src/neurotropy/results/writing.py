@@ -37,21 +37,27 @@ def publish(
     tables = tables | {problems_name: problem_table(problems)}
     for name, table in tables.items():
         write_csv(folder.staging / f"{name}.csv", table)
-    provenance = {
+    files = {name: file_checksum(folder.staging / name) for name in folder.staged_files()}
+    write_text(folder.staging / folder.manifest, manifest_text(folder.command, tables, problems, record, files))
+    folder.publish()
+
+
+def manifest_text(
+    command: str, tables: dict[str, pd.DataFrame], problems: Problems, record: dict[str, Any], files: dict[str, str]
+) -> str:
+    """Return provenance.json. ``files`` gives the checksum of each file that the command wrote."""
+    versions = {"neurotropy": code_version(), "python": platform.python_version()}
+    manifest = {
         "format_version": FORMAT_VERSION,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": {"neurotropy": code_version(), "python": platform.python_version()}
-        | {library: version(library) for library in _LIBRARIES},
-        "command": folder.command,
+        "versions": versions | {library: version(library) for library in _LIBRARIES},
+        "command": command,
         **record,
         "problem_details": [dict(problem.details) for problem in problems],
         "tables": {name: column_types(table) for name, table in tables.items()},
-        "files": {name: file_checksum(folder.staging / name) for name in folder.staged_files()},
+        "files": files,
     }
-    write_text(
-        folder.staging / folder.manifest, json.dumps(provenance, indent=1, ensure_ascii=False, default=str) + "\n"
-    )
-    folder.publish()
+    return json.dumps(manifest, indent=1, ensure_ascii=False, default=str) + "\n"
 
 
 def stored_problems(results: Results) -> list[Problem]:

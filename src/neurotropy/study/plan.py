@@ -2,9 +2,11 @@
 
 import tomllib
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+from pydantic import TypeAdapter
 
 from neurotropy.errors import BAD_INPUT, InputError, Problems
 from neurotropy.features.extraction import Recipe
@@ -12,8 +14,9 @@ from neurotropy.features.requests import resolve_measures, with_dead_time
 from neurotropy.measures.bank import FilterBank
 from neurotropy.parsing.delimited import read_text
 from neurotropy.prediction.checks import check_prediction
+from neurotropy.results.loading import Results
 from neurotropy.settings import parse
-from neurotropy.sheets.sheet import Sheet, read_sheet
+from neurotropy.sheets.sheet import Sheet, SheetRow, read_sheet
 from neurotropy.stats.design import check_comparison
 from neurotropy.stats.preparation import check_measures
 from neurotropy.storage import check_format_version
@@ -22,6 +25,8 @@ from neurotropy.study.plan_codes import UNUSED_REGIONS
 from neurotropy.study.presets import apply_preset
 from neurotropy.study.settings import FORMAT_VERSION, Study
 from neurotropy.study.sweep import Variant, sweep_variants
+
+_ROWS = TypeAdapter(list[SheetRow])
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Plan:
     variants: list[Variant]
     output: Path
     problems: Problems
+    folder: Path = field(default_factory=Path.cwd)  # where the settings' relative paths start
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -41,7 +47,15 @@ class Plan:
     @property
     def record(self) -> dict[str, Any]:
         """What provenance.json keeps of the plan."""
-        return {"seed": self.study.seed, "settings": self.settings}
+        rows = _ROWS.dump_python(self.sheet.rows, mode="json")
+        return {"seed": self.study.seed, "settings": self.settings, "study_folder": str(self.folder), "rows": rows}
+
+
+def rows_of(results: Results) -> dict[str, SheetRow]:
+    """Return how each recording of a results folder was opened, by its name in the tables."""
+    if "rows" not in results.provenance:
+        raise InputError(f"{results.folder} does not say where its recordings are. Run its study again.")
+    return {row.recording: row for row in _ROWS.validate_python(results.provenance["rows"])}
 
 
 def plan_study(path: Path, *, root: Path | None = None, output: Path | None = None) -> Plan:
@@ -78,7 +92,7 @@ def plan_study(path: Path, *, root: Path | None = None, output: Path | None = No
         check_prediction(prediction, sheet.factors, problems, measures=labels)
     if faults := faults + [f"{path}: {problem.message}" for problem in problems if problem.level == "error"]:
         raise InputError("\n".join(faults + [missing_file(row.path) for row in sheet.rows if not row.path.exists()]))
-    return Plan(study, sheet, recipe, variants, output or _near(folder, study.output), problems)
+    return Plan(study, sheet, recipe, variants, output or _near(folder, study.output), problems, folder)
 
 
 def parse_study(given: dict[str, Any], where: str) -> Study:

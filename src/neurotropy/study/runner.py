@@ -56,7 +56,7 @@ def execute(plan: Plan, workers: Workforce) -> Results:
             for variant in (plan.variants if any(outcome.entries for outcome in main[1]) else [])
         ]
         sheet = plan.sheet.factors.to_dict("list"), list(plan.problems)
-        fingerprint = digest(code_version(), plan.settings, sheet, [outcomes for _, outcomes in (main, *swept)])
+        fingerprint = digest(code_version(), plan.record, sheet, [outcomes for _, outcomes in (main, *swept)])
         if not _is_current(folder, fingerprint):
             _analyse_and_write(plan, folder, main, swept, fingerprint, workers.progress)
     return load_results(folder.path)

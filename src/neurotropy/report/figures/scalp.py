@@ -28,7 +28,7 @@ _RING = 0.8  # the radius at which the ring through Fpz, T7 and Oz is drawn
 def can_map(channels: Iterable[str]) -> bool:
     """Tell whether a map would be fair: at least three of the channels, and most of them, have a known place."""
     names = tuple(dict.fromkeys(channels))
-    return len(_places(names)) >= max(3, len(names) / 2)
+    return len(scalp_places(names)) >= max(3, len(names) / 2)
 
 
 def shades(colours: str) -> Colormap:
@@ -53,7 +53,7 @@ def scalp_map(
     ``marked`` channels get a white disc and ``ringed`` ones an open circle. ``centre`` and ``radius`` are in the
     axes' data units, so that many heads can share one axes, which is far quicker than one each.
     """
-    places = _places(tuple(values))
+    places = scalp_places(tuple(values))
     names = tuple(name for name in places if np.isfinite(values[name]))
     known = np.array([values[name] for name in names])
     scale = ScalarMappable(Normalize(*limits) if limits else Normalize(), shades(colours))
@@ -79,7 +79,7 @@ def scalp_map(
 
 
 @lru_cache(maxsize=64)
-def _places(names: tuple[str, ...]) -> dict[str, tuple[float, float]]:
+def scalp_places(names: tuple[str, ...]) -> dict[str, tuple[float, float]]:
     """Project electrodes into the unit disc, at a distance from its middle that follows the angle from the vertex."""
     positions = scalp_positions(names)
     if not positions:
