@@ -34,6 +34,7 @@ from .measures.recovery import amplitude_sd as amplitude_sd
 from .measures.recovery import delta_coherence as delta_coherence
 from .measures.recovery import recovery_index as recovery_index
 from .measures.recovery import regularity as regularity
+from .measures.spectral import aperiodic_exponent as aperiodic_exponent
 from .measures.spectral import band_power as band_power
 from .measures.spectral import spectral_entropy as spectral_entropy
 from .measures.suppression import burst_correlation_max as burst_correlation_max

@@ -36,6 +36,10 @@ CITATIONS = {
         "Costa M, Goldberger AL, Peng CK (2002). Multiscale entropy analysis of complex physiologic time series. "
         "Physical Review Letters 89."
     ),
+    "Donoghue et al. 2020": (
+        "Donoghue T, Haller M, Peterson EJ, et al. (2020). Parameterizing neural power spectra into periodic and "
+        "aperiodic components. Nature Neuroscience 23, 1655-1665."
+    ),
     "Higuchi 1988": (
         "Higuchi T (1988). Approach to an irregular time series on the basis of the fractal theory. Physica D 31, "
         "277-283."

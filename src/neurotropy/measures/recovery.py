@@ -14,7 +14,7 @@ from scipy import special
 from neurotropy.measures.arguments import one_of, positive_number
 from neurotropy.measures.flags import Flag, Floats, deliver
 from neurotropy.measures.rows import Rows
-from neurotropy.measures.spectral import Welch
+from neurotropy.measures.spectral import Welch, below_nyquist
 from neurotropy.measures.suppression import microvolt_rows
 from neurotropy.threads import map_threads
 
@@ -52,7 +52,7 @@ def recovery_index(x: ArrayLike, fs: float, *, envelope: Envelope = "square") ->
         return scores[0] * scores[1:].mean()
 
     rows = microvolt_rows(x, min_length=round(_EPOCH_SECONDS * fs))
-    return _of_channels("recovery_index", _below_nyquist(rows, fs, _ALPHA[1]), index)
+    return _of_channels("recovery_index", below_nyquist(rows, fs, _ALPHA[1]), index)
 
 
 def amplitude_sd(x: ArrayLike, fs: float) -> Floats:
@@ -91,7 +91,7 @@ def alpha_delta_ratio(x: ArrayLike, fs: float) -> Floats:
     0.25
     """
     fs = positive_number("fs", fs)
-    rows = _below_nyquist(Rows(x, min_length=max(8, round(2 * fs))), fs, _ALPHA[1])
+    rows = below_nyquist(Rows(x, min_length=max(8, round(2 * fs))), fs, _ALPHA[1])
     return rows.finish("alpha_delta_ratio", rows.map(lambda batch: _ratio(batch, fs)))
 
 
@@ -107,7 +107,7 @@ def delta_coherence(x: ArrayLike, fs: float) -> Floats:
     1.0
     """
     fs = positive_number("fs", fs)
-    rows = _below_nyquist(Rows(x, min_length=round(_EPOCH_SECONDS * fs)), fs, _DELTA[1])
+    rows = below_nyquist(Rows(x, min_length=round(_EPOCH_SECONDS * fs)), fs, _DELTA[1])
     return _of_channels("delta_coherence", rows, lambda channels: _coherence(channels, fs))
 
 
@@ -126,12 +126,6 @@ def regularity(x: ArrayLike, fs: float, *, envelope: Envelope = "square") -> Flo
     one_of("envelope", envelope, ("square", "absolute"))
     rows = Rows(x, min_length=round(2 * fs))
     return rows.finish("regularity", rows.map(lambda batch: _regularity(batch, fs, envelope)))
-
-
-def _below_nyquist(rows: Rows, fs: float, highest: float) -> Rows:
-    if highest > fs / 2:
-        rows.flags[:] = Flag.ABOVE_NYQUIST
-    return rows
 
 
 def _of_channels(name: str, rows: Rows, measure: Callable[[Floats], float]) -> Floats:
@@ -186,7 +180,7 @@ def _ratio(batch: Floats, fs: float) -> Floats:
 
 def _coherence(channels: Floats, fs: float) -> float:
     welch = Welch.fitting(channels.shape[1], fs, _SEGMENT_SECONDS)
-    delta = (welch.frequencies >= _DELTA[0]) & (welch.frequencies <= _DELTA[1])
+    delta = welch.bins(_DELTA)
     spectra = welch.spectra(_epochs(channels, fs))[..., delta].transpose(1, 3, 0, 2)  # channels and segments last
     norms = np.linalg.norm(spectra, axis=3, keepdims=True)
     units, live = spectra / np.where(norms > 0, norms, 1), (norms > 0).sum(axis=(2, 3))

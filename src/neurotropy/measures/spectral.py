@@ -13,6 +13,7 @@ from scipy import fft, special
 
 from neurotropy.errors import suggest
 from neurotropy.measures.arguments import interval, is_off, positive_number, true_or_false
+from neurotropy.measures.fitting import fitted_slopes
 from neurotropy.measures.flags import Flag, Floats
 from neurotropy.measures.rows import Rows
 
@@ -23,6 +24,8 @@ NAMED_BANDS = MappingProxyType(
     {"delta": (0.5, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 45.0)}
 )
 _LEAST_SEGMENT = 8
+_LEAST_BINS = 4  # of a spectrum, to fit a line to
+_REFITS = 8
 
 
 class Welch(NamedTuple):
@@ -39,6 +42,10 @@ class Welch(NamedTuple):
     @property
     def frequencies(self) -> Floats:
         return np.arange(self.size // 2 + 1) * self.fs / self.size
+
+    def bins(self, band: Band) -> NDArray[np.bool_]:
+        """Return which frequencies lie in a band, its edges included."""
+        return (self.frequencies >= band[0]) & (self.frequencies <= band[1])
 
     def spectra(self, x: Floats) -> NDArray[np.complex128]:
         """Return (..., segments, frequencies), scaled so that the squared moduli of a segment sum to its variance."""
@@ -129,6 +136,60 @@ def spectral_entropy(x: ArrayLike, fs: float, *, segment: float | None = None, n
 
     rows = Rows(x, min_length=_LEAST_SEGMENT)
     return rows.finish("spectral_entropy", rows.map(measure))
+
+
+def aperiodic_exponent(x: ArrayLike, fs: float, *, band: Band = (2, 28)) -> Floats:
+    """Return χ in power ∝ f^-χ for each row of ``x`` (..., time): 0 for white noise, 1 for pink, 2 for a random walk.
+
+    It is the slope of Welch's spectrum within ``band`` (Hz), in logarithms, with the peaks set aside (Donoghue et al.
+    2020). Where they model each peak, here a line is refitted eight times to the points that lie at most one RMS (of
+    the negative residuals) above it. Segments last 2 s, or four cycles of the lowest frequency if that is longer.
+
+    Keep ``band`` inside the pass band of any filter, whose slope would be taken for the signal's. The value is
+    undefined if the band passes half of ``fs``, or the row holds under two cycles of its lowest frequency.
+
+    >>> print(aperiodic_exponent(np.random.default_rng(0).standard_normal(100_000).cumsum(), 250).round(1))
+    2.0
+    """
+    fs, (low, high) = positive_number("fs", fs), interval("band", band)
+    if low == 0:
+        raise ValueError(f"band must start above 0 Hz, which has no logarithm, got {band!r}.")
+    rows = Rows(x, min_length=max(_LEAST_SEGMENT, round(2 * fs / low)))
+    below_nyquist(rows, fs, high)
+    welch = Welch.fitting(rows.length, fs, max(2, 4 / low))
+    fitted = welch.bins((low, high))
+    if fitted.sum() < _LEAST_BINS:
+        rows.flags[rows.flags == Flag.OK] = Flag.TOO_SHORT
+
+    def measure(batch: Floats) -> Floats:
+        slopes, _ = _fit_background(welch.frequencies[fitted], welch.power(batch)[:, fitted])
+        return -slopes
+
+    return rows.finish("aperiodic_exponent", rows.map(measure))
+
+
+def _fit_background(frequencies: Floats, power: Floats) -> tuple[Floats, Floats]:
+    """Return the slope of the log-log line under the peaks of (rows, frequencies), and the log power above it."""
+    # Power this far under the strongest is rounding, as beside a pure sine, and makes its row undefined.
+    level = np.log(np.where(power > 1e-20 * power.max(axis=1, keepdims=True), power, np.nan))
+    position = np.log(frequencies)
+    kept = np.ones(power.shape, np.bool_)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for _ in range(1 + _REFITS):
+            slopes = fitted_slopes(position, np.where(kept, level, np.nan))
+            excess = level - slopes[:, None] * position
+            excess -= (excess * kept).sum(axis=1, keepdims=True) / kept.sum(axis=1, keepdims=True)
+            below = np.minimum(excess, 0)
+            spread = np.sqrt((below**2).sum(axis=1) / np.maximum((below < 0).sum(axis=1), 1))
+            kept = excess <= spread[:, None] + 1e-9
+    return slopes, excess
+
+
+def below_nyquist(rows: Rows, fs: float, highest: float) -> Rows:
+    """Flag all rows if a measure needs frequencies that the sampling rate cannot hold."""
+    if highest > fs / 2:
+        rows.flags[:] = Flag.ABOVE_NYQUIST
+    return rows
 
 
 def label_bands(bands: Bands) -> dict[str, Band]:

@@ -33,6 +33,7 @@ MEASURES = [
         axis=_BANDS,
         window="whole",
         from_intensity=activation.rate_timing,
+        reflects="rhythm",
     ),
     Measure(
         activation.activation_surrogate_z,
@@ -43,6 +44,7 @@ MEASURES = [
         unit="z",
         axis=_BANDS,
         window="whole",
+        reflects="rhythm",
     ),
     Measure(
         intensity.band_intensity,
@@ -53,6 +55,7 @@ MEASURES = [
         unit="µV",
         axis=_BANDS,
         from_intensity=intensity.band_level,
+        reflects="spectrum",
     ),
     Measure(
         intensity.rank_order_complexity,
@@ -69,5 +72,6 @@ MEASURES = [
         citation="Napoli 2018",
         least_length="0.4 s",
         from_intensity=intensity.engagement_level,
+        reflects="spectrum",
     ),
 ]

@@ -8,7 +8,7 @@ from neurotropy.measures.fuzzy import fuzzy_entropy
 from neurotropy.measures.lempel_ziv import lempel_ziv
 from neurotropy.measures.multiscale import list_scales, multiscale_entropy, multiscale_index
 from neurotropy.measures.ordinal import permutation_entropy
-from neurotropy.measures.spectral import band_power, label_bands, spectral_entropy
+from neurotropy.measures.spectral import aperiodic_exponent, band_power, label_bands, spectral_entropy
 from neurotropy.measures.templates import approximate_entropy, sample_entropy
 from neurotropy.measures.wavelet import WAVELET_BANDS, wavelet_entropy
 
@@ -132,6 +132,7 @@ MEASURES: list[Measure] = [
         citation="",
         least_length="one over the narrowest band, 0.3 s; better 4 s",
         axis=Axis("band", lambda options: list(label_bands(options["bands"]))),
+        reflects="spectrum",
     ),
     Measure(
         spectral_entropy,
@@ -139,6 +140,15 @@ MEASURES: list[Measure] = [
         meaning="How evenly power is spread over frequencies, from 0 for a sine to nearly 1 for white noise.",
         citation="",
         least_length="8 samples",
+        reflects="spectrum",
+    ),
+    Measure(
+        aperiodic_exponent,
+        title="aperiodic exponent",
+        meaning="How steeply power falls with frequency once the peaks are set aside: 0 for white noise, 1 for pink.",
+        citation="Donoghue et al. 2020",
+        least_length="1 s; steady from about 10 s",
+        reflects="spectrum",
     ),
     Measure(
         wavelet_entropy,

@@ -11,6 +11,7 @@ MEASURES = [
         citation="",
         least_length="1 sample",
         signal="slow",
+        reflects="context",
     ),
     Measure(
         dead_time,
@@ -20,5 +21,6 @@ MEASURES = [
         least_length="any",
         input="losses",
         window="whole",
+        reflects="context",
     ),
 ]

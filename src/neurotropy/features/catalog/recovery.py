@@ -14,6 +14,7 @@ MEASURES: list[Measure] = [
         least_length="10 s of two channels; meant for 5 min",
         input="channels",
         window=_FIVE_MINUTES,
+        reflects="amplitude",
     ),
     Measure(
         recovery.amplitude_sd,
@@ -22,6 +23,7 @@ MEASURES: list[Measure] = [
         citation="Tjepkema-Cloostermans et al. 2013",
         least_length="2 samples; meant for 10 s",
         unit="µV",
+        reflects="amplitude",
     ),
     Measure(
         recovery.amplitude_entropy,
@@ -30,6 +32,7 @@ MEASURES: list[Measure] = [
         citation="Tjepkema-Cloostermans et al. 2013",
         least_length="1 s; meant for 10 s",
         unit="bits",
+        reflects="amplitude",
     ),
     Measure(
         recovery.alpha_delta_ratio,
@@ -37,6 +40,7 @@ MEASURES: list[Measure] = [
         meaning="The power at 8-13 Hz over that at 1-4 Hz; a feature of the recovery index.",
         citation="Tjepkema-Cloostermans et al. 2013",
         least_length="2 s; meant for 10 s",
+        reflects="spectrum",
     ),
     Measure(
         recovery.delta_coherence,
@@ -46,6 +50,7 @@ MEASURES: list[Measure] = [
         least_length="10 s of two channels",
         input="channels",
         window=10.0,
+        reflects="connectivity",
     ),
     Measure(
         recovery.regularity,
@@ -54,6 +59,7 @@ MEASURES: list[Measure] = [
         citation="Tjepkema-Cloostermans et al. 2013",
         least_length="2 s; meant for 5 min",
         window=_FIVE_MINUTES,
+        reflects="suppression",
     ),
     Measure(
         suppression.continuity,
@@ -62,6 +68,7 @@ MEASURES: list[Measure] = [
         citation="Ruijter et al. 2018",
         least_length="1 s; meant for 5 min",
         window=_FIVE_MINUTES,
+        reflects="suppression",
     ),
     Measure(
         suppression.burst_suppression_ratio,
@@ -70,6 +77,7 @@ MEASURES: list[Measure] = [
         citation="Ruijter et al. 2018",
         least_length="1 s; meant for 5 min",
         window=_FIVE_MINUTES,
+        reflects="suppression",
     ),
     Measure(
         suppression.burst_rate,
@@ -79,6 +87,7 @@ MEASURES: list[Measure] = [
         least_length="1 s; meant for 5 min",
         unit="per minute",
         window=_FIVE_MINUTES,
+        reflects="suppression",
     ),
     Measure(
         suppression.burst_correlation_mean,
@@ -87,6 +96,7 @@ MEASURES: list[Measure] = [
         citation="Ruijter et al. 2018",
         least_length="two bursts; meant for 5 min",
         window=_FIVE_MINUTES,
+        reflects="suppression",
     ),
     Measure(
         suppression.burst_correlation_max,
@@ -95,6 +105,7 @@ MEASURES: list[Measure] = [
         citation="Ruijter et al. 2018",
         least_length="two bursts; meant for 5 min",
         window=_FIVE_MINUTES,
+        reflects="suppression",
     ),
     Measure(
         suppression.burst_correlation_share,
@@ -103,5 +114,6 @@ MEASURES: list[Measure] = [
         citation="Ruijter et al. 2018",
         least_length="two bursts; meant for 5 min",
         window=_FIVE_MINUTES,
+        reflects="suppression",
     ),
 ]
