@@ -1,8 +1,10 @@
+import math
+
 import numpy as np
 import pytest
 
 import neurotropy as nt
-from neurotropy.measures.intensity import rank_entropy
+from neurotropy.measures.envelope import Envelope, demodulator
 from neurotropy.threads import thread_limit
 from tests.measures import naive_intensity as naive
 
@@ -49,6 +51,23 @@ def test_levels_equal_their_plain_twins():
     np.testing.assert_allclose(share, [means[2:4].sum() / means.sum()], rtol=1e-4)
     assert nt.engagement_index(x, 256) == pytest.approx(means[4:7].sum() / means[1:4].sum(), rel=1e-4)
     assert nt.rank_order_complexity(x, 256) == pytest.approx(naive.rank_entropy(plain), abs=5e-4)
+
+
+def rank_entropy(bands):
+    values = np.ascontiguousarray(np.pad(bands.T, [(3, 3), (0, -len(bands) % 4)]))
+    envelope = Envelope(values, len(bands), 1, bands.shape[1], 0.0)
+    return envelope.rank_entropies(np.zeros(1, np.int64), bands.shape[1])[0] / math.lgamma(len(bands) + 1)
+
+
+@pytest.mark.parametrize("fs", [100, 256, 500])
+def test_a_windows_levels_are_those_of_its_interpolated_intensity_wherever_it_starts(fs):
+    envelope = demodulator(fs, None, 0.25).envelope(noise(30 * fs))
+    for length in (fs, 5 * fs + 1, 5 * fs + 2):
+        starts = np.array([*range(9), 30 * fs - length])
+        plain = [envelope.intensity(start, start + length) for start in starts]
+        np.testing.assert_allclose(envelope.means(starts, length), np.mean(plain, axis=2), rtol=1e-12)
+        ranks = envelope.rank_entropies(starts, length) / math.lgamma(13)
+        np.testing.assert_allclose(ranks, [naive.rank_entropy(bands) for bands in plain], rtol=1e-3)
 
 
 def test_rank_entropy_counts_patterns_exactly():

@@ -72,16 +72,15 @@ class IntensityPass:
                 peaks = [first + band for band in envelope.peaks()]
                 own = [band[(block.first <= band) & (band < block.stop)] - block.first for band in peaks]
                 self._peaks[block.index, channel, run_first][block.first] = [band.astype(np.int32) for band in own]
-            cuts = defaultdict(list)  # measures that share a window share its interpolation
             for level, plan, chunk in work:
-                for i in np.flatnonzero(plan.usable[channel] & (run_first <= plan.starts) & (plan.starts < run_stop)):
-                    cuts[plan.starts[i] - first, plan.length].append((level, chunk, i))
-            for (start, length), users in cuts.items():
-                intensity = envelope.intensity(start, start + length)
-                fault = _fault(x[start : start + length], self._filters)
-                for level, chunk, i in users:
-                    chunk.values[i, channel] = values = np.nan if fault else level.reduce(intensity)
-                    chunk.flags[i, channel] = np.where(np.isfinite(values), Flag.OK, fault or level.reason)
+                inside = np.flatnonzero(plan.usable[channel] & (run_first <= plan.starts) & (plan.starts < run_stop))
+                starts = plan.starts[inside] - first
+                faults = _faults(x, starts, plan.length, self._filters)
+                chunk.flags[inside, channel] = faults[:, None]
+                if len(sound := inside[faults == Flag.OK]):
+                    values = level.reduce(envelope, starts[faults == Flag.OK], plan.length).reshape(len(sound), -1)
+                    chunk.values[sound, channel] = values
+                    chunk.flags[sound, channel] = np.where(np.isfinite(values), Flag.OK, level.reason)
 
         list(map_threads(measure_run, _runs_in(block)))
         return [chunk for _, _, chunk in work]
@@ -139,10 +138,15 @@ class IntensityPass:
                 yield chunk
 
 
-def _fault(samples: np.ndarray, filters: Demodulator) -> Flag:
-    if len(samples) < filters.min_length:
-        return Flag.TOO_SHORT
-    return Flag.FLAT if samples.min() == samples.max() else Flag.OK
+def _faults(x: np.ndarray, starts: Samples, length: int, filters: Demodulator) -> np.ndarray:
+    """Return why each window has no value, or `Flag.OK`."""
+    if length < filters.min_length:
+        return np.full(len(starts), Flag.TOO_SHORT, np.uint8)
+    faults = np.full(len(starts), Flag.OK, np.uint8)
+    for i in np.flatnonzero(x[starts] == x[starts + length - 1]):  # only these can be flat
+        if not np.ptp(x[starts[i] : starts[i] + length]):
+            faults[i] = Flag.FLAT
+    return faults
 
 
 def _runs_in(block: Block) -> list[tuple[int, int, int]]:

@@ -1,8 +1,8 @@
 """The fast path to intensity.
 
-Each band is narrow, so its envelope needs only some 50 samples a second. One forward FFT per tile of signal and a
-short inverse FFT per band give exactly the convolution's values at that rate. The modulus is smoothed there, and
-cubic interpolation puts intensity and peaks back on the signal's own sample grid.
+Each band is narrow, so its envelope needs only some 60 samples a second. One forward FFT per tile of signal and a
+short inverse FFT per band give exactly the convolution's values at that rate. The modulus is smoothed there. Cubic
+interpolation defines intensity on the signal's own sample grid, but is carried out only around peaks and crossings.
 """
 
 import functools
@@ -16,35 +16,63 @@ from scipy import fft
 
 from neurotropy import limits
 from neurotropy.compiled import kernel
+from neurotropy.lanes import LANES, Lanes, above, load, spread, store
 from neurotropy.measures.arguments import positive_number
 from neurotropy.measures.bank import FilterBank, as_bank
+from neurotropy.measures.demodulation import Passbands, demodulate, passbands, smooth, transform, workspace
 from neurotropy.measures.flags import Floats
 
 Samples = NDArray[np.int64]
-Spectra = NDArray[np.complex128]
 
 _LEAST_RATE = 60.0  # of the envelope, in Hz
 _SPARE = 3  # envelope samples kept before and after the signal, for interpolation
 _ROUNDING = 1e-13  # a bump this small beside the signal is the FFT's rounding, not a peak
+_TILES_AT_ONCE = 4  # few, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class Envelope:
-    """Smoothed intensity of shape (bands, time), at every ``step``-th of ``length`` samples and a few beyond."""
+    """Smoothed intensity at every ``step``-th of ``length`` samples, and at a few beyond each end.
+
+    ``values`` has shape (time, columns), of which the first ``n_bands`` are the bands and the rest are 0.
+    """
 
     values: Floats
+    n_bands: int
     step: int
     length: int
     noise: float
 
     def intensity(self, first: int, stop: int) -> Floats:
         """Return the intensity at samples ``first`` to ``stop``, with shape (bands, stop - first)."""
-        return _interpolate(self.values, _cubic_weights(self.step), first, stop)
+        cells, phases = np.divmod(np.arange(first, stop), self.step)
+        weights, bands = _cubic_weights(self.step)[phases], self.values[:, : self.n_bands].T
+        return np.asarray(sum(weights[:, k] * bands[:, cells + _SPARE - 1 + k] for k in range(4)))
 
-    def peaks(self) -> list[Samples]:
-        """Return the samples of each band's local maxima."""
-        weights = _cubic_weights(self.step)
-        return [_find_peaks(band, weights, self.length, self.noise) for band in self.values]
+    def means(self, starts: Samples, length: int) -> Floats:
+        """Return the mean intensity of the windows of ``length`` samples, with shape (windows, bands)."""
+        sums = np.empty((len(starts), self.values.shape[1]))
+        _sum_windows(self.values, _cubic_weights(self.step), starts, length, sums)
+        return sums[:, : self.n_bands] / length
+
+    def rank_entropies(self, starts: Samples, length: int) -> Floats:
+        """Return each window's entropy, in nats, of the order of the bands at its samples.
+
+        Two bands that cross and cross back between two envelope samples, 16 ms at most, are taken not to have crossed.
+        """
+        size = 2 ** math.ceil(math.log2(2 * length))
+        table = np.zeros(size, np.uint64), np.zeros(size, np.int64), np.empty(size, np.int64)
+        order, entropies = np.arange(self.n_bands), np.empty(len(starts))
+        weights, keys, row = _cubic_weights(self.step), _rank_keys(self.n_bands), np.empty(self.values.shape[1])
+        _rank_entropies(self.values, weights, starts, length, keys, order, row, table, entropies)
+        return entropies
+
+    def peaks(self, *, troughs: bool = False) -> list[Samples]:
+        """Return the samples of each band's local maxima, or of its minima."""
+        peaks, counts = np.empty((self.n_bands, len(self.values) // 2), np.int64), np.zeros(self.n_bands, np.int64)
+        values = -self.values if troughs else self.values
+        _find_peaks(values, _cubic_weights(self.step), self.length, self.noise, peaks, counts)
+        return [band[:count].copy() for band, count in zip(peaks, counts, strict=True)]
 
 
 class Demodulator:
@@ -70,31 +98,43 @@ class Demodulator:
         self._response_length = response_length
 
     @functools.cached_property
-    def _bands(self) -> tuple[Samples, Spectra]:
-        """Each band's first FFT bin, and its response from there on."""
+    def _passbands(self) -> Passbands:
         n, size = self._response_length, self._tile * self.step
         responses = np.zeros((self.defined.sum(), size), np.complex128)
         responses[:, :n] = fft.fftshift(fft.ifft(self.bank.gains(fft.fftfreq(n, 1 / self.fs))[self.defined]), axes=1)
-        spectra = fft.fft(np.roll(responses, -(n // 2), axis=1))
+        spectra = fft.fft(np.roll(responses, -(n // 2), axis=1)) * 2 / size
         first = np.round(self.bank.centers[self.defined] * size / self.fs).astype(np.int64) - self._tile // 2
-        bins = (first[:, None] + np.arange(self._tile)) % size
-        return first % size, np.take_along_axis(spectra, bins, axis=1) * 2 / self.step
+        return passbands(spectra, first, self._tile)
+
+    @functools.cached_property
+    def _smoothing(self) -> Floats:
+        """The taps' gain at each bin of a transform that is several times as long as they are."""
+        length = 2 ** math.ceil(math.log2(4 * len(self._taps)))
+        centred = np.roll(np.pad(self._taps, (0, length - len(self._taps))), -(len(self._taps) // 2))
+        return np.asarray(fft.fft(centred).real / length)
 
     def envelope(self, x: Floats, *, mean: float | None = None) -> Envelope:
         """Filter one row, reflected at its ends. A block of a longer signal is given that signal's ``mean``."""
-        centred = x - (x.mean() if mean is None else mean)
-        size, hop = self._tile * self.step, self._tile - 2 * self._reach
+        if mean is None:
+            mean = x.mean()
+        size, hop, n_bands = self._tile * self.step, self._tile - 2 * self._reach, int(self.defined.sum())
         needed = (len(x) - 1) // self.step + 1 + 2 * self._lead
         n_tiles = math.ceil(needed / hop)
-        after = (n_tiles - 1) * hop * self.step + size - self.margin - len(x)
-        tiles = sliding_window_view(np.pad(centred, (self.margin, after), mode="reflect"), size)[:: hop * self.step]
-        first_bins, responses = self._bands
-        modulus = np.empty((len(responses), n_tiles * hop))
-        for i in range(0, n_tiles, 2):  # few at a time, so that they stay in the processor's cache
-            shifted = _shift_bands(fft.rfft(tiles[i : i + 2]), first_bins, responses)
-            _store_modulus(fft.ifft(shifted, overwrite_x=True), self._reach, modulus, i * hop)
-        noise = _ROUNDING * max(centred.max(), -centred.min())
-        return Envelope(_smooth(modulus, self._taps, needed), self.step, len(x), noise)
+        padded = np.pad(x, (self.margin, (n_tiles - 1) * hop * self.step + size - self.margin - len(x)), "reflect")
+        padded -= mean
+        tiles = sliding_window_view(padded, size)[:: hop * self.step]
+        values = np.empty((n_tiles * hop + 2 * len(self._smoothing), LANES * math.ceil(n_bands / LANES)))
+        values[n_tiles * hop :] = 0  # smoothing reads this far
+        turns, work = transform(self._tile).turns, workspace(self._tile)
+        for i in range(0, n_tiles, _TILES_AT_ONCE):
+            spectra = fft.rfft(tiles[i : i + _TILES_AT_ONCE])
+            demodulate(spectra, self._passbands, turns, self._reach, work, values[i * hop :])
+        count, length = needed - len(self._taps) + 1, len(self._smoothing)
+        if len(self._taps) > 1:
+            rooms = workspace(length), workspace(length)
+            smooth(values, count, self._smoothing, length - len(self._taps) + 1, transform(length), *rooms)
+        noise = _ROUNDING * max(x.max() - mean, mean - x.min())
+        return Envelope(values[:count], n_bands, self.step, len(x), noise)
 
 
 def demodulator(fs: float, bank: FilterBank | None, smoothing: float) -> Demodulator:
@@ -125,93 +165,147 @@ def _gaussian_taps(sigma: float, step: int) -> Floats:
 
 @functools.cache
 def _cubic_weights(step: int) -> Floats:
-    """Return Lagrange's weights of the four envelope samples around each of the ``step`` phases between two."""
-    t = np.arange(step) / step
+    """Return Lagrange's weights of the four envelope samples around each phase from one to the next, both included."""
+    t = np.arange(step + 1) / step
     before, here = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
     return np.column_stack([before, here, -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6])
 
 
-@kernel(fastmath={"contract"})
-def _shift_bands(spectra: Spectra, first_bins: Samples, responses: Spectra) -> Spectra:
-    """Cut each band out of each tile's one-sided spectrum. The shift in frequency leaves the modulus as it is."""
-    half, width = spectra.shape[1] - 1, responses.shape[1]
-    bands = np.empty((len(spectra), len(responses), width), np.complex128)
-    both_sides = np.empty(2 * half + width, np.complex128)
-    for tile in range(len(spectra)):
-        for k in range(half):
-            both_sides[k] = spectra[tile, k]
-            both_sides[half + k] = spectra[tile, half - k].conjugate()
-        for k in range(width):
-            both_sides[2 * half + k] = both_sides[k]
-        for band in range(len(responses)):
-            source, response, target = both_sides[first_bins[band] :], responses[band], bands[tile, band]
-            for k in range(width):
-                target[k] = source[k] * response[k]
-    return bands
+@functools.cache
+def _rank_keys(n_bands: int) -> NDArray[np.uint64]:
+    """Return a random key for each rank and band. A pattern's keys add up to its code, which a swap changes cheaply."""
+    return np.random.default_rng(0).integers(2**64, size=(n_bands, n_bands), dtype=np.uint64)
 
 
-@kernel(fastmath={"contract"})
-def _store_modulus(tiles: Spectra, reach: int, modulus: Floats, offset: int) -> None:
-    hop = tiles.shape[2] - 2 * reach
-    for tile in range(tiles.shape[0]):
-        for band in range(tiles.shape[1]):
-            source, target = tiles[tile, band, reach:], modulus[band, offset + tile * hop :]
-            for k in range(hop):
-                target[k] = math.sqrt(source[k].real * source[k].real + source[k].imag * source[k].imag)
-
-
-@kernel(fastmath={"contract"})
-def _smooth(modulus: Floats, taps: Floats, needed: int) -> Floats:
-    length = needed - len(taps) + 1
-    smooth = np.zeros((len(modulus), length))
-    for band in range(len(modulus)):
-        for first in range(0, length, 1024):
-            target = smooth[band, first : first + 1024]
-            whole = len(taps) - len(taps) % 4
-            for j in range(0, whole, 4):  # four taps a pass, so that the sums are stored a quarter as often
-                x, a, b, c, d = modulus[band, first + j :], taps[j], taps[j + 1], taps[j + 2], taps[j + 3]
-                for k in range(len(target)):
-                    target[k] = target[k] + a * x[k] + b * x[k + 1] + c * x[k + 2] + d * x[k + 3]
-            for j in range(whole, len(taps)):
-                x, a = modulus[band, first + j :], taps[j]
-                for k in range(len(target)):
-                    target[k] += a * x[k]
-    return smooth
+# In the kernels, ``values`` is an `Envelope`'s, ``weights`` is `_cubic_weights`, and a cell is the ``step`` samples
+# from one envelope sample to the next.
 
 
 @kernel(inline=True)
-def _between(band: Floats, weights: Floats, cell: int, phase: int) -> float:
-    at = cell + _SPARE
-    before, here, after, beyond = weights[phase, 0], weights[phase, 1], weights[phase, 2], weights[phase, 3]
-    return before * band[at - 1] + here * band[at] + after * band[at + 1] + beyond * band[at + 2]
+def _between(values: Floats, weights: Floats, cell: int, phase: int, lane: int) -> Lanes:
+    """Return the intensity of the four bands from ``lane`` on."""
+    width = values.shape[1]
+    at = (cell + _SPARE) * width + lane
+    inner = spread(weights[phase, 1]) * load(values, at) + spread(weights[phase, 2]) * load(values, at + width)
+    before, beyond = load(values, at - width), load(values, at + 2 * width)
+    return inner + spread(weights[phase, 0]) * before + spread(weights[phase, 3]) * beyond
 
 
 @kernel()
-def _interpolate(values: Floats, weights: Floats, first: int, stop: int) -> Floats:
-    step = len(weights)
-    intensity = np.empty((len(values), stop - first))
-    for band in range(len(values)):
-        source = values[band]
-        for offset in range(min(step, stop - first)):
-            cell, phase = divmod(first + offset, step)
-            for k in range((stop - first - offset + step - 1) // step):
-                intensity[band, offset + k * step] = _between(source, weights, cell + k, phase)
-    return intensity
+def _sum_windows(values: Floats, weights: Floats, starts: Samples, length: int, sums: Floats) -> None:
+    """Fill ``sums`` (windows, columns). Only the cells that a window cuts are interpolated sample by sample."""
+    step, width = len(weights) - 1, values.shape[1]
+    whole = np.zeros((1, 4))  # the weights of a whole cell's sum
+    for phase in range(step):
+        for k in range(4):
+            whole[0, k] += weights[phase, k]
+    for window in range(len(starts)):
+        for lane in range(0, width, LANES):
+            total, stop = spread(0.0), starts[window] + length
+            for cell in range(starts[window] // step, (stop - 1) // step + 1):
+                first, last = max(starts[window] - cell * step, 0), min(stop - cell * step, step)
+                if last - first == step:
+                    total = total + _between(values, whole, cell, 0, lane)
+                else:
+                    for phase in range(first, last):
+                        total = total + _between(values, weights, cell, phase, lane)
+            store(sums, window * width + lane, total)
+
+
+@kernel(inline=True)
+def _in_order(values: Floats, cell: int, order: Samples) -> bool:
+    """Whether the bands rise in this order at the cell's first sample."""
+    at, disorder = np.uint64(cell + _SPARE), False
+    below = values[at, np.uint64(order[0])]
+    for rank in range(1, len(order)):
+        level = values[at, np.uint64(order[np.uint64(rank)])]
+        disorder |= below > level
+        below = level
+    return not disorder
+
+
+@kernel(inline=True)
+def _sort(order: Samples, row: Floats, keys: NDArray[np.uint64], code: np.uint64) -> np.uint64:
+    """Sort the bands by their intensity in ``row``, by insertion, and return the code of the new order."""
+    for rank in range(1, len(order)):
+        band, i = order[np.uint64(rank)], rank
+        while i > 0 and row[np.uint64(order[np.uint64(i - 1)])] > row[np.uint64(band)]:
+            other = order[i - 1]
+            code += keys[i, other] + keys[i - 1, band] - keys[i, band] - keys[i - 1, other]
+            order[i], order[i - 1] = other, band
+            i -= 1
+    return code
 
 
 @kernel()
-def _find_peaks(band: Floats, weights: Floats, length: int, noise: float) -> Samples:
-    step, count = len(weights), 0
-    peaks = np.empty(len(band) // 2, np.int64)
+def _rank_entropies(
+    values: Floats,
+    weights: Floats,
+    starts: Samples,
+    length: int,
+    keys: NDArray[np.uint64],
+    order: Samples,
+    row: Floats,
+    table: tuple[NDArray[np.uint64], Samples, Samples],
+    entropies: Floats,
+) -> None:
+    """Follow the ``order`` of the bands through each window, and count the samples of each in a hash ``table``.
+
+    The order seldom changes, so it is checked once a cell, and followed sample by sample only where it has.
+    """
+    codes, counts, filled = table
+    step, n_bands, mask = len(weights) - 1, len(order), np.uint64(len(codes) - 1)
+    for window in range(len(starts)):
+        code, n_filled, since, stop = np.uint64(0), 0, starts[window], starts[window] + length
+        for rank in range(n_bands):
+            order[rank] = rank
+            code += keys[rank, rank]
+        for cell in range((since - 1) // step, (stop - 1) // step + 1):
+            first = max(starts[window] - cell * step, 1)
+            inside = starts[window] <= cell * step and (cell + 1) * step < stop
+            if inside and _in_order(values, cell + 1, order):
+                continue
+            for phase in range(first, min(stop - cell * step, step) + 1):
+                sample, before = cell * step + phase, code
+                if sample < stop:
+                    for lane in range(0, len(row), LANES):
+                        store(row, lane, _between(values, weights, cell, phase, lane))
+                    code = _sort(order, row, keys, code)
+                if (code != before or sample == stop) and sample > since:
+                    slot = before & mask
+                    while counts[slot] and codes[slot] != before:
+                        slot = (slot + np.uint64(1)) & mask
+                    if not counts[slot]:
+                        codes[slot], filled[n_filled] = before, slot
+                        n_filled += 1
+                    counts[slot] += sample - since
+                    since = sample
+        entropy = 0.0
+        for i in range(n_filled):
+            share = counts[filled[i]] / length
+            entropy -= share * math.log(share)
+            counts[filled[i]] = 0
+        entropies[window] = entropy
+
+
+@kernel()
+def _find_peaks(values: Floats, weights: Floats, length: int, noise: float, peaks: Samples, counts: Samples) -> None:
+    """Fill each band's row of ``peaks`` with samples, and ``counts`` with how many."""
+    step, width, heights = len(weights) - 1, values.shape[1], np.empty(LANES)
     for cell in range(1, (length - 1) // step + 1):
-        before, here, after = band[cell + _SPARE - 1], band[cell + _SPARE], band[cell + _SPARE + 1]
-        if here > before and here >= after and 2 * here - before - after > noise:
-            top, height = 0, -np.inf
-            for sample in range((cell - 1) * step + 1, (cell + 1) * step):
-                value = _between(band, weights, sample // step, sample % step)
-                if value > height:
-                    top, height = sample, value
-            if top < length - 1 - step // 2:  # reflection makes the end itself a turning point
-                peaks[count] = top
-                count += 1
-    return peaks[:count].copy()
+        for lane in range(0, width, LANES):
+            at = (cell + _SPARE) * width + lane
+            before, here, after = load(values, at - width), load(values, at), load(values, at + width)
+            tops = above(here, before) & ~above(after, here) & above(here + here - before - after, spread(noise))
+            for k in range(LANES if tops else 0):
+                if not tops >> k & 1:
+                    continue
+                top, height = 0, -np.inf
+                for near in range(cell - 1, cell + 1):
+                    for phase in range(cell - near, step):
+                        store(heights, 0, _between(values, weights, near, phase, lane))
+                        if heights[k] > height:
+                            top, height = near * step + phase, heights[k]
+                if top < length - 1 - step // 2:  # reflection makes the end itself a turning point
+                    peaks[lane + k, counts[lane + k]] = top
+                    counts[lane + k] += 1

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from neurotropy.compiled import kernel
 from neurotropy.measures.arguments import one_of
 from neurotropy.measures.bank import FilterBank
-from neurotropy.measures.envelope import Demodulator, demodulator
+from neurotropy.measures.envelope import Demodulator, Envelope, Samples, demodulator
 from neurotropy.measures.flags import Flag, Floats
 from neurotropy.measures.rows import Rows
 
@@ -21,10 +20,13 @@ _ENGAGEMENT_BANDS = {"beta": (12.5, 21.2), "theta and alpha": (3.9, 12.5)}
 
 
 class Level(NamedTuple):
-    """A measure of one epoch's intensity: its filters, and its function from (defined bands, time) to ``shape``."""
+    """A measure of one epoch's intensity: its filters, and its function to values of shape (epochs, *``shape``).
+
+    That function takes an envelope, the epochs' first samples and their length.
+    """
 
     filters: Demodulator
-    reduce: Callable[[Floats], Floats | float]
+    reduce: Callable[[Envelope, Samples, int], Floats]
     shape: tuple[int, ...] = ()
 
     @property
@@ -48,8 +50,11 @@ def intensity(x: ArrayLike, fs: float, *, bank: FilterBank | None = None, smooth
     """
     filters = demodulator(fs, bank, smoothing)
     rows = Rows(x, min_length=filters.min_length)
-    level = Level(filters, lambda bands: _all_bands(filters, bands), (len(filters.bank), rows.length))
-    return _measure("intensity", rows, level)
+
+    def whole_row(envelope: Envelope, _starts: Samples, length: int) -> Floats:
+        return _all_bands(filters, envelope.intensity(0, length))[None]
+
+    return _measure("intensity", rows, Level(filters, whole_row, (len(filters.bank), rows.length)))
 
 
 def band_intensity(
@@ -96,36 +101,39 @@ def band_level(fs: float, *, relative: bool, bands: Bands | None, bank: FilterBa
     filters = demodulator(fs, bank, smoothing)
     members = np.eye(len(filters.bank), dtype=bool) if bands is None else _members(filters.bank, bands)
 
-    def reduce(epoch: Floats) -> Floats:
-        means = _all_bands(filters, epoch.mean(axis=1))
-        return np.where(members, means, 0).sum(axis=1) / (means.sum() if relative else 1)
+    def reduce(envelope: Envelope, starts: Samples, length: int) -> Floats:
+        means = _all_bands(filters, envelope.means(starts, length).T).T
+        sums = np.where(members, means[:, None], 0).sum(axis=2)
+        if relative:
+            sums /= means.sum(axis=1, keepdims=True)
+        return sums
 
     return Level(filters, reduce, (len(members),))
 
 
 def engagement_level(fs: float, *, bank: FilterBank | None, smoothing: float) -> Level:
     sums = band_level(fs, relative=False, bands=_ENGAGEMENT_BANDS, bank=bank, smoothing=smoothing)
-    return Level(sums.filters, lambda epoch: np.divide(*np.asarray(sums.reduce(epoch))))
+    return Level(sums.filters, lambda *epochs: np.divide(*sums.reduce(*epochs).T))
 
 
 def rank_level(fs: float, *, bank: FilterBank | None, smoothing: float) -> Level:
     filters = demodulator(fs, bank, smoothing)
     if len(filters.bank) < 2:
         raise ValueError("bank must have at least 2 filters to rank, got 1.")
-    return Level(filters, lambda epoch: rank_entropy(epoch) if filters.defined.all() else math.nan)
 
+    def reduce(envelope: Envelope, starts: Samples, length: int) -> Floats:
+        if not filters.defined.all():
+            return np.full(len(starts), np.nan)
+        return envelope.rank_entropies(starts, length) / math.lgamma(len(filters.bank) + 1)
 
-def rank_entropy(bands: Floats) -> float:
-    """Return the normalised entropy of the rank patterns in the columns of (bands, time)."""
-    patterns, durations = _rank_runs(bands)
-    counts = np.bincount(np.unique(patterns, return_inverse=True)[1], durations)
-    shares = counts / bands.shape[1]
-    return abs(float((shares * np.log(shares)).sum())) / math.lgamma(len(bands) + 1)
+    return Level(filters, reduce)
 
 
 def _measure(name: str, rows: Rows, level: Level) -> Floats:
     def each(batch: Floats) -> Floats:
-        return np.array([level.reduce(level.filters.envelope(row).intensity(0, len(row))) for row in batch])
+        return np.array(
+            [level.reduce(level.filters.envelope(row), np.zeros(1, np.int64), len(row))[0] for row in batch]
+        )
 
     return rows.finish(name, rows.map(each, trailing=level.shape), reason=level.reason)
 
@@ -152,33 +160,3 @@ def _members(bank: FilterBank, bands: Bands) -> NDArray[np.bool_]:
             centres = bank.centers.round(1).tolist()
             raise ValueError(f"The band {name!r}, {span!r} Hz, must hold a filter's centre; the bank's are {centres}.")
     return members
-
-
-@kernel()
-def _rank_runs(bands: Floats) -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
-    """Return a code for each run of samples that share a rank pattern, and the runs' lengths.
-
-    The order seldom changes between samples, so an insertion sort of the last order is nearly free. The code is a
-    64-bit hash, because the patterns of more than 20 bands outnumber 2⁶⁴.
-    """
-    order = np.arange(len(bands))
-    codes, durations = np.empty(bands.shape[1], np.uint64), np.zeros(bands.shape[1], np.int64)
-    run = -1
-    for t in range(bands.shape[1]):
-        changed = t == 0
-        for i in range(1, len(order)):
-            band, j = order[i], i
-            while j and bands[order[j - 1], t] > bands[band, t]:
-                order[j] = order[j - 1]
-                j -= 1
-            if j != i:
-                order[j], changed = band, True
-        if changed:
-            code = np.uint64(1)
-            for band in order:
-                code = (code + np.uint64(band)) * np.uint64(0x9E3779B97F4A7C15)
-                code ^= code >> np.uint64(29)
-            run += 1
-            codes[run] = code
-        durations[run] += 1
-    return codes[: run + 1], durations[: run + 1]
