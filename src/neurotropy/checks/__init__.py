@@ -1,0 +1,5 @@
+"""Tables in, caveats out: what else could explain a finding.
+
+Start at `review`, which runs every check on a study's results, and at `caveats`, which holds what they give.
+`change` stands apart: it compares one person with their own baseline.
+"""
