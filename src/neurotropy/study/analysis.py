@@ -1,10 +1,11 @@
 """From a measured cohort to its tests, its predictions and its sweep."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import pandas as pd
 
+from neurotropy.checks.caveats import Checks
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.prediction.result import PredictionResult
 from neurotropy.prediction.run import run_prediction
@@ -21,6 +22,7 @@ class Analysis:
     comparisons: list[ComparisonResult]
     predictions: list[PredictionResult]
     sweep: pd.DataFrame | None
+    checks: Checks = field(default_factory=Checks)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables that have rows, by the name of their file."""
@@ -42,7 +44,9 @@ def analyse(plan: Plan, cohort: Cohort, swept: list[tuple[Variant, pd.DataFrame]
     """An analysis that the measured recordings cannot support is logged as an error, and the others go on."""
     comparisons = _compare(plan, cohort.summary, plan.problems, progress)
     rows = [tests for variant, summary in swept for tests in _tests_of(variant, plan, summary, progress)]
-    return Analysis(comparisons, _predict(plan, cohort, progress), pd.concat(rows, ignore_index=True) if rows else None)
+    predictions = _predict(plan, cohort, progress)
+    checks = Checks([[] for _ in comparisons], [[] for _ in predictions])
+    return Analysis(comparisons, predictions, pd.concat(rows, ignore_index=True) if rows else None, checks)
 
 
 def _tests_of(variant: Variant, plan: Plan, summary: pd.DataFrame, progress: Progress) -> list[pd.DataFrame]:
