@@ -128,6 +128,9 @@ def run_comparison(
         between=[factor.name for factor in model.between],
         within=[factor.name for factor in model.within],
         axes=axes,
+        least_p=np.zeros(len(tests)),
+        missing=pd.DataFrame(columns=["subject", "used"]),
+        normalized=[],
     )
 
 

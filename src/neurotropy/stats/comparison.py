@@ -1,6 +1,7 @@
 """The settings of one comparison."""
 
 import re
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
@@ -53,7 +54,8 @@ class Comparison(Settings):
     within: Names = Field(
         [],
         description="Columns of the sheet that vary within each subject, such as the condition. "
-        "`channel`, `region`, `band` and `scale` may be named too, as in `axes`.",
+        "It may also name `annotation` or a slow channel such as `SpO2`, which change within recordings, and "
+        "`channel`, `region`, `band` and `scale`, as in `axes`.",
     )
     between: Names = Field(
         [],
@@ -73,6 +75,9 @@ class Comparison(Settings):
     )
     numeric: Names = Field([], description="Columns to treat as quantities, although within or of only two values.")
     categorical: Names = Field([], description="Columns of numbers to treat as the levels of a factor.")
+    cuts: Annotated[list[float], BeforeValidator(listed)] = Field(
+        [], description="Values at which to cut the slow channel in `within` into classes. By default it is a quantity."
+    )
     measures: Names = Field([], description="The measures to test. By default all.")
     skip: Names = Field([], description="Measures not to test, where `measures` is not given.")
     where: dict[str, Levels] = Field(
@@ -83,8 +88,10 @@ class Comparison(Settings):
         description="Average channels before testing: over `regions` (the study's own, or else five of the 10-20 "
         "system), over `lobes` (the whole 10-10 system) or over `all`.",
     )
-    normalize: Literal["none", "subject"] = Field(
-        "none", description="`subject` divides each value by that subject's mean of the measure at that channel."
+    normalize: Literal["none", "subject", "intensity"] = Field(
+        "none",
+        description="`subject` divides each value by that subject's mean of the measure at that channel. `intensity` "
+        "does so for `band_intensity` alone, and only where nothing is compared `between` subjects.",
     )
     test: TestChoice = Field(
         "auto",
@@ -128,18 +135,27 @@ class Comparison(Settings):
             keys = [name_key(name) for name in names]
             if repeated := [name for name, key in zip(names, keys, strict=True) if keys.count(key) > 1]:
                 raise ValueError(f"{repeated[0]!r} is named twice among {roles}. Name it once.")
+        if len(set(self.cuts)) < len(self.cuts):
+            raise ValueError(f"cuts is {self.cuts}; expected different numbers.")
         return self
 
     @property
     def title(self) -> str:
         """The name, or else the factors and every setting that is not the default, so that no two share a title."""
         changed = self.model_dump(exclude_defaults=True, exclude={"within", "between", "name"})
+        if self.normalize == "intensity":  # a preset's, and users' scripts select rows by the title
+            del changed["normalize"]
         details = "; ".join(f"{key.replace('_', '-')}: {_plain(value)}" for key, value in changed.items())
         return self.name or " x ".join([*self.between, *self.within]) + (f" ({details})" if details else "")
 
     @property
     def has_regions(self) -> bool:
         return self.pool in ("regions", "lobes") or "region" in map(name_key, [*self.within, *self.axes])
+
+    def inside_recordings(self, sheet_columns: Iterable[str]) -> list[str]:
+        """Return the names in `within` that are neither columns nor axes: `annotation`, or slow channels."""
+        known = {*AXES, *map(name_key, sheet_columns)}
+        return [name for name in self.within if name_key(name) not in known]
 
     def about(self, text: str) -> str:
         """Start a message with the comparison that it concerns."""
@@ -152,4 +168,6 @@ class Comparison(Settings):
 def _plain(value: object) -> str:
     if isinstance(value, dict):
         return " and ".join(f"{key} = {_plain(entry)}" for key, entry in value.items())
-    return ", ".join(value) if isinstance(value, list) else str(value)
+    if isinstance(value, list):
+        return ", ".join(map(level_text, value))
+    return str(value)

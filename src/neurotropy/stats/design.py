@@ -1,8 +1,9 @@
 """From a comparison and the sheet to who is compared with whom, or to why they cannot be."""
 
+import difflib
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,9 +28,14 @@ class Design:
     cell_of_row: NDArray[np.intp]  # among the combinations of within-subject levels
 
 
-def check_comparison(comparison: Comparison, factors: pd.DataFrame, problems: Problems) -> None:
+def check_comparison(
+    comparison: Comparison, factors: pd.DataFrame, problems: Problems, *, channels: Collection[str] | None = None
+) -> None:
     """Log what is wrong with a comparison from the sheet alone: faults as errors, subjects left out as warnings."""
     try:
+        inside = comparison.inside_recordings(factors.columns)
+        if inside and not any(difflib.get_close_matches(name, factor_names(factors), cutoff=0.8) for name in inside):
+            return
         design = lay_out(comparison, factors, problems)
         if design.model.factors:  # else the test depends on each measure's axes
             axes = [Factor(name, ["first", "second"]) for name in design.axes]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from neurotropy.measures.flags import Floats
 from neurotropy.stats.comparison import Comparison
 
 # The columns of statistics.csv. Where one does not apply it is "" (text), <NA> (scale) or NaN.
@@ -37,6 +38,15 @@ TEST_COLUMNS = {
     "interaction_significant": "Whether an interaction that holds this effect is significant at the same place. "
     "If so, read the follow-ups and not this row.",
     "reason": "Why the test could not be made; empty if it was.",
+    "spectral_share": "The effect in the phase-randomised copies over that in the originals. Near 1, the spectrum "
+    "accounts for it. It means little where there is no effect.",
+    "p_beyond_spectrum": "The same test of original minus copy, corrected like `p_corrected`.",
+    "p_study": "Corrected over this effect's tests in all of the comparison's measures.",
+    "detectable": "The effect size that would be significant after correction in 80% of studies like this one; empty "
+    "if none would.",
+    "cluster": 'With `correction = "cluster"`, the number of the cluster that holds this test, from the heaviest.',
+    "increasing_rank": "1 for the band and place with the greatest `increasing_rate`, among those where the factor is "
+    "significant with no interaction and the same level is higher.",
 }
 
 # Follow-ups have the same columns and these. Their `effect` is the one factor whose two levels are compared.
@@ -60,3 +70,6 @@ class ComparisonResult:
     between: list[str]  # as the table spells them
     within: list[str]  # as the table spells them, without the axes
     axes: list[str]  # of "channel" (or "region", held in the channel column), "band" and "scale": those made factors
+    least_p: Floats  # for each row of `tests`, the lowest corrected p that any values could have given
+    missing: pd.DataFrame  # subject, the within factors, `used`: a row for each level that a subject lacks
+    normalized: list[str]  # the measures that were divided by each subject's mean
