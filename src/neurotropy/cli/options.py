@@ -11,6 +11,9 @@ Output = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The
 Rate = Annotated[float | None, typer.Option(metavar="HZ", help="The sampling rate, for files that do not state it.")]
 Unit = Annotated[str | None, typer.Option(metavar="U", help="The unit of the values, such as uV or mV, if not stated.")]
 Channels = Annotated[str | None, typer.Option(metavar="A,B", help="Only these channels, separated by commas.")]
+Names = Annotated[
+    str | None, typer.Option(metavar="A,B", help="The channels' names, in order, for files that do not state them.")
+]
 Jobs = Annotated[int | None, typer.Option(min=0, metavar="N", help="The number of cores to use. [default: all]")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Do the work on a Dask cluster, such as tcp://127.0.0.1:8786.")

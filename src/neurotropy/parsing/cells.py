@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pyarrow import csv
 
 from neurotropy.errors import InputError, Problems, listing
+from neurotropy.parsing import codes
 from neurotropy.parsing.layout import SPACES, Layout, is_comment, split_line
 from neurotropy.parsing.numerals import MISSING, is_missing, is_number, parse_number, resembles_number
 from neurotropy.threads import map_threads
@@ -29,6 +30,16 @@ def body_lines(path: Path, layout: Layout) -> Iterator[tuple[int, str]]:
     with path.open(encoding=layout.encoding, errors="replace") as file:
         for number, line in islice(enumerate(file, start=1), layout.skip, None):
             yield number, line.rstrip("\n\0\x1a").lstrip("\ufeff")
+
+
+def read_cells(path: Path, layout: Layout, most: int | None = None) -> list[list[str]]:
+    """Return the cells of each line from the first row of numbers on, as text. The rows may be of any width."""
+    lines = [line for _, line in islice(body_lines(path, layout), most) if not is_comment(line)]
+    if not any('"' in line for line in lines):
+        if layout.separator == SPACES:
+            return [line.split() for line in lines]
+        return [[cell.strip() for cell in line.split(layout.separator)] for line in lines]
+    return [split_line(line, layout.separator) for line in lines]
 
 
 def read_columns(path: Path, layout: Layout, sample: list[list[str]], problems: Problems) -> list[NDArray[Any]]:
@@ -56,7 +67,9 @@ def to_numbers(cells: Sequence[str] | NDArray[Any], layout: Layout) -> tuple[NDA
     known = {cell: parse_number(cell, layout.decimal) for cell in set(cells)}
     strays = {cell for cell, number in known.items() if number is None and not is_missing(cell)}
     numbers = np.array([known[cell] for cell in cells], dtype=np.float64)
-    return numbers, [index for index, cell in enumerate(cells) if cell in strays] if strays else []
+    if not strays:
+        return numbers, []
+    return numbers, [index for index, cell in enumerate(cells) if cell in strays]
 
 
 def _finite(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -100,7 +113,10 @@ def _read_regular(path: Path, layout: Layout, numeric: list[bool]) -> list[NDArr
     def read_parts() -> Iterator[list[NDArray[Any]]]:
         parts = _parts(path, layout)
         while some := list(islice(parts, _PARTS_AT_ONCE)):
-            yield from map_threads(read_part, some) if len(some) > 1 else map(read_part, some)
+            if len(some) > 1:
+                yield from map_threads(read_part, some)
+            else:
+                yield read_part(some[0])
 
     try:
         return _gather(read_parts(), numeric, path.stat().st_size / _PART_BYTES)
@@ -136,7 +152,8 @@ def _gather(parts: Iterable[list[NDArray[Any]]], numeric: list[bool], expected: 
     for part in parts:
         stop = filled + len(part[0])
         if stop > len(columns[0]):
-            grown = _allocate(numeric, int(stop * (1.5 if filled else 1.1 * max(1, expected))))
+            growth = 1.5 if filled else 1.1 * max(1, expected)
+            grown = _allocate(numeric, int(stop * growth))
             for old, new in zip(columns, grown, strict=True):
                 new[:filled] = old[:filled]
             columns = grown
@@ -156,17 +173,25 @@ def _read_irregular(path: Path, layout: Layout, numeric: list[bool], problems: P
     columns: list[NDArray[Any]] = []
     strays: set[int] = set()
     for cells, is_numeric in zip(zip(*rows, strict=True), numeric, strict=True):
-        values, positions = to_numbers(cells, layout) if is_numeric else (np.array(cells, dtype=object), [])
-        columns.append(values)
-        strays.update(positions)
+        if is_numeric:
+            values, positions = to_numbers(cells, layout)
+            columns.append(values)
+            strays.update(positions)
+        else:
+            columns.append(np.array(cells, dtype=object))
     if strays:
         lines = listing((numbers[position] for position in sorted(strays)), most=5)
         if len(strays) > max(1, _MOST_STRAY * len(rows)):
             raise InputError(
                 f"{path.name}: lines {lines} hold text where numbers are expected, or numbers in another style than "
-                "the first lines. Use one decimal mark throughout, and put units in the header."
+                "the first lines. Use one decimal mark throughout, and put units in the header.",
+                code=codes.TABLE_MALFORMED,
             )
-        problems.warn(f"Line {lines} holds text where a number is expected. Those samples were taken as missing.")
+        problems.warn(
+            f"Line {lines} holds text where a number is expected. Those samples were taken as missing.",
+            code=codes.TEXT_AMONG_SAMPLES,
+            details={"lines": len(strays)},
+        )
     return columns
 
 
@@ -194,21 +219,32 @@ def _even_rows(
     while end > max(1, len(rows) - 20) and not is_sample(rows[end - 1]):
         end -= 1
     if end < len(rows):
-        problems.warn(f"From line {numbers[end]} on, the file is cut short or holds no samples. That was left out.")
+        problems.warn(
+            f"From line {numbers[end]} on, the file is cut short or holds no samples. That was left out.",
+            code=codes.TABLE_CUT_SHORT,
+            details={"line": numbers[end]},
+        )
     numbers, rows = numbers[:end], rows[:end]
     if aside:
         problems.warn(
-            f"Line {listing(aside, most=5)} is a comment or repeats the header. The samples were joined there."
+            f"Line {listing(aside, most=5)} is a comment or repeats the header. The samples were joined there.",
+            code=codes.LINES_SKIPPED,
+            details={"what": "comments", "count": len(aside)},
         )
     inner = [number for number in blank if number < numbers[-1]]
     if width == 1 and 0 < len(inner) < len(rows) - 1:
-        problems.warn(f"Line {listing(inner, most=5)} is empty, and was skipped. For a missing sample, write NaN.")
+        problems.warn(
+            f"Line {listing(inner, most=5)} is empty, and was skipped. For a missing sample, write NaN.",
+            code=codes.LINES_SKIPPED,
+            details={"what": "empty lines", "count": len(inner)},
+        )
     uneven = [
         n for n, cells in zip(numbers, rows, strict=True) if any(cells[width:]) or (any(cells) and len(cells) < needed)
     ]
     if uneven:
         raise InputError(
             f"{path.name}: line {listing(uneven, most=5)} does not have {width} values, as the first lines do. "
-            "Correct or remove it. If the numbers have decimal commas, separate them with semicolons."
+            "Correct or remove it. If the numbers have decimal commas, separate them with semicolons.",
+            code=codes.TABLE_MALFORMED,
         )
-    return numbers, [cells if len(cells) == width else (cells + [""] * width)[:width] for cells in rows]
+    return numbers, [(cells + [""] * width)[:width] for cells in rows]

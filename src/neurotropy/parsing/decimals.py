@@ -24,6 +24,7 @@ def parse_decimals(lines: bytes, width: int, separator: str, decimal: str) -> Fl
 
 @kernel()
 def _fill(columns: Floats, text: NDArray[np.uint8], separator: int, decimal: int) -> bool:
+    """Fill ``columns``, (width, lines), from the bytes in ``text``. Return False at the first cell of another form."""
     at = 0
     for line in range(columns.shape[1]):
         for column in range(len(columns)):

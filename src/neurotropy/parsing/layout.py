@@ -4,10 +4,11 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from neurotropy.errors import InputError, Problems
+from neurotropy.parsing import codes
 from neurotropy.parsing.decoding import find_encoding, read_bytes
 from neurotropy.parsing.numerals import find_notation, is_missing, is_number, resembles_number
 
@@ -32,24 +33,36 @@ class Layout:
     names: list[str] | None
 
 
-def sniff_layout(path: Path, problems: Problems) -> Layout:
-    """Find the encoding, separator, decimal mark and header of a table of numbers."""
+def sniff_layout(path: Path, problems: Problems, *, wordy: bool = False) -> Layout:
+    """Find the encoding, separator, decimal mark and header of a table of numbers.
+
+    The rows of a ``wordy`` table, such as a log, may hold more words than numbers, and several numbers in a cell.
+    """
     encoding = find_encoding(read_bytes(path, 65_536), path, problems, whole=False)
-    lines = _first_lines(path, encoding)
-    body = list(filter(_holds_numbers, lines))
-    later = list(filter(_holds_numbers, _later_lines(path, encoding))) if len(lines) == _MOST_LINES else []
+    lines, later = _first_lines(path, encoding), []
+    is_row = _holds_a_number if wordy else _holds_numbers
+    body = list(filter(is_row, lines))
+    if len(lines) == _MOST_LINES:
+        later = list(filter(is_row, _later_lines(path, encoding)))
     if not body and not later:
-        raise InputError(f"{path} holds no rows of numbers. Check that this is the right file.")
-    # Past any title with a number in it. A recording may open with zeros or NaN, which show nothing of its style.
-    body = body[len(body) // 2 :] if len(set(body)) > 20 or not later else later
-    separator = _find_separator(body, lines, path)
+        raise InputError(
+            f"{path} holds no rows of numbers. Check that this is the right file.", code=codes.TABLE_MALFORMED
+        )
+    shows_style = len(set(body)) > 20  # a recording may open with zeros or NaN
+    body = body[len(body) // 2 :]  # past any title with a number in it
+    if later and not shows_style:
+        body = later
+    separator = (wordy and _separator_of_heading(body, lines)) or _find_separator(body, lines, path)
     rows = [split_line(line, separator) for line in lines]
     skip = _first_row_of_numbers(rows, lines, separator, body)
     cells = [cell for row in rows[skip : skip + 100] for cell in row[:64]]
     cells += [cell for line in later[::2] for cell in split_line(line, separator)[:64]]
     decimal, doubtful = find_notation(cells)
     if doubtful and decimal == ",":
-        problems.warn(f"{path.name}: the comma in {doubtful!r} was read as a decimal mark, not a mark of thousands.")
+        problems.warn(
+            f"{path.name}: the comma in {doubtful!r} was read as a decimal mark, not a mark of thousands.",
+            code=codes.NUMBER_AMBIGUOUS,
+        )
     preamble = [line for line, row in zip(lines[:skip], rows, strict=False) if any(row)]
     return Layout(encoding, separator, decimal, skip, preamble, _names(preamble, rows[skip], separator))
 
@@ -71,9 +84,13 @@ def _first_lines(path: Path, encoding: str) -> list[str]:
     size = 0
     with path.open(encoding=encoding, errors="replace") as file:
         for line in file:
-            most = _MOST_CHARACTERS if len(line) <= _MOST_CHARACTERS or _holds_numbers(line[:200]) else 100_000
-            whole = len(line) <= most
-            lines.append(line.rstrip("\n\x1a") if whole else re.sub(r"[\s;,|][^\s;,|]*$", "", line[:most]))
+            most = _MOST_CHARACTERS
+            if len(line) > most and not _holds_numbers(line[:200]):
+                most = 100_000  # a header of many names
+            if len(line) <= most:
+                lines.append(line.rstrip("\n\x1a"))
+            else:
+                lines.append(re.sub(r"[\s;,|][^\s;,|]*$", "", line[:most]))
             size += len(line)
             if len(lines) >= _MOST_LINES or (size > 1_000_000 and len(lines) > 2):
                 break
@@ -97,6 +114,21 @@ def _holds_numbers(line: str) -> bool:
     others = [cell for cell in cells if not resembles_number(cell)]
     words = [cell for cell in others if not is_missing(cell) and not re.fullmatch(r"\d+[:/-]\d.*", cell)]
     return len(cells) - len(others) >= max(1, len(words))
+
+
+def _holds_a_number(line: str) -> bool:
+    return any(map(is_number, re.split(r'[\s;,|"\[\]]+', line)[:64]))
+
+
+def _separator_of_heading(body: list[str], lines: list[str]) -> str | None:
+    """Return the mark that the line above the numbers shares with the rows, which may use another within cells."""
+    heading = list(takewhile(lambda line: not _holds_a_number(line), filter(str.strip, lines)))[-1:]
+    for separator in "\t;,":
+        if heading and separator in heading[0] and not is_comment(heading[0]):
+            width = len(split_line(heading[0], separator))
+            if 2 * sum(len(split_line(line, separator)) == width for line in body) > len(body):
+                return separator
+    return None
 
 
 def _find_separator(body: list[str], lines: list[str], path: Path) -> str:
@@ -123,7 +155,8 @@ def _one_column_or_two(body: list[str], lines: list[str], path: Path) -> str:
         return "," if "," in above[-1] else SPACES
     raise InputError(
         f"{path}: a line such as {body[0].strip()!r} could be one number with a decimal comma, or two numbers. "
-        "Add a first line that names the column or columns."
+        "Add a first line that names the column or columns.",
+        code=codes.NUMBER_AMBIGUOUS,
     )
 
 
@@ -147,7 +180,9 @@ def _first_row_of_numbers(rows: list[list[str]], lines: list[str], separator: st
     fitting = list(islice((i for i, line in enumerate(lines) if fits(rows[i], line)), 20))
     # A lone line of numbers with a heading under it belongs to the title, such as a rate on a line of its own.
     starts = (i for i in fitting if not (i + 1 < len(rows) and is_heading(rows[i + 1]) and i != fitting[-1]))
-    first = next(starts, lines.index(body[0]) if body[0] in lines else len(lines) - 1)
+    first = next(starts, len(lines) - 1)
+    if not fitting and body[0] in lines:
+        first = lines.index(body[0])
     # A row with one spoilt cell is still a row, and no header.
     while first and len(above := rows[first - 1]) == width and not is_comment(lines[first - 1]):
         words = [above[i] for i in numeric if not is_number(above[i])]
@@ -155,7 +190,9 @@ def _first_row_of_numbers(rows: list[list[str]], lines: list[str], separator: st
         if len(words) != 1 or len(numeric) < 3 or is_label:
             break
         first -= 1
-    return first + 1 if first + 1 < len(rows) and _numbers_the_columns(rows[first], rows[first + 1]) else first
+    if first + 1 < len(rows) and _numbers_the_columns(rows[first], rows[first + 1]):
+        return first + 1
+    return first
 
 
 def _numbers_the_columns(cells: list[str], below: list[str]) -> bool:
@@ -178,11 +215,12 @@ def _names(preamble: list[str], first_row: list[str], separator: str) -> list[st
         cells = split_line(line.lstrip("#% \ufeff"), separator)
         if filled == 1 and separator == SPACES and not comment:
             cells = [line.strip().strip('"')]
-        if len(cells) in (filled, len(first_row), filled + 1 if cells[-1:] == [""] else 0):
+        ends_in_separator = len(cells) == filled + 1 and cells[-1] == ""
+        if len(cells) in (filled, len(first_row)) or ends_in_separator:
             if 2 * sum(map(bool, cells)) >= filled and (filled <= 2 or sum(map(bool, cells)) > 1):
                 candidates.append(cells)
         elif len(cells) == filled - 1 > 1 and not comment and first_row[0] in ("0", "1"):
             candidates.append(["", *cells])  # R gives its row numbers no name
     # A row of units under the names repeats itself.
     distinct = [cells for cells in candidates if 2 * len(set(cells)) > len(cells) + 1 or len(set(cells)) == len(cells)]
-    return (distinct or candidates)[-1] if candidates else None
+    return next(reversed(distinct or candidates), None)

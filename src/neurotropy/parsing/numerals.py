@@ -31,7 +31,9 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
     text = cell.strip().translate(_PLAIN)
     if not (found := _PATTERNS[decimal].fullmatch(text)):
         return None
-    number = float((text.replace(found["group"], "") if found["group"] else text).replace(",", "."))
+    if found["group"]:
+        text = text.replace(found["group"], "")
+    number = float(text.replace(",", "."))
     return number if math.isfinite(number) else None
 
 
@@ -41,7 +43,9 @@ def is_number(cell: str) -> bool:
 
 def resembles_number(cell: str) -> bool:
     """Tell whether a cell is a number, or one in an accountant's style that is not read: (1.5) or 1.5-."""
-    return is_number(cell.removesuffix("-") if cell[:1] != "(" else cell[1:].removesuffix(")"))
+    if cell.startswith("("):
+        return is_number(cell[1:].removesuffix(")"))
+    return is_number(cell.removesuffix("-"))
 
 
 def is_missing(cell: str) -> bool:

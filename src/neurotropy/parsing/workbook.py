@@ -10,8 +10,14 @@ from typing import Any
 
 from neurotropy import limits
 from neurotropy.errors import InputError
+from neurotropy.parsing import codes
 
-Rows = list[tuple[int, list[str]]]
+Rows = list[tuple[int, list[str]]]  # each row's number as a spreadsheet shows it, and its cells
+WORKBOOK_MARK = b"PK\x03\x04"
+
+
+class TypedText(str):
+    """A cell that the workbook holds as text. A number in it is in its writer's locale, and not in ours."""
 
 
 def read_workbook(content: bytes, path: Path) -> dict[str, Rows]:
@@ -26,7 +32,9 @@ def read_workbook(content: bytes, path: Path) -> dict[str, Rows]:
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in any of the zip, XML and workbook readers
-        raise InputError(f"{path} cannot be read as an Excel workbook ({error}). Save it as .xlsx or CSV.") from None
+        raise InputError(
+            f"{path} cannot be read as an Excel workbook ({error}). Save it as .xlsx or CSV.", code=codes.FILE_UNOPENED
+        ) from None
     return {page.title: _rows(page, path) for page in book.worksheets if page.sheet_state == "visible"}
 
 
@@ -50,4 +58,6 @@ def _text(cell: Any) -> str:
         return f"{value:.15g}"
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, str):
+        return TypedText(value)
     return "" if value is None else str(value)

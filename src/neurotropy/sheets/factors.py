@@ -10,7 +10,7 @@ from neurotropy.errors import Problems, listing
 from neurotropy.parsing.delimited import level_key, read_numbers
 from neurotropy.parsing.numerals import is_number
 
-SHEET_COLUMNS = ["file", "subject", "start", "stop", "annotation", "events", "fs", "unit", "channels"]
+SHEET_COLUMNS = ["file", "subject", "start", "stop", "annotation", "events", "fs", "unit", "channels", "channel_names"]
 # The result tables hold these beside the factors.
 RESERVED = frozenset(
     {"recording", "channel", "measure", "band", "scale", "duration", "value", "flag", "n_epochs", "n_undefined"}

@@ -51,6 +51,7 @@ class SheetRow:
     unit: str | None
     channels: list[str] | None
     selection: Selection
+    channel_names: list[str] | None = None  # for a file that has none
 
 
 @dataclass(frozen=True)
@@ -170,8 +171,9 @@ def _convert(cells: dict[str, Any], numbers: dict[str, float | None]) -> list[st
                 f"`fs` is {text[:40]!r}. Give samples per second, up to {limits.RATE.most:,}: a number such as 256, "
                 "or one for each variable, as in EEG=125, bis=0.2."
             )
-    if cells["channels"]:
-        cells["channels"] = _names(cells["channels"])
+    for name in ("channels", "channel_names"):
+        if cells[name]:
+            cells[name] = _names(cells[name])
     return faults
 
 
@@ -238,6 +240,7 @@ def _rows(cells: list[dict[str, Any]], find: Callable[[str], Path], problems: Pr
             row["unit"],
             row["channels"],
             Selection(row["start"], row["stop"], row["annotation"], find(row["events"]) if row["events"] else None),
+            row["channel_names"],
         )
         for row, path, name in zip(cells, paths, names, strict=True)
     ]

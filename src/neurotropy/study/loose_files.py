@@ -18,13 +18,15 @@ def plan_files(sheet: Sheet, settings: dict[str, Any], output: Path) -> Plan:
     return Plan(study, sheet, recipe_of(study, Path.cwd()), [], output, Problems())
 
 
-def sheet_of_files(files: list[Path], *, fs: float | None, unit: str | None, channels: list[str] | None) -> Sheet:
+def sheet_of_files(
+    files: list[Path], *, fs: float | None, unit: str | None, channels: list[str] | None, names: list[str] | None = None
+) -> Sheet:
     """Return a sheet in which each file is a subject. A folder stands for the recordings in it."""
     paths = list(dict.fromkeys(path.absolute() for given in files for path in _expand(given)))
-    names, stems = Counter(path.name for path in paths), Counter(path.stem for path in paths)
+    namesakes, stems = Counter(path.name for path in paths), Counter(path.stem for path in paths)
     rows = []
     for path in paths:
-        recording = path.name if names[path.name] == 1 else path.as_posix()
+        recording = path.name if namesakes[path.name] == 1 else path.as_posix()
         subject = path.stem if stems[path.stem] == 1 else recording
         rows.append(
             SheetRow(
@@ -35,6 +37,7 @@ def sheet_of_files(files: list[Path], *, fs: float | None, unit: str | None, cha
                 unit=unit,
                 channels=channels,
                 selection=Selection(),
+                channel_names=names,
             )
         )
     return Sheet(rows, pd.DataFrame({"recording": [r.recording for r in rows], "subject": [r.subject for r in rows]}))
