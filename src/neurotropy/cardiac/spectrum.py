@@ -20,10 +20,12 @@ _RATE = 4.0  # Hz, of the resampled intervals
 _LONGEST_HOLE = 5.0  # seconds that the spline may bridge: an ectopic beat or two
 _LEAST_SOUND = {"welch": 0.8, "lomb": 0.5}  # the share of a segment that sound intervals must cover
 _LEAST_INTERVALS = 10
+_CYCLES = 4  # of a band's lower edge, that a segment must hold
+_ENOUGH_FOR_VLF = 270.0  # seconds: it is customary to report it from five minutes, which is a single cycle
 
 
 class _Spectra(NamedTuple):
-    """``density`` is (segments, frequencies) in s²/Hz, from 0 Hz in steps of ``step``. Each segment lasts ``seconds``."""
+    """``density`` is (segments, frequencies) in s²/Hz, from 0 Hz in steps of ``step``."""
 
     density: Floats
     step: float
@@ -156,8 +158,8 @@ def _detrended(values: Floats, clock: Floats, detrend: str) -> Floats:
 
 def _mean_power(spectra: Iterator[_Spectra], edges: Floats) -> Floats:
     """Return each band's area, as the mean over the segments that are long enough for it, weighted by their length."""
-    slowest_cycle = 1 / np.maximum(edges[:, 0], BANDS["VLF"][0])
-    needed = np.minimum(4 * slowest_cycle, 270)
+    lower, upper = edges.T
+    needed = np.maximum(_CYCLES / np.maximum(lower, _CYCLES / _ENOUGH_FOR_VLF), _CYCLES / upper)
     total, weight = np.zeros((2, len(edges)))
     for density, step, seconds in spectra:
         summed = density.sum(axis=0)

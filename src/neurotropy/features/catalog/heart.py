@@ -43,7 +43,7 @@ MEASURES = [
     _of_heart(
         variability.poincare,
         title="Poincaré spread",
-        meaning="SD1 and SD2 in ms, the spread across and along the plot of each RR interval against the last; and their ratio.",
+        meaning="The spread of each RR interval plotted against the last, in ms: SD1 across, SD2 along; and SD1/SD2.",
         least_length="3 intervals",
         axis=Axis("band", lambda options: variability.POINCARE_PARTS),
     ),
