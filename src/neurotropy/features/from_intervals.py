@@ -12,7 +12,7 @@ from neurotropy.cardiac.detection import LOWEST_RATE, BeatStream
 from neurotropy.cardiac.intervals import Intervals, flag_rr, rr_intervals
 from neurotropy.cleaning.epochs import Epoching, plan_epochs
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
-from neurotropy.errors import Code, InputError, Problems, listing
+from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.blocks import read_excerpt, split_blocks
 from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.columns import HEART
@@ -21,12 +21,6 @@ from neurotropy.features.windows import is_whole
 from neurotropy.recordings.beat_files import BeatSource
 from neurotropy.recordings.selection import Selection, choose
 from neurotropy.recordings.source import Source
-
-RATE_TOO_LOW = Code("rate_too_low_for_beats", "An ECG or breathing channel is sampled too slowly to time its cycles.")
-NO_HEARTBEAT = Code("no_heartbeat", "No heartbeat was found in the ECG channels.")
-INTERVALS_LEFT_OUT = Code(
-    "intervals_left_out", "Intervals across a gap, or beside an ectopic or doubtful beat, were left out."
-)
 
 _WORRYING_SHARE = 0.2
 
@@ -45,11 +39,7 @@ def find_intervals(source: Source, signal: CleanSignal, kind: str, problems: Pro
     """Return the heart's intervals, or each respiration channel's, on the file's clock. Log those that are flagged."""
     least = LOWEST_RATE if kind == "ecg" else breathing.LOWEST_RATE
     if signal.fs < least:
-        raise InputError(
-            f"{source.name}: {listing(signal.channels)} must be sampled at {least:g} Hz or more.",
-            code=RATE_TOO_LOW,
-            details={"channels": signal.channels, "least_fs": least},
-        )
+        raise InputError(f"{source.name}: {listing(signal.channels)} must be sampled at {least:g} Hz or more.")
     if isinstance(source, BeatSource):
         listed = flag_rr(source.times, gap=source.after_gap[1:], doubtful=source.doubtful, ectopic=source.ectopic)
         found = {HEART: _join([listed.between(s.start, s.start + s.n_samples / signal.fs) for s in signal.stretches])}
@@ -61,11 +51,7 @@ def find_intervals(source: Source, signal: CleanSignal, kind: str, problems: Pro
         if flagged := Counter(intervals.flags[intervals.flags != ""].tolist()):
             log = problems.warn if flagged.total() > _WORRYING_SHARE * len(intervals.flags) else problems.note
             reasons = listing(f"{count} {reason}" for reason, count in flagged.items())
-            log(
-                f"{flagged.total()} of {len(intervals.flags)} intervals of {name} were left out ({reasons}).",
-                code=INTERVALS_LEFT_OUT,
-                details={"channel": name, "intervals": len(intervals.flags), "left_out": flagged.total()},
-            )
+            log(f"{flagged.total()} of {len(intervals.flags)} intervals of {name} were left out ({reasons}).")
     return found
 
 
@@ -105,9 +91,7 @@ def _heartbeats(name: str, signal: CleanSignal) -> Intervals:
         reasons.append(beats.reason)
     if all(reasons):
         raise InputError(
-            f"{name}: no heartbeat was found in {listing(signal.channels)}. {reasons[0]} Check the channel.",
-            code=NO_HEARTBEAT,
-            details={"channels": signal.channels},
+            f"{name}: no heartbeat was found in {listing(signal.channels)}. {reasons[0]} Check the channel."
         )
     return _join(parts)
 

@@ -58,7 +58,7 @@ def sniff_layout(path: Path, problems: Problems, *, wordy: bool = False) -> Layo
     cells = [cell for row in rows[skip : skip + 100] for cell in row[:64]]
     cells += [cell for line in later[::2] for cell in split_line(line, separator)[:64]]
     decimal, doubtful = find_notation(cells)
-    if doubtful and decimal == ",":
+    if doubtful and decimal == "," and not wordy:  # a log's columns each settle their own notation
         problems.warn(
             f"{path.name}: the comma in {doubtful!r} was read as a decimal mark, not a mark of thousands.",
             code=codes.NUMBER_AMBIGUOUS,

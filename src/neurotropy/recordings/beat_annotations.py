@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurotropy.cardiac.scoring import BEAT_LABELS
-from neurotropy.errors import Code, InputError
+from neurotropy.errors import InputError
 from neurotropy.measures.flags import Floats
-
-ANNOTATIONS_UNREADABLE = Code("annotations_unreadable", "A WFDB annotation file is truncated, damaged or has no rate.")
+from neurotropy.recordings.beat_codes import ANNOTATIONS_UNREADABLE
 
 UNREADABLE = -1  # the subtype of a noise mark, "~", from which no lead can be read
 _SUFFIXES = (".atr", ".qrs", ".ann")

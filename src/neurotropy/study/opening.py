@@ -12,9 +12,8 @@ from neurotropy.sheets.sheet import SheetRow
 
 def open_row(row: SheetRow, kinds: list[str], problems: Problems, also: Sequence[str] = ()) -> list[Source]:
     if "ecg" in kinds and row.path.is_file():
-        tried = Problems(problems.recording)  # what is assumed on the way counts only if this is a file of beats
-        if beats := open_beats(row.path, fs=row.fs, unit=row.unit, channels=row.channels, problems=tried):
-            problems.extend(tried)
+        beats = open_beats(row.path, fs=row.fs, unit=row.unit, channels=row.channels, problems=problems)
+        if beats is not None:
             return [beats]
     channels = channels_to_open(kinds, row.channels)
     return open_sources(row.path, fs=row.fs, unit=row.unit, channels=channels, also=also, problems=problems)

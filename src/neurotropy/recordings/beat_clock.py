@@ -1,0 +1,89 @@
+"""Lay RR intervals on the clock that a device stamped them with, to find the beats that it lost.
+
+Some devices stamp each beat. Others stamp a packet as it arrives, up to a second late, so a late stamp is no loss.
+What tells the two apart is the *lag*, the stamp less the sum of the intervals so far: a loss raises it for good.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from neurotropy.measures.flags import Floats
+
+_NEAR = 10  # stamps, within which a packet that was held up is made good
+_PACKET = 1.0  # seconds between a strap's packets
+_COARSEST = 10.0  # seconds between stamps, past which they cannot place a loss
+# Seconds in a stamp's unit. Spreadsheets count days.
+_UNITS = (1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0, 86_400.0)
+
+
+def in_seconds(stamps: Floats, intervals: Floats, rate: float | None) -> Floats | None:
+    """Convert from the unit in which the stamps keep step with the intervals, if there is one."""
+    last = _last_of_each_stamp(stamps)
+    if len(last) < 3:
+        return None
+    stride = min(_NEAR, len(last) // 3)
+    elapsed, summed = (values[last][stride:] - values[last][:-stride] for values in (stamps, np.cumsum(intervals)))
+    if not (elapsed > 0).any():
+        return None
+    pace = np.quantile(summed[elapsed > 0] / elapsed[elapsed > 0], 0.75)  # losses only slow it
+    units = np.array([*_UNITS, 1 / (rate or 1)])
+    misfit = np.abs(np.log(pace / units))
+    return stamps * units[misfit.argmin()] if misfit.min() < np.log(3) else None
+
+
+def lost_before(intervals: Floats, stamps: Floats) -> Floats:
+    """Return the seconds lost before each interval. All are in seconds, and intervals of one packet share a stamp."""
+    lost, last = np.zeros(len(intervals)), _last_of_each_stamp(stamps)
+    if len(last) < 3 or np.median(np.diff(stamps[last])) > _COARSEST:
+        return lost
+    usual = np.median(intervals)
+    lag = _lag(intervals, stamps)[last]
+    ahead = sliding_window_view(np.pad(lag, (0, _NEAR - 1), mode="edge"), _NEAR)
+    rise = np.diff(ahead.min(axis=1))
+    is_loss = rise > usual / 2
+    if np.quantile(np.abs(np.diff(lag)), 0.25) > 0.02 * usual or len(last) < 0.98 * len(stamps):
+        # Stamped on arrival, the lag wanders by a packet or a beat. Only a loss takes it further.
+        behind = sliding_window_view(np.pad(lag, (_NEAR - 1, 0), mode="edge"), _NEAR)
+        reach = np.sort(ahead[1:], axis=1)[:, -3] - behind[:-1].min(axis=1)
+        is_loss &= reach > 1.2 * max(_PACKET, usual)
+    elif np.ptp(np.quantile(np.diff(stamps[last]), [0.25, 0.75])) < 0.25 * np.ptp(np.quantile(intervals, [0.25, 0.75])):
+        is_loss &= rise > 1.2 * _PACKET  # the same, in a heart that keeps pace with the packets
+    lost[last[:-1][is_loss] + 1] = rise[is_loss]
+    return lost
+
+
+def pace_against(intervals: Floats, stamps: Floats, lost: Floats) -> float:
+    """Return the time that passed on the clock for each second of intervals and losses, or 1 if too short to say."""
+    total = np.cumsum(intervals + lost)
+    if total[-1] < 60:
+        return 1.0
+    ends = np.array_split(np.arange(len(total)), 5)[::4]
+    first, last = ((np.median(stamps[end] - total[end]), np.median(total[end])) for end in ends)
+    return float(1 + (last[0] - first[0]) / (last[1] - first[1]))
+
+
+def held_intervals(values: Floats, seconds: Floats) -> tuple[Floats, Floats]:
+    """Return the intervals and their stamps from a column that repeats the last interval until the next beat.
+
+    Equal intervals in a row look like one, but for how long it is held.
+    """
+    firsts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    each, since = values[firsts], seconds[firsts]
+    counts = np.r_[1 + np.round((np.diff(since) - each[1:]) / each[:-1]), 1].astype(int)
+    counts[0] = 1  # the file starts at any moment
+    counts[(counts < 1) | (counts > 5)] = 1  # a monitor that has lost the beat goes on showing the last one
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    since[0] = since[min(1, len(since) - 1)] - each[min(1, len(since) - 1)]
+    intervals = np.repeat(each, counts)
+    return intervals, np.repeat(since, counts) + within * intervals
+
+
+def _last_of_each_stamp(stamps: Floats) -> np.ndarray:
+    return np.flatnonzero(np.diff(stamps, append=np.inf) != 0)
+
+
+def _lag(intervals: Floats, stamps: Floats) -> Floats:
+    """A stamp marks the end of its interval, or on some devices the start: whichever keeps the lag steadier."""
+    at_end = stamps - np.cumsum(intervals)
+    at_start = at_end + intervals
+    return min(at_end, at_start, key=lambda lag: float(np.median(np.abs(np.diff(lag)))))
