@@ -21,8 +21,8 @@ def test_the_folder_holds_the_documented_tables_with_the_right_values(tmp_path):
     results = nt.run(write_study(tmp_path / "étude one"), jobs=0)
     keys = ["recording", "subject", "condition", "channel", "measure", "band", "scale"]
     features = pd.read_parquet(results.folder / "features.parquet")
-    assert list(features) == [*keys, "start", "duration", "value", "flag"]
-    assert list(results.summary) == [*keys, "value", "n_epochs", "n_undefined", "flag"]
+    assert list(features) == [*keys, "start", "duration", "value", "flag", "surrogate"]
+    assert list(results.summary) == [*keys, "value", "n_epochs", "n_undefined", "flag", "surrogate"]
     assert list(results.problems) == ["recording", "level", "message", "code"]
     one = features.query("recording == 's0_rest.edf' and channel == 'C4'")
     epochs = nt.read(tmp_path / "étude one" / "s0_rest.edf").data[1].reshape(2, -1)
@@ -52,7 +52,7 @@ def test_bad_recordings_are_listed_and_the_others_finish(tmp_path):
     results = nt.run(study, jobs=0)
     errors = results.problems.query("level == 'error'")
     assert errors["recording"].tolist() == [f"s{number}_rest.edf" for number in range(4)]
-    assert all(name in message for name, _, message in errors.itertuples(index=False))
+    assert all(row.recording in row.message for row in errors.itertuples())
     assert set(results.statistics["n"]) == {3}
 
 
@@ -74,7 +74,7 @@ def test_one_electrode_has_one_name_across_the_cohort(tmp_path):
 
 def test_a_recording_listed_under_two_names_is_noticed(tmp_path):
     study = write_study(tmp_path)
-    (tmp_path / "s1_rest.edf").write_bytes((tmp_path / "s0_rest.edf").read_bytes())
+    (tmp_path / "s0_task.edf").write_bytes((tmp_path / "s0_rest.edf").read_bytes())
     assert "same as that of s0_rest.edf" in messages(nt.run(study, jobs=0), "warning")
 
 

@@ -8,7 +8,7 @@ from tests.study.cohorts import assert_same_tables, calls, edit_sheet, noise, pr
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
-PER_RECORDING = 6  # 3 channels of 2 epochs
+PER_RECORDING = 12  # 3 channels of 2 epochs, and a surrogate of each
 
 
 @pytest.fixture

@@ -22,6 +22,7 @@ SCHEMA = pa.schema(
         "duration": pa.float64(),
         "value": pa.float64(),
         "flag": _TEXT,
+        "surrogate": pa.float64(),
     }
 )
 
@@ -31,6 +32,8 @@ class Chunk:
     """``values`` and ``flags`` have shape (windows, channels, axis labels).
 
     ``start`` and ``duration``, in seconds on the file's clock, broadcast against (windows, channels).
+    ``surrogate`` is like ``values``, if they were taken on copies too. Half of the recording's windows lie before the
+    time ``middle``.
     """
 
     request: Request
@@ -39,6 +42,8 @@ class Chunk:
     duration: Floats
     values: Floats
     flags: Flags
+    surrogate: Floats | None = None
+    middle: float = np.nan
 
     def as_table(self) -> pa.Table:
         shape = self.values.shape
@@ -60,15 +65,19 @@ class Chunk:
             spread(self.duration, per_window=True),
             self.values.ravel(),
             text(self.flags.ravel(), FLAG_NAMES),
+            np.full(self.values.size, np.nan) if self.surrogate is None else self.surrogate.ravel(),
         ]
         return pa.table(columns, schema=SCHEMA)
 
 
 def axis_columns(request: Request) -> tuple[list[str], list[int | None]]:
     """Return the ``band`` and the ``scale`` of each place on a measure's last axis."""
-    labels, column = request.axis_labels, request.measure.axis and request.measure.axis.column
-    bands = [str(label) if column == "band" else "" for label in labels]
-    return bands, [int(label) if column == "scale" else None for label in labels]
+    labels, axis = request.axis_labels, request.measure.axis
+    if axis is None:
+        return [""], [None]
+    if axis.column == "band":
+        return [str(label) for label in labels], [None] * len(labels)
+    return [""] * len(labels), [int(label) for label in labels]
 
 
 def empty_chunk(request: Request, channels: Sequence[str], starts: Floats, seconds: float) -> Chunk:

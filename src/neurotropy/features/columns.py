@@ -4,8 +4,8 @@ import pandas as pd
 
 IDENTITY = ["recording", "subject"]
 KEYS = ["channel", "measure", "band", "scale"]
-FEATURE_COLUMNS = [*KEYS, "start", "duration", "value", "flag"]
-SUMMARY_COLUMNS = [*KEYS, "value", "n_epochs", "n_undefined", "flag"]
+FEATURE_COLUMNS = [*KEYS, "start", "duration", "value", "flag", "surrogate"]
+SUMMARY_COLUMNS = [*KEYS, "value", "n_epochs", "n_undefined", "flag", "surrogate"]
 OWN_COLUMNS = frozenset([*IDENTITY, *FEATURE_COLUMNS, *SUMMARY_COLUMNS])
 
 ALL_CHANNELS = "all"  # the channel of a value that is computed from all channels at once

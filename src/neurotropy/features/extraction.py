@@ -1,33 +1,41 @@
 """From a recording's sources to chunks of the feature table, in one pass over each signal."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from neurotropy.cardiac.intervals import Intervals
-from neurotropy.cleaning.epochs import Epoching
+from neurotropy.cleaning.epochs import Epoching, choose_events
 from neurotropy.cleaning.pipeline import Cleaning, clean
 from neurotropy.cleaning.stretches import CleanSignal
-from neurotropy.errors import InputError, Problems, listing
-from neurotropy.features.blocks import Block, read_excerpt, span, split_blocks
+from neurotropy.errors import InputError, Problems, suggest
+from neurotropy.features import codes
 from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.columns import ALL_CHANNELS
-from neurotropy.features.from_intensity import IntensityPass, Reading
-from neurotropy.features.from_intervals import find_intervals, listed_beats_signal, measure_intervals
-from neurotropy.features.from_samples import measure_windows
+from neurotropy.features.copies import TILE_SECONDS
+from neurotropy.features.from_intensity import Reading
+from neurotropy.features.from_intervals import find_intervals, listed_beats_signal
+from neurotropy.features.from_samples import SamplePass, failure_logged
+from neurotropy.features.from_series import SeriesPass, Spans
 from neurotropy.features.requests import Request, of_suppression
-from neurotropy.features.windows import Windows, is_whole, plan_windows
+from neurotropy.features.routing import only_channel
+from neurotropy.features.windows import (
+    Windows,
+    is_whole,
+    middle_of_signal,
+    middle_of_windows,
+    plan_halves,
+    plan_windows,
+)
 from neurotropy.measures.activation import Timing
-from neurotropy.measures.envelope import Demodulator
 from neurotropy.measures.flags import Flag
+from neurotropy.measures.intensity import Level
 from neurotropy.recordings.beat_files import BeatSource
-from neurotropy.recordings.selection import Selection
+from neurotropy.recordings.choice import KINDS
+from neurotropy.recordings.selection import Selection, annotations_of
 from neurotropy.recordings.source import Source
-from neurotropy.threads import map_threads
 
 
 @dataclass(frozen=True)
@@ -41,121 +49,126 @@ class Recipe:
 
     @property
     def kinds(self) -> list[str]:
-        """The kinds of signal that the measures take."""
-        return sorted({request.measure.signal for request in self.requests}, key=lambda kind: (kind != "eeg", kind))
+        """The signals that the measures take: EEG first, then other kinds of channel, then channels by name."""
+        signals = {request.signal for request in self.requests}
+        return sorted(signals, key=lambda kind: (kind != "eeg", kind not in KINDS, kind))
 
     @property
     def references(self) -> list[str]:
         """The channels that cleaning needs, though they are not measured."""
         return self.cleaning.references if "eeg" in self.kinds else []
 
+    @property
+    def takes_intervals(self) -> bool:
+        return any(request.input == "intervals" for request in self.requests)
+
     def only(self, kind: str) -> "Recipe":
-        return replace(self, requests=[request for request in self.requests if request.measure.signal == kind])
+        return replace(self, requests=[request for request in self.requests if request.signal == kind])
+
+    def cleaning_of(self, kind: str, source: Source) -> Cleaning:
+        """Return the cleaning of a source that was routed to this signal. ``[clean]`` is about EEG."""
+        if kind == "eeg" or (kind not in KINDS and source.kinds[0] == "eeg"):
+            return self.cleaning
+        return Cleaning()
+
+
+class Cleaned(NamedTuple):
+    """The channels of one rate, before and after cleaning, and their intervals if a measure takes those."""
+
+    source: Source
+    cleaning: Cleaning
+    signal: CleanSignal
+    intervals: dict[str, Intervals]
 
 
 class Extraction:
-    """The measuring of one kind of signal in one recording. Its requests all take that kind.
+    """The measuring of one signal of one recording. The recipe's requests all take that signal.
 
     Each measure has its own log, because its values are cached apart from the others'.
     """
 
     def __init__(self, sources: list[Source], recipe: Recipe, selection: Selection, problems: Problems) -> None:
-        self._recipe, self.kind = recipe, recipe.requests[0].measure.signal
-        cleaning = recipe.cleaning if self.kind == "eeg" else Cleaning()  # [clean] is about EEG
-        self.signals: list[CleanSignal] = []
-        self._intervals: list[dict[str, Intervals]] = []
+        self._recipe, self.kind = recipe, recipe.requests[0].signal
+        self._onsets: list[float] = []
+        if recipe.epoching.around:
+            self._onsets, selection = choose_events(annotations_of(sources[0], selection, problems), selection)
+        self.cleaned: list[Cleaned] = []
         failures = []
         for source in sources:  # one rate that cannot be used costs only itself
             try:
-                if self.kind == "ecg" and self.signals:
-                    raise InputError(
-                        f"Beats come from the leads of one rate, so those at {source.fs:g} Hz are left out."
-                    )
-                signal = clean_source(source, cleaning, selection, problems)
-                timed = any(request.measure.input == "intervals" for request in recipe.requests)
-                self._intervals.append(find_intervals(source, signal, self.kind, problems) if timed else {})
-                self.signals.append(signal)
+                self.cleaned.append(self._clean(source, selection, problems))
             except InputError as error:
                 failures.append(error)
-        if not self.signals:
+        if not self.cleaned:
             raise failures[0]
         for failure in failures:
-            problems.warn(str(failure))
+            problems.caught(failure, level="warning")
         self.logs = {request.label: Problems(problems.recording) for request in recipe.requests}
-        for label in of_suppression(recipe.requests) if cleaning.asr else []:
+        for label in of_suppression(recipe.requests) if recipe.cleaning.asr else []:
             self.logs[label].warn(
                 f"Artifact subspace reconstruction takes bursts for artifacts, which distorts {label} in "
-                "discontinuous EEG. Measure it with `asr = false`."
+                "discontinuous EEG. Measure it with `asr = false`.",
+                code=codes.SUPPRESSION_AFTER_ASR,
+                details={"measure": label},
             )
 
-    def quality(self) -> list[dict[str, Any]]:
-        """Return, per rate, the seconds asked for, kept, and lost to each reason."""
-        return [
-            {"signal": self.kind, "fs": signal.fs, "n_channels": len(signal.channels), "selected": signal.selected}
-            | {"kept": max(0.0, signal.selected - sum(signal.losses.values()))}
-            | {f"lost_{reason}": seconds for reason, seconds in signal.losses.items()}
-            for signal in self.signals
-        ]
+    def chunks(self, labels: Collection[str] | None = None, *, halves: bool = False) -> Iterator[Chunk]:
+        """Yield those measures' values, or all. ``halves`` adds the chunks of twins, which are not for the table."""
+        wanted = [request for request in self._recipe.requests if labels is None or request.label in labels]
+        for request in wanted:
+            self._check_channel(request)
+        for cleaned in self.cleaned:
+            recipe = replace(self._recipe, requests=[request for request in wanted if self._takes(request, cleaned)])
+            yield from measure_signal(
+                cleaned.signal,
+                recipe,
+                self.logs,
+                intervals=cleaned.intervals,
+                slow=cleaned.source.kinds[0] == "slow" and self.kind not in ("eeg", "ecg", "resp"),
+                onsets=self._onsets,
+                halves=halves,
+            )
 
-    def chunks(self) -> Iterator[Chunk]:
-        for signal, intervals in zip(self.signals, self._intervals, strict=True):
-            yield from self._measure(signal, intervals)
+    def _clean(self, source: Source, selection: Selection, problems: Problems) -> Cleaned:
+        if self.kind == "ecg" and self.cleaned:
+            raise InputError(
+                f"Beats come from the leads of one rate, so those at {source.fs:g} Hz are left out.",
+                code=codes.RATE_LEFT_OUT,
+                details={"fs": source.fs},
+            )
+        cleaning = self._recipe.cleaning_of(self.kind, source)
+        signal = clean_source(source, cleaning, selection, problems)
+        if self._recipe.takes_intervals or isinstance(source, BeatSource):
+            return Cleaned(source, cleaning, signal, find_intervals(source, signal, self.kind, problems))
+        return Cleaned(source, cleaning, signal, {})
 
-    def _measure(self, signal: CleanSignal, intervals: dict[str, Intervals]) -> Iterator[Chunk]:
-        direct: list[tuple[Request, Windows]] = []
-        readings: dict[Demodulator, list[Reading]] = defaultdict(list)
-        for request in self._recipe.requests:
-            log, measure = self.logs[request.label], request.measure
-            if measure.input in ("channels", "losses") and signal is not self.signals[0]:
-                log.note(f"{request.name} takes the channels of one rate, so it leaves out those at {signal.fs:g} Hz.")
-            elif measure.input == "intervals":
-                yield from measure_intervals(request, signal, intervals, log)
-            elif measure.input == "losses":
-                yield _measure_losses(request, signal)
-            elif measure.from_intensity is None:
-                direct.append((request, plan_windows(signal, request, self._recipe.epoching, log)))
-            else:
-                reader = measure.from_intensity(signal.fs, **request.arguments)
-                pooled = isinstance(reader, Timing) and is_whole(request)
-                windows = None if pooled else plan_windows(signal, request, self._recipe.epoching, log)
-                readings[reader.filters].append(Reading(request, reader, windows))
-        passes = [IntensityPass(signal, filters, shared, self.logs) for filters, shared in readings.items()]
+    def _check_channel(self, request: Request) -> None:
+        if request.channel and not any(only_channel(each.signal, request.channel) for each in self.cleaned):
+            names = [name for each in self.cleaned for name in each.signal.channels]
+            self.logs[request.label].error(
+                f"{request.name} is to be taken on {request.channel}, but there is no such channel after cleaning. "
+                f"{suggest(request.channel, names)}",
+                code=codes.NO_SUCH_SIGNAL,
+                details={"signal": request.channel},
+            )
 
-        def measure_block(block: Block) -> list[Chunk]:
-            work = [(request, plan) for request, windows in direct for plan in block.own(windows[block.index])]
-            spans = [span([plan]) for _, plan in work] + [each.needs(block) for each in passes]
-            if not spans:
-                return []
-            excerpt = read_excerpt(block.stretch, min(first for first, _ in spans), max(stop for _, stop in spans))
-            chunks = [chunk for each in passes for chunk in each.measure(block, excerpt)]
-            for request, plan in work:
-                try:
-                    chunks.append(measure_windows(request, signal, block, plan, excerpt))
-                    _warn_of_low_rate(chunks[-1], signal.fs, self.logs[request.label])
-                except ValueError as error:  # an option that this rate rules out, or a fault of the user's function
-                    self.logs[request.label].error(f"{request.name} could not be computed: {error}")
-            return chunks
-
-        for chunks in map_threads(measure_block, split_blocks(signal) if direct or passes else ()):
-            yield from chunks
-        for each in passes:
-            yield from each.finish()
-
-
-def _warn_of_low_rate(chunk: Chunk, fs: float, problems: Problems) -> None:
-    lost = (chunk.flags == Flag.ABOVE_NYQUIST).any(axis=(0, 1))
-    if bands := [str(band) for band in compress(chunk.request.axis_labels, lost) if band is not None]:
-        problems.warn(
-            f"At {fs:g} Hz, {chunk.request.name} is undefined in {listing(bands)}, past half of the sampling rate: "
-            "use a higher rate, or lower bands."
-        )
-
-
-def _measure_losses(request: Request, signal: CleanSignal) -> Chunk:
-    chunk = empty_chunk(request, [ALL_CHANNELS], np.array([signal.stretches[0].start]), signal.selected)
-    shares = {reason: seconds / signal.selected for reason, seconds in signal.losses.items()}
-    chunk.values[:], chunk.flags[:] = request.measure.function(shares), Flag.OK
-    return chunk
+    def _takes(self, request: Request, cleaned: Cleaned) -> bool:
+        log, fs = self.logs[request.label], cleaned.signal.fs
+        if isinstance(cleaned.source, BeatSource) and request.input not in ("intervals", "losses"):
+            log.error(
+                f'{request.name} takes the ECG itself, and this is a list of beats. For its intervals, give on = "rr".',
+                code=codes.NO_SUCH_SIGNAL,
+                details={"signal": "ecg"},
+            )
+            return False
+        if request.input in ("channels", "pairs", "losses") and cleaned is not self.cleaned[0] and not request.channel:
+            log.note(
+                f"{request.name} takes the channels of one rate, so it leaves out those at {fs:g} Hz.",
+                code=codes.RATE_LEFT_OUT,
+                details={"measure": request.name, "fs": fs},
+            )
+            return False
+        return True
 
 
 def clean_source(source: Source, cleaning: Cleaning, selection: Selection, problems: Problems) -> CleanSignal:
@@ -167,6 +180,118 @@ def clean_source(source: Source, cleaning: Cleaning, selection: Selection, probl
     if not signal.stretches:
         raise InputError(
             f"{source.name} has no usable signal at {source.fs:g} Hz: all of the chosen time is missing, dead or "
-            "rejected. Check it with `neurotropy inspect`, and check the [clean] settings."
+            "rejected. Check it with `neurotropy inspect`, and check the [clean] settings.",
+            code=codes.NO_USABLE_SIGNAL,
         )
     return signal
+
+
+def measure_signal(
+    signal: CleanSignal,
+    recipe: Recipe,
+    logs: dict[str, Problems],
+    *,
+    intervals: dict[str, Intervals] | None = None,
+    slow: bool = False,
+    windows: Mapping[str, Windows] | None = None,
+    onsets: Sequence[float] = (),
+    halves: bool = False,
+) -> Iterator[Chunk]:
+    """Yield the recipe's values for one clean signal. A measure that fails is logged, and costs only itself.
+
+    ``slow`` says that the channels are vital signs, which ``on`` takes as series with breaks. ``windows``, by label,
+    replace those that would be planned. ``onsets`` are the events of ``around``.
+    """
+    for channel in dict.fromkeys(request.channel for request in recipe.requests):
+        own = only_channel(signal, channel) if channel else signal
+        if own is None:
+            continue
+        measuring = _Measuring(own, recipe, logs, windows or {}, onsets, halves)
+        requests = [request for request in recipe.requests if request.channel == channel]
+        of_intervals = [request for request in requests if request.input == "intervals"]
+        of_slow = [request for request in requests if slow and request.on and request.input == "rows"]
+        of_losses = [request for request in requests if request.input == "losses"]
+        yield from measuring.of_series(of_intervals, intervals or {})
+        yield from measuring.of_series(of_slow, {})
+        yield from map(measuring.of_losses, of_losses)
+        yield from measuring.of_samples([each for each in requests if each not in of_intervals + of_slow + of_losses])
+
+
+@dataclass(frozen=True)
+class _Measuring:
+    """Plans each measure's windows in one signal, and hands them to the pass that serves its kind of input."""
+
+    signal: CleanSignal
+    recipe: Recipe
+    logs: dict[str, Problems]
+    given: Mapping[str, Windows]
+    onsets: Sequence[float]
+    halves: bool
+
+    def of_losses(self, request: Request) -> Chunk:
+        signal = self.signal
+        chunk = empty_chunk(
+            request, [request.channel or ALL_CHANNELS], np.array([signal.stretches[0].start]), signal.selected
+        )
+        shares = {reason: seconds / signal.selected for reason, seconds in signal.losses.items()}
+        chunk.values[:], chunk.flags[:] = request.measure.function(shares), Flag.OK
+        return chunk
+
+    def of_series(self, requests: list[Request], intervals: dict[str, Intervals]) -> Iterator[Chunk]:
+        series = SeriesPass(self.signal, intervals, self.recipe.surrogates)
+        for request in requests:
+            log = self.logs[request.label]
+            with failure_logged(request, self.logs):
+                if request.label in self.given:
+                    planned = self._as_spans(self.given[request.label])
+                else:
+                    planned = [series.plan(request, self.recipe.epoching, log, self.onsets)]
+                for spans in planned:
+                    yield from series.chunks(request, spans, log, halves=self.halves)
+
+    def of_samples(self, requests: list[Request]) -> Iterator[Chunk]:
+        direct: list[tuple[Request, Windows]] = []
+        readings: list[Reading] = []
+        middles: dict[tuple[str, bool], float] = {}
+        for request in requests:
+            with failure_logged(request, self.logs):
+                if request.measure.from_intensity is None:
+                    direct.append((request, self._windows(request)))
+                else:
+                    readings += self._readings(
+                        request, request.measure.from_intensity(self.signal.fs, **request.arguments)
+                    )
+        for request, windows in [*direct, *((each.request, each.windows) for each in readings if each.windows)]:
+            middle = middle_of_signal(self.signal) if request.halved else middle_of_windows(self.signal, windows)
+            middles[request.label, request.halved] = middle
+        for chunk in SamplePass(self.signal, direct, readings, self.recipe.surrogates, self.logs).chunks():
+            yield replace(chunk, middle=middles.get((chunk.request.label, chunk.request.halved), np.nan))
+
+    def _windows(self, request: Request) -> Windows:
+        if request.label in self.given:
+            return self.given[request.label]
+        return plan_windows(self.signal, request, self.recipe.epoching, self.logs[request.label], self.onsets)
+
+    def _readings(self, request: Request, reader: Level | Timing) -> list[Reading]:
+        tile = round(TILE_SECONDS * self.signal.fs)
+        if isinstance(reader, Timing) and is_whole(request):
+            readings = [Reading(request, reader, None, tile)]
+            if self.halves:
+                readings.append(Reading(replace(request, halved=True), reader, plan_halves(self.signal)))
+            return readings
+        windows = self._windows(request)
+        if isinstance(reader, Timing) or is_whole(request):
+            return [Reading(request, reader, windows, tile)]
+        if self.recipe.epoching.around:  # tiles would blur what sets an event's epoch apart from the time around it
+            return [Reading(request, reader, windows)]
+        return [
+            Reading(request, reader, windows, max((plan.length for plans in windows for plan in plans), default=tile))
+        ]
+
+    def _as_spans(self, windows: Windows) -> list[Spans]:
+        fs, spans = self.signal.fs, []
+        for stretch, plans in zip(self.signal.stretches, windows, strict=True):
+            for plan in plans:
+                starts = stretch.start + plan.starts / fs
+                spans.append(Spans(starts, starts + plan.length / fs, plan.length / fs))
+        return spans

@@ -38,8 +38,8 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         """Check the measures, and note the channels and the rate."""
         requests = resolve_measures(self.measures)
         for request in requests:
-            if request.measure.input not in ("rows", "channels") or request.window is not None:
-                raise ValueError(f"measures must be of single epochs, with no window, got {request.label!r}.")
+            if request.measure.input in ("intervals", "losses") or request.window or request.on:
+                raise ValueError(f"measures must be of single epochs, with no window or on, got {request.label!r}.")
         data, names, self.fs_ = self._unpack(X)
         if self.fs_ is None and (needy := [request.label for request in requests if request.measure.needs_fs]):
             raise ValueError(f"fs must be given for {listing(needy)}, got None.")
@@ -76,10 +76,11 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         return tags
 
     def _columns(self, request: Request, data: Floats) -> Floats:
-        if request.measure.input == "channels":
-            values, flags = map(np.array, zip(*(request.compute(epoch, self.fs_) for epoch in data), strict=True))
-        else:
+        if request.input == "rows":
             values, flags = request.compute(data, self.fs_)
+        else:
+            epochs = [request.compute(epoch, self.fs_, channels=self.channels_) for epoch in data]
+            values, flags = map(np.array, zip(*epochs, strict=True))
         return deliver(request.label, values, flags).reshape(len(data), -1)
 
     def _unpack(self, X: Any) -> tuple[Floats, list[str] | None, float | None]:

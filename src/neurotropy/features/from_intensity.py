@@ -8,6 +8,7 @@ import numpy as np
 
 from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.errors import Problems, listing
+from neurotropy.features import codes
 from neurotropy.features.blocks import Block, Excerpt, read_excerpt, span, split_blocks
 from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.requests import Request
@@ -16,37 +17,34 @@ from neurotropy.measures.activation import Timing
 from neurotropy.measures.envelope import Demodulator, Samples
 from neurotropy.measures.flags import Flag
 from neurotropy.measures.intensity import Level
+from neurotropy.recordings.runs import overlapping
 from neurotropy.threads import map_threads
 
 Run = tuple[int, int, int]  # stretch, channel, and the run's first sample
 
 
 class Reading(NamedTuple):
-    """A request, how it is read from intensity, and its windows, which are None for one value per recording."""
+    """A request, how it is read from intensity, and its windows, which are None for one value per recording.
+
+    Its surrogate is a continuous copy of tiles of ``tile`` samples or, without that, a copy of each window.
+    """
 
     request: Request
     reader: Level | Timing
     windows: Windows | None
+    tile: int | None = None
 
 
 class IntensityPass:
     """All readings that share one bank and one smoothing. Of a block, only its peak times are kept."""
 
     def __init__(
-        self, signal: CleanSignal, filters: Demodulator, readings: list[Reading], logs: dict[str, Problems]
+        self, signal: CleanSignal, filters: Demodulator, readings: list[Reading], means: dict[Run, float]
     ) -> None:
-        self._signal, self._filters = signal, filters
+        self._signal, self._filters, self._means = signal, filters, means
         self._levels = [reading for reading in readings if isinstance(reading.reader, Level)]
         self._timings = [reading for reading in readings if isinstance(reading.reader, Timing)]
-        self._means = _means_of_long_runs(signal)
         self._peaks: dict[Run, dict[int, list[Samples]]] = defaultdict(dict)  # by run, block and band
-        for reading in [] if filters.defined.all() else readings:
-            lost = [label for label, kept in zip(filters.bank.labels, filters.defined, strict=True) if not kept]
-            logs[reading.request.label].warn(
-                f"At {signal.fs:g} Hz the bands {listing(lost)} pass half of the sampling rate, so they and the "
-                f"measures that need them are undefined: use a rate of at least "
-                f"{np.ceil(2 * filters.bank.cutoffs.max()):g} Hz, or design a lower bank with `neurotropy filterbank`."
-            )
 
     def needs(self, block: Block) -> tuple[int, int]:
         """Return the samples that `measure` reads for this block."""
@@ -87,11 +85,11 @@ class IntensityPass:
 
     def finish(self) -> Iterator[Chunk]:
         """Yield the measures of peak times, once all blocks are done."""
-        for request, timing, windows in self._timings:
-            if isinstance(timing, Timing):
-                yield from (
-                    [self._pooled(request, timing)] if windows is None else self._windowed(request, timing, windows)
-                )
+        for request, timing, windows, _ in self._timings:
+            if isinstance(timing, Timing) and windows is None:
+                yield self._pooled(request, timing)
+            elif isinstance(timing, Timing) and windows is not None:
+                yield from self._windowed(request, timing, windows)
 
     def _empty(self, request: Request, starts: np.ndarray, length: int) -> Chunk:
         return empty_chunk(request, self._signal.channels, starts, length / self._signal.fs)
@@ -128,14 +126,26 @@ class IntensityPass:
         for index, stretch in enumerate(self._signal.stretches):
             for plan in windows[index]:
                 chunk = self._empty(request, stretch.start + plan.starts / fs, plan.length)
-                for channel, runs in enumerate(stretch.usable):
-                    for first, stop in runs.tolist():
+                span_of_plan = span([plan])
+                for channel in np.flatnonzero(plan.usable.any(axis=1)).tolist():
+                    for first, stop in overlapping(stretch.usable[channel], *span_of_plan).tolist():
                         peaks = self._peaks_of((index, channel, first))
                         for i in np.flatnonzero(plan.usable[channel] & (first <= plan.starts) & (plan.starts < stop)):
                             edges = plan.starts[i], plan.starts[i] + plan.length
                             inside = [[band[slice(*np.searchsorted(band, edges))]] for band in peaks]
                             chunk.values[i, channel], chunk.flags[i, channel] = timing.reduce(inside, plan.length / fs)
                 yield chunk
+
+
+def warn_of_lost_bands(filters: Demodulator, problems: Problems) -> None:
+    if lost := [label for label, kept in zip(filters.bank.labels, filters.defined, strict=True) if not kept]:
+        problems.warn(
+            f"At {filters.fs:g} Hz the bands {listing(lost)} pass half of the sampling rate, so they and the "
+            f"measures that need them are undefined: use a rate of at least "
+            f"{np.ceil(2 * filters.bank.cutoffs.max()):g} Hz, or design a lower bank with `neurotropy filterbank`.",
+            code=codes.BAND_UNDEFINED,
+            details={"bands": lost, "fs": filters.fs},
+        )
 
 
 def _faults(x: np.ndarray, starts: Samples, length: int, filters: Demodulator) -> np.ndarray:
@@ -158,7 +168,7 @@ def _runs_in(block: Block) -> list[tuple[int, int, int]]:
     ]
 
 
-def _means_of_long_runs(signal: CleanSignal) -> dict[Run, float]:
+def means_of_long_runs(signal: CleanSignal) -> dict[Run, float]:
     """Return the mean of each run in the stretches that take several blocks, since the lowest filter passes 0 Hz."""
 
     def shares(block: Block) -> list[tuple[Run, float]]:

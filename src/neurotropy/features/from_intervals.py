@@ -1,7 +1,6 @@
-"""Measures of the intervals between heartbeats or breaths."""
+"""Find the intervals between a signal's heartbeats or breaths, which from_series.py measures."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,17 +9,19 @@ from neurotropy.cardiac import breathing
 from neurotropy.cardiac.beats import Beats
 from neurotropy.cardiac.detection import LOWEST_RATE, BeatStream
 from neurotropy.cardiac.intervals import Intervals, flag_rr, rr_intervals
-from neurotropy.cleaning.epochs import Epoching, plan_epochs
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
-from neurotropy.errors import InputError, Problems, listing
+from neurotropy.errors import Code, InputError, Problems, listing
 from neurotropy.features.blocks import read_excerpt, split_blocks
-from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.columns import HEART
-from neurotropy.features.requests import Request
-from neurotropy.features.windows import is_whole
 from neurotropy.recordings.beat_files import BeatSource
 from neurotropy.recordings.selection import Selection, choose
 from neurotropy.recordings.source import Source
+
+RATE_TOO_LOW = Code("rate_too_low_for_beats", "An ECG or breathing channel is sampled too slowly to time its cycles.")
+NO_HEARTBEAT = Code("no_heartbeat", "No heartbeat was found in the ECG channels.")
+INTERVALS_LEFT_OUT = Code(
+    "intervals_left_out", "Intervals across a gap, or beside an ectopic or doubtful beat, were left out."
+)
 
 _WORRYING_SHARE = 0.2
 
@@ -39,7 +40,11 @@ def find_intervals(source: Source, signal: CleanSignal, kind: str, problems: Pro
     """Return the heart's intervals, or each respiration channel's, on the file's clock. Log those that are flagged."""
     least = LOWEST_RATE if kind == "ecg" else breathing.LOWEST_RATE
     if signal.fs < least:
-        raise InputError(f"{source.name}: {listing(signal.channels)} must be sampled at {least:g} Hz or more.")
+        raise InputError(
+            f"{source.name}: {listing(signal.channels)} must be sampled at {least:g} Hz or more.",
+            code=RATE_TOO_LOW,
+            details={"channels": signal.channels, "least_fs": least},
+        )
     if isinstance(source, BeatSource):
         listed = flag_rr(source.times, gap=source.after_gap[1:], doubtful=source.doubtful, ectopic=source.ectopic)
         found = {HEART: _join([listed.between(s.start, s.start + s.n_samples / signal.fs) for s in signal.stretches])}
@@ -51,33 +56,12 @@ def find_intervals(source: Source, signal: CleanSignal, kind: str, problems: Pro
         if flagged := Counter(intervals.flags[intervals.flags != ""].tolist()):
             log = problems.warn if flagged.total() > _WORRYING_SHARE * len(intervals.flags) else problems.note
             reasons = listing(f"{count} {reason}" for reason, count in flagged.items())
-            log(f"{flagged.total()} of {len(intervals.flags)} intervals of {name} were left out ({reasons}).")
+            log(
+                f"{flagged.total()} of {len(intervals.flags)} intervals of {name} were left out ({reasons}).",
+                code=INTERVALS_LEFT_OUT,
+                details={"channel": name, "intervals": len(intervals.flags), "left_out": flagged.total()},
+            )
     return found
-
-
-def measure_intervals(
-    request: Request, signal: CleanSignal, found: dict[str, Intervals], problems: Problems
-) -> Iterator[Chunk]:
-    """Yield one value per channel from all of its intervals, or one per window where the request has them."""
-    if is_whole(request):
-        seconds = sum(stretch.n_samples for stretch in signal.stretches) / signal.fs
-        chunk = empty_chunk(request, list(found), np.array([signal.stretches[0].start]), seconds)
-        for place, intervals in enumerate(found.values()):
-            chunk.values[0, place], chunk.flags[0, place] = request.compute(intervals.sound, None)
-        yield chunk
-        return
-    # A lead's dead time is already flagged in the intervals, and costs no window.
-    whole = [replace(stretch, usable=[np.array([[0, stretch.n_samples]])]) for stretch in signal.stretches]
-    plans = plan_epochs(replace(signal, stretches=whole), Epoching(seconds=request.window, step=request.step), problems)
-    for stretch, plan in zip(whole, plans, strict=True):
-        starts, seconds = stretch.start + plan.starts / signal.fs, plan.length / signal.fs
-        chunk = empty_chunk(request, list(found), starts, seconds)
-        for place, intervals in enumerate(found.values()):
-            for i, start in enumerate(starts):
-                inside = intervals.between(start, start + seconds).sound
-                chunk.values[i, place], chunk.flags[i, place] = request.compute(inside, None)
-        if len(starts):
-            yield chunk
 
 
 def _heartbeats(name: str, signal: CleanSignal) -> Intervals:
@@ -91,7 +75,9 @@ def _heartbeats(name: str, signal: CleanSignal) -> Intervals:
         reasons.append(beats.reason)
     if all(reasons):
         raise InputError(
-            f"{name}: no heartbeat was found in {listing(signal.channels)}. {reasons[0]} Check the channel."
+            f"{name}: no heartbeat was found in {listing(signal.channels)}. {reasons[0]} Check the channel.",
+            code=NO_HEARTBEAT,
+            details={"channels": signal.channels},
         )
     return _join(parts)
 

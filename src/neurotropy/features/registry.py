@@ -4,6 +4,7 @@ import inspect
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 Options = Mapping[str, Any]
@@ -11,9 +12,10 @@ Options = Mapping[str, Any]
 # What a study hands to the function:
 #   "rows"       epochs of shape (..., time); each channel gets its own value
 #   "channels"   one epoch of shape (channels, time); the value belongs to the channel "all"
+#   "pairs"      the same, but each channel gets its own value from them all
 #   "intervals"  the seconds between successive beats or breaths, NaN where an interval is not sound
 #   "losses"     the share of the recording's time that each reason for leaving out cost
-Input = Literal["rows", "channels", "intervals", "losses"]
+Input = Literal["rows", "channels", "pairs", "intervals", "losses"]
 
 # What a value stands for. Only "complexity" is also taken on surrogates, and the checks ask what could move each kind.
 Reflects = Literal["complexity", "spectrum", "amplitude", "suppression", "connectivity", "rhythm", "context"]
@@ -30,8 +32,9 @@ class Axis(NamedTuple):
 class Measure:
     """One registry entry.
 
-    The function's name is the measure's name, its keyword-only arguments are the options, and it is given the
-    sampling rate if its second positional argument is ``fs``.
+    The function's name is the measure's name, its keyword-only arguments are the options, and its positional arguments
+    after the first say what else it is given: ``fs``, the names of the ``channels``, or the ``times`` at which
+    intervals end.
     """
 
     function: Callable[..., Any]
@@ -55,10 +58,14 @@ class Measure:
     def name(self) -> str:
         return self.function.__name__
 
+    @cached_property
+    def needs(self) -> list[str]:
+        parameters = list(inspect.signature(self.function).parameters.values())[1:]
+        return [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY and p.name in ("fs", "channels", "times")]
+
     @property
     def needs_fs(self) -> bool:
-        parameters = list(inspect.signature(self.function).parameters.values())
-        return len(parameters) > 1 and parameters[1].name == "fs"
+        return "fs" in self.needs
 
     @property
     def defaults(self) -> dict[str, Any]:

@@ -11,14 +11,19 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from neurotropy.errors import InputError, suggest
+from neurotropy.errors import InputError, listing, suggest
 from neurotropy.features.catalog import MEASURES, recovery
-from neurotropy.features.registry import Measure
+from neurotropy.features.registry import Input, Measure
 from neurotropy.features.user_measures import is_user_measure, user_measure
 from neurotropy.measures.bank import FilterBank, bank_as_dict, bank_from_dict
 from neurotropy.measures.flags import Flag, Flags, Floats, collect_flags
+from neurotropy.recordings.channels import clean_name, is_on_scalp
+from neurotropy.recordings.choice import KINDS
 from neurotropy.settings import Settings, parse
 
+RR = "rr"
+
+_OF_BURSTS = ("aeeg", "range_eeg", "inter_burst_interval")
 _TRIAL_RATE = 10_000.0  # high, so that no option is refused for a rate that the recordings may have
 
 MeasureList = str | Mapping[str, Any] | Iterable["str | Mapping[str, Any]"]
@@ -37,6 +42,12 @@ class MeasureSettings(Settings):
         None, description='The seconds that one value covers, or "whole", where the measure is not to follow [epochs].'
     )
     step: float | None = Field(None, gt=0, description="The seconds from one window's start to the next one's.")
+    on: str | None = Field(
+        None,
+        min_length=1,
+        description='What to measure in place of the EEG: "rr" for the RR intervals, a kind of channel such as "emg", '
+        "or one channel by its name.",
+    )
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,8 @@ class Request:
     window: float | Literal["whole"] | None = None
     step: float | None = None
     folder: Path | None = None  # where a user's module is looked for first
+    on: str | None = None  # `RR`, a kind of channel or a channel's name, where it is not the measure's own signal
+    halved: bool = False  # a twin of a measure of the whole recording, which is taken on each half for its reliability
 
     @cached_property
     def measure(self) -> Measure:
@@ -65,20 +78,55 @@ class Request:
         """What each place on the result's last axis is called, or ``[None]`` for a single value."""
         return list(self.measure.axis.labels(self.arguments)) if self.measure.axis else [None]
 
+    @cached_property
+    def channel(self) -> str | None:
+        """The one channel that is measured, if ``on`` names one."""
+        return None if self.on in (RR, *KINDS) else self.on
+
+    @cached_property
+    def signal(self) -> str:
+        """What is opened and cleaned for it: a kind of channel, or a channel that is not on the scalp."""
+        if self.on == RR:
+            return "ecg"
+        if self.channel and is_on_scalp(clean_name(self.channel)):
+            return "eeg"  # a reference or a montage needs the others too
+        return self.on or self.measure.signal
+
+    @property
+    def input(self) -> Input:
+        return "intervals" if self.on == RR else self.measure.input
+
+    @property
+    def own_window(self) -> float | Literal["epoch", "whole"]:
+        """The time that one value covers unless ``window`` is given."""
+        return "whole" if self.on == RR else self.measure.window
+
+    @property
+    def takes_surrogates(self) -> bool:
+        return self.measure.reflects == "complexity" and self.input in ("rows", "intervals") and not self.halved
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def as_settings(self) -> dict[str, Any]:
-        timing = {name: value for name in ("window", "step") if (value := getattr(self, name)) is not None}
-        return {"name": self.name, "label": self.label, **timing, **self.options}
+        where = {name: value for name in ("on", "window", "step") if (value := getattr(self, name)) is not None}
+        return {"name": self.name, "label": self.label, **where, **self.options}
 
-    def compute(self, x: Floats, fs: float | None) -> tuple[Floats, Flags]:
+    def compute(
+        self, x: Floats, fs: float | None, *, channels: Sequence[str] | None = None, times: Floats | None = None
+    ) -> tuple[Floats, Flags]:
         """Call the measure. Values and flags both end in an axis for `axis_labels`."""
+        known = {"fs": fs, "channels": channels, "times": times}
+        needed = [known[name] for name in self.measure.needs]
         with collect_flags() as collected:
-            values = np.asarray(self.measure.function(x, *[fs] * self.measure.needs_fs, **self.arguments), np.float64)
-        fitting = collected and collected[-1].shape == values.shape
-        flags = collected[-1] if fitting else np.where(np.isfinite(values), Flag.OK, Flag.UNDEFINED).astype(np.uint8)
-        return (values, flags) if self.measure.axis else (values[..., None], flags[..., None])
+            values = np.asarray(self.measure.function(x, *needed, **self.arguments), np.float64)
+        if collected and collected[-1].shape == values.shape:
+            flags = collected[-1]
+        else:
+            flags = np.where(np.isfinite(values), Flag.OK, Flag.UNDEFINED).astype(np.uint8)
+        if self.measure.axis:
+            return values, flags
+        return values[..., None], flags[..., None]
 
 
 def resolve_measures(
@@ -99,14 +147,18 @@ def resolve_measures(
 
 def with_dead_time(requests: list[Request]) -> list[Request]:
     """Add ``dead_time`` beside the measures of suppression, since the time that was left out may have been that."""
-    if not of_suppression(requests) or any(request.name == "dead_time" for request in requests):
+    if not of_suppression(requests) or any("dead_time" in (each.name, each.label) for each in requests):
         return requests
     return [*requests, *resolve_measures("dead_time")]
 
 
 def of_suppression(requests: Sequence[Request]) -> list[str]:
     """Return the labels of the measures of recovery and suppression."""
-    return [request.label for request in requests if request.measure in recovery.MEASURES]
+    return [
+        request.label
+        for request in requests
+        if request.signal == "eeg" and (request.measure in recovery.MEASURES or request.name in _OF_BURSTS)
+    ]
 
 
 def _find_measure(name: str, folder: Path | None) -> Measure:
@@ -128,23 +180,61 @@ def _resolve(entry: MeasureSettings, folder: Path | None, bank: FilterBank | Non
             raise InputError(f"The measure {entry.name} needs the option {option!r}. Give it beside the name.")
     if entry.step is not None and not isinstance(entry.window, float):
         raise InputError(f"The measure {entry.name} has a `step` but no `window` in seconds. Give both.")
-    differences = {name: value for name, value in [("window", entry.window), *given.items()] if value is not None}
-    suffix = f"({', '.join(f'{name}={value}' for name, value in differences.items())})"
-    label = entry.label or measure.name + (suffix if repeated and differences else "")
+    on = _read_on(entry.on, measure)
+    label = entry.label or measure.name
+    differences = {"on": on, "window": entry.window, **given}
+    differences = {name: value for name, value in differences.items() if value is not None}
+    if repeated and differences and not entry.label:
+        label += f"({', '.join(f'{name}={value}' for name, value in differences.items())})"
     if is_user_measure(entry.name):
-        return Request(entry.name, label, given, entry.window, entry.step, folder)
+        return Request(entry.name, label, given, entry.window, entry.step, folder, on)
     options = measure.defaults | given
     if "bank" in options:
         options["bank"] = _stored_bank(options["bank"] or bank, folder)
-    request = Request(entry.name, label, _plain(options), entry.window, entry.step)
-    try:  # a signal of no length runs the argument checks and nothing else
-        if options:
-            request.compute(np.empty((0,) if measure.input == "intervals" else (2, 0)), _TRIAL_RATE)
+    request = Request(entry.name, label, _plain(options), entry.window, entry.step, on=on)
+    try:
+        _try_options(request)
     except (TypeError, ValueError) as error:
-        remedy = " Widen the bank, or leave the measure out, with `skip` if it is a preset's."
-        by_bank = bank is not None and "bank" in options and not given
-        raise InputError(f"The measure {label} cannot be used: {error}{remedy * by_bank}") from None
+        message = f"The measure {label} cannot be used: {error}"
+        if bank is not None and "bank" in options and not given:
+            message += " Widen the bank, or leave the measure out, with `skip` if it is a preset's."
+        raise InputError(message) from None
     return request
+
+
+def _read_on(on: str | None, measure: Measure) -> str | None:
+    """Return what is to be measured, or None for the measure's own signal."""
+    if on is None:
+        return None
+    on = on.strip()
+    if on.lower() in (RR, *KINDS):
+        on = on.lower()
+    if on == measure.signal or (on == RR and measure.signal == "ecg"):
+        return None
+    if on.lower() in ("", "all") or "," in on:
+        raise InputError(
+            f'The measure {measure.name} has on = {on!r}. Give "rr", a kind ({listing(KINDS)}) or one channel\'s name.'
+        )
+    if measure.input == "intervals":
+        raise InputError(
+            f"The measure {measure.name} takes the intervals between beats or breaths, so it cannot be taken on "
+            f"{on!r}. Remove `on`, or choose a measure of any signal, such as sample_entropy or amplitude_sd."
+        )
+    if measure.input in ("channels", "pairs") and on not in KINDS:
+        raise InputError(f"The measure {measure.name} takes several channels, and {on!r} is one. Remove `on`.")
+    if measure.input == "losses" and on == RR:
+        raise InputError(f'The measure {measure.name} takes channels, not intervals. Give on = "ecg".')
+    return on
+
+
+def _try_options(request: Request) -> None:
+    """A signal of no length runs the argument checks and nothing else."""
+    if not request.options:
+        return
+    if request.measure.input == "intervals":
+        request.compute(np.empty(0), _TRIAL_RATE, times=np.empty(0))
+    else:
+        request.compute(np.empty((2, 0)), _TRIAL_RATE, channels=["C3", "C4"])
 
 
 def _stored_bank(bank: object, folder: Path | None) -> object:
@@ -159,4 +249,6 @@ def _plain(value: Any) -> Any:
         return {str(name): _plain(item) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, Sequence) and not isinstance(value, str) else value
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [_plain(item) for item in value]
+    return value

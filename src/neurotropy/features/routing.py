@@ -1,24 +1,65 @@
-"""Which of a recording's channels go to the measures of each kind of signal."""
+"""Which of a recording's channels go to which measures.
+
+A measure takes a signal, which is a kind of channel such as "eeg", or one channel by its name. A study opens all of
+its signals at once, and shares the channels out here.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
+from neurotropy.cleaning.stretches import CleanSignal, Stretch
+from neurotropy.recordings.channels import electrode_key
+from neurotropy.recordings.choice import KINDS
 from neurotropy.recordings.source import Source
 
 
 def channels_to_open(kinds: list[str], named: str | Sequence[str] | None) -> str | Sequence[str]:
-    """Return the ``channels`` argument of a reader: the user's own, or else the kinds that the measures take."""
-    return named or (kinds[0] if len(kinds) == 1 else kinds)
+    """Return the ``channels`` argument of a reader: the user's own, or else the signals that the measures take."""
+    if not named:
+        return kinds[0] if len(kinds) == 1 else kinds
+    if by_name := [kind for kind in kinds if kind not in KINDS]:
+        words = named.split(",") if isinstance(named, str) else named
+        return list(dict.fromkeys([*words, *by_name]))
+    return named
 
 
 def route(sources: list[Source], kinds: list[str]) -> dict[str, list[Source]]:
-    """Share the opened channels out by kind. One of another kind was named by the user, and goes to the first."""
+    """Share the opened channels out. One that no signal takes was named by the user, and goes to the first kind."""
     routed: dict[str, list[Source]] = {kind: [] for kind in kinds}
+    names = {kind: electrode_key(kind) for kind in kinds if kind not in KINDS}
     for source in sources:
-        goals = [kind if kind in kinds else kinds[0] for kind in source.kinds]
-        for goal in dict.fromkeys(goals):
-            routed[goal].append(_subset(source, [i for i, each in enumerate(goals) if each == goal]))
+        keys = [electrode_key(name) for name in source.channels]
+        taken = [kind in kinds or key in names.values() for kind, key in zip(source.kinds, keys, strict=True)]
+        for goal in kinds:
+            if goal not in names:
+                rows = [i for i, kind in enumerate(source.kinds) if kind == goal or (goal == kinds[0] and not taken[i])]
+            else:
+                rows = [i for i, key in enumerate(keys) if key == names[goal]]
+                if rows and source.kinds[rows[0]] == "eeg":  # it is cleaned with the rest of the EEG
+                    rows = [i for i, kind in enumerate(source.kinds) if kind == "eeg"]
+            if rows:
+                routed[goal].append(_subset(source, rows))
     return routed
+
+
+def describe_signal(kind: str) -> str:
+    """Return what follows "has no"."""
+    if kind not in KINDS:
+        return f"channel {kind}"
+    return f"{kind if kind in ('slow', 'other') else kind.upper()} channel"
+
+
+def only_channel(signal: CleanSignal, name: str) -> CleanSignal | None:
+    """Return one channel of a clean signal, or None if it has no such channel."""
+    keys = [electrode_key(channel) for channel in signal.channels]
+    if electrode_key(name) not in keys:
+        return None
+    row = keys.index(electrode_key(name))
+
+    def narrowed(stretch: Stretch) -> Stretch:
+        return replace(stretch, usable=[stretch.usable[row]], read=lambda first, stop: stretch.read(first, stop)[[row]])
+
+    return replace(signal, channels=[signal.channels[row]], stretches=list(map(narrowed, signal.stretches)))
 
 
 def _subset(source: Source, rows: list[int]) -> Source:

@@ -13,6 +13,11 @@ from neurotropy.measures.flags import FLAG_NAMES, Flag
 _LONG_SECONDS = 900  # a recording at least this long gets a time course
 _COURSE_POINTS = 200
 _FIRST_BIN_SECONDS = 10.0
+_INSTANT = 1e-6  # seconds; of an odd number of windows, the middle one is in neither half
+
+# A channel's running sums: four pairs of weighted values and their weights, and the defined and undefined windows.
+_N_SUMS = 10
+_VALUE, _SURROGATE, _FIRST, _SECOND, _COUNTS = (slice(row, row + 2) for row in range(0, _N_SUMS, 2))
 
 
 class Summariser:
@@ -21,7 +26,7 @@ class Summariser:
     def __init__(self, request: Request) -> None:
         self._request = request
         self._width = len(request.axis_labels)
-        self._sums: dict[str, np.ndarray] = {}  # per channel: weighted values, weights, defined, undefined
+        self._sums: dict[str, np.ndarray] = {}  # per channel, (sums, axis labels)
         self._seen: dict[str, np.ndarray] = {}  # per channel: a bit for each flag, on defined and on undefined values
         self._bin_seconds = _FIRST_BIN_SECONDS
         self._bins: dict[int, np.ndarray] = {}
@@ -30,38 +35,55 @@ class Summariser:
     def add(self, chunk: Chunk) -> None:
         defined = np.isfinite(chunk.values)
         values = np.where(defined, chunk.values, 0)
+        centres = np.broadcast_to(chunk.start + chunk.duration / 2, defined.shape[:2])
         # Epochs are equally long, so this is their plain mean. Whole stretches count by their length.
         weights = defined * np.broadcast_to(chunk.duration, defined.shape[:2])[..., None]
-        sums = np.array([(values * weights).sum(0), weights.sum(0), defined.sum(0), (~defined).sum(0)])
+        sums = np.zeros((_N_SUMS, *defined.shape[1:]))
+        sums[_FIRST] = _weighted(values, weights * (centres < chunk.middle - _INSTANT)[..., None])
+        sums[_SECOND] = _weighted(values, weights * (centres > chunk.middle + _INSTANT)[..., None])
+        if not chunk.request.halved:
+            sums[_VALUE] = _weighted(values, weights)
+            sums[_COUNTS] = defined.sum(0), (~defined).sum(0)
+            self._add_flags(chunk, defined)
+            self._add_to_course(centres.mean(axis=1), chunk, np.stack([values.sum(1), defined.sum(1)], axis=1))
+        if chunk.surrogate is not None:
+            copied = np.isfinite(chunk.surrogate)
+            sums[_SURROGATE] = _weighted(np.where(copied, chunk.surrogate, 0), weights * copied)
+        for i, channel in enumerate(chunk.channels):
+            self._sums[channel] = self._sums.get(channel, 0) + sums[:, i]
+
+    def as_notes(self) -> dict[str, Any]:
+        """Return the columns of the summary and of the time course, less the measure's label, in JSON's types.
+
+        The summary has the means of the ``first`` and the ``second`` half of the windows too.
+        """
+        return {"summary": self._summary(), "course": self._time_course()}
+
+    def _add_flags(self, chunk: Chunk, defined: np.ndarray) -> None:
         bits = np.left_shift(1, chunk.flags, dtype=np.int64)
         seen = np.array([np.bitwise_or.reduce(bits * defined), np.bitwise_or.reduce(bits * ~defined)])
         for i, channel in enumerate(chunk.channels):
-            self._sums[channel] = self._sums.get(channel, 0) + sums[:, i]
             self._seen[channel] = self._seen.get(channel, 0) | seen[:, i]
-        middles = np.broadcast_to(chunk.start + chunk.duration / 2, defined.shape[:2]).mean(axis=1)
-        spacing = np.diff(middles).min() if len(middles) > 1 else np.max(chunk.duration, initial=0)
-        self._spacing = max(self._spacing, round(float(spacing), 6))
-        self._add_to_course(middles, np.stack([values.sum(1), defined.sum(1)], axis=1))
-
-    def as_notes(self) -> dict[str, Any]:
-        """Return the columns of the summary and of the time course, less the measure's label, in JSON's types."""
-        return {"summary": self._summary(), "course": self._time_course()}
 
     def _summary(self) -> dict[str, list[Any]]:
         """Return the mean of the defined values. The flag says why there is none, or why it is doubtful."""
         bands, scales = axis_columns(self._request)
-        sums = np.hstack([np.empty((4, 0)), *self._sums.values()])
-        seen = np.hstack([np.empty((2, 0), np.int64), *self._seen.values()])
-        bits = np.where(sums[2] > 0, seen[0], seen[1])
+        sums = np.hstack([np.empty((_N_SUMS, 0)), *self._sums.values()])
+        seen = np.hstack([np.empty((2, 0), np.int64), *(self._seen[channel] for channel in self._sums)])
+        defined, undefined = sums[_COUNTS].astype(int)
+        bits = np.where(defined > 0, seen[0], seen[1])
         names = {b: ";".join(FLAG_NAMES[flag] for flag in Flag if flag and b >> flag & 1) for b in set(bits.tolist())}
         return {
             "channel": [channel for channel in self._sums for _ in bands],
             "band": bands * len(self._sums),
             "scale": scales * len(self._sums),
-            "value": _ratio(sums[0], sums[1]).tolist(),
-            "n_epochs": (sums[2] + sums[3]).astype(int).tolist(),
-            "n_undefined": sums[3].astype(int).tolist(),
+            "value": _ratio(*sums[_VALUE]).tolist(),
+            "n_epochs": (defined + undefined).tolist(),
+            "n_undefined": undefined.tolist(),
             "flag": [names[b] for b in bits.tolist()],
+            "surrogate": _ratio(*sums[_SURROGATE]).tolist(),
+            "first": _ratio(*sums[_FIRST]).tolist(),
+            "second": _ratio(*sums[_SECOND]).tolist(),
         }
 
     def _time_course(self) -> dict[str, list[Any]]:
@@ -79,7 +101,9 @@ class Summariser:
         means, times = _ratio(totals[:, 0], totals[:, 1]), np.repeat((every + 0.5) * self._bin_seconds, len(bands))
         return {"band": bands * len(every), "time": times.tolist(), "value": means.ravel().tolist()}
 
-    def _add_to_course(self, times: np.ndarray, totals: np.ndarray) -> None:
+    def _add_to_course(self, times: np.ndarray, chunk: Chunk, totals: np.ndarray) -> None:
+        spacing = np.diff(times).min() if len(times) > 1 else np.max(chunk.duration, initial=0)
+        self._spacing = max(self._spacing, round(float(spacing), 6))
         for time, total in zip(times, totals, strict=True):
             place = int(time // self._bin_seconds)
             self._bins[place] = self._bins.get(place, 0) + total
@@ -87,6 +111,10 @@ class Summariser:
             finer, self._bins, self._bin_seconds = self._bins, {}, 2 * self._bin_seconds
             for place, total in finer.items():
                 self._bins[place // 2] = self._bins.get(place // 2, 0) + total
+
+
+def _weighted(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return (values * weights).sum(axis=0), weights.sum(axis=0)
 
 
 def _ratio(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -1,15 +1,18 @@
 """Which spans of a clean signal each measure's values cover."""
 
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from neurotropy import limits
 from neurotropy.cleaning.epochs import Epoching, EpochPlan, plan_epochs
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
-from neurotropy.errors import Problems
+from neurotropy.errors import InputError, Problems
+from neurotropy.features import codes
 from neurotropy.features.requests import Request
+from neurotropy.recordings import runs
 
 _LONGEST_PART = 1_800  # seconds of a whole stretch that a measure of raw samples is given at once
 
@@ -17,52 +20,128 @@ Windows = list[list[EpochPlan]]  # per stretch; one plan holds windows of one le
 
 
 def is_whole(request: Request) -> bool:
-    return (request.window or request.measure.window) == "whole"
+    return (request.window or request.own_window) == "whole"
 
 
 def follows_epochs(request: Request) -> bool:
-    """Whether the study's ``[epochs]`` can change the measure's values."""
-    return request.window is None and not is_whole(request) and request.measure.input in ("rows", "channels")
+    """Whether the length and the step of the study's ``[epochs]`` can change the measure's values."""
+    return request.window is None and not is_whole(request) and request.input not in ("intervals", "losses")
 
 
-def plan_windows(signal: CleanSignal, request: Request, epoching: Epoching, problems: Problems) -> Windows:
-    """Lay out a measure's windows: the user's own, else the measure's, else the study's epochs."""
-    own = request.measure.window
+def layout_of(request: Request, epoching: Epoching) -> Epoching:
+    """Return how windows are laid for a measure that is not whole: the user's own, the measure's, or the epochs."""
+    seconds = request.window or request.own_window
+    if isinstance(seconds, str):
+        return epoching
+    return epoching.of_window(seconds, request.step)
+
+
+def plan_windows(
+    signal: CleanSignal, request: Request, epoching: Epoching, problems: Problems, onsets: Sequence[float] = ()
+) -> Windows:
+    """Lay out a measure's windows, or raise `InputError` if they are too long for it."""
     if is_whole(request):
         windows = [list(_whole(stretch, signal.fs, request, problems)) for stretch in signal.stretches]
-    elif request.window is None and isinstance(own, int | float):
-        plans = plan_epochs(signal, Epoching(seconds=own), Problems())
-        windows = [[plan] for plan in plans]
-        for i, stretch in enumerate(signal.stretches):
-            if epoching.seconds * signal.fs <= stretch.n_samples < plans[i].length:
-                windows[i] = [_window(stretch, 0, stretch.n_samples)]
-                problems.warn(f"The measures that are meant for {own:g} s were taken on a shorter stretch.")
-            elif stretch.n_samples > plans[i].length and stretch.n_samples % plans[i].length:
-                problems.note(f"The measures of {own:g} s leave out the time after a stretch's last whole window.")
+    elif request.window is None and request.own_window != "epoch" and not epoching.around:
+        windows = _own_windows(signal, layout_of(request, epoching), epoching, problems)
     else:
-        chosen = Epoching(seconds=request.window, step=request.step) if isinstance(request.window, float) else epoching
-        windows = [[plan] for plan in plan_epochs(signal, chosen, problems)]
+        windows = [[plan] for plan in plan_epochs(signal, layout_of(request, epoching), problems, onsets)]
     windows = [[plan for plan in plans if len(plan.starts)] for plans in windows]
-    if request.measure.quadratic:
-        longest = max((plan.length for plans in windows for plan in plans), default=0)
-        limits.QUADRATIC_LENGTH.check(longest, request.name, "Shorten the epochs, or resample.")
+    check_length(request, max((plan.length for plans in windows for plan in plans), default=0))
+    return windows
+
+
+def check_length(request: Request, length: int) -> None:
+    if not request.measure.quadratic:
+        return
+    try:
+        limits.QUADRATIC_LENGTH.check(length, request.name, "Give it a shorter `window`, or resample.")
+    except InputError as error:
+        details = {"measure": request.name, "samples": length}
+        raise InputError(str(error), code=codes.MEASURE_PAST_LIMIT, details=details) from None
+
+
+def middle_of_windows(signal: CleanSignal, windows: Windows) -> float:
+    """Return the time before which half of the windows lie."""
+    centres = [
+        stretch.start + (plan.starts + plan.length / 2) / signal.fs
+        for stretch, plans in zip(signal.stretches, windows, strict=True)
+        for plan in plans
+    ]
+    return float(np.median(np.concatenate(centres))) if centres else math.nan
+
+
+def middle_of_signal(signal: CleanSignal) -> float:
+    """Return the time before which half of the samples lie."""
+    ends = np.cumsum([stretch.n_samples for stretch in signal.stretches])
+    index = int(np.searchsorted(ends, ends[-1] // 2))
+    stretch = signal.stretches[index]
+    return float(stretch.start + (stretch.n_samples - ends[index] + ends[-1] // 2) / signal.fs)
+
+
+def plan_halves(signal: CleanSignal) -> Windows:
+    """Return, as windows, each channel's longest usable run before the signal's middle and its longest after it."""
+    middle = middle_of_signal(signal)
+    longest: dict[tuple[int, int], tuple[int, int, int]] = {}  # by channel and half: length, stretch, first sample
+    for index, stretch in enumerate(signal.stretches):
+        cut = int(np.clip(round((middle - stretch.start) * signal.fs), 0, stretch.n_samples))
+        for channel, usable in enumerate(stretch.usable):
+            for half, (first, stop) in enumerate([(0, cut), (cut, stretch.n_samples)]):
+                found = [(b - a, index, first + a) for a, b in runs.within(usable, first, stop).tolist()]
+                longest[channel, half] = max([longest.get((channel, half), (0, 0, 0)), *found])
+    owners = defaultdict(list)
+    for (channel, _), window in longest.items():
+        owners[window].append(channel)
+    windows: Windows = [[] for _ in signal.stretches]
+    for (length, index, first), channels in owners.items():
+        if length:
+            owned = np.isin(np.arange(len(signal.channels)), channels)
+            windows[index].append(EpochPlan(length, np.array([first]), owned[:, None]))
+    return windows
+
+
+def _own_windows(signal: CleanSignal, own: Epoching, epoching: Epoching, problems: Problems) -> Windows:
+    """Lay the windows that a measure is meant for. A shorter stretch is one window, if it holds an epoch."""
+    windows = []
+    for stretch, plan in zip(signal.stretches, plan_epochs(signal, own, Problems()), strict=True):
+        windows.append([plan])
+        if epoching.seconds * signal.fs <= stretch.n_samples < plan.length:
+            windows[-1] = [_window(stretch, 0, stretch.n_samples)]
+            problems.warn(
+                f"The measures that are meant for {own.seconds:g} s were taken on a shorter stretch.",
+                code=codes.SHORT_WINDOW,
+                details={"window": f"{own.seconds:g} s"},
+            )
+        elif stretch.n_samples > plan.length and stretch.n_samples % plan.length:
+            problems.note(
+                f"The measures of {own.seconds:g} s leave out the time after a stretch's last whole window.",
+                code=codes.WINDOW_REST,
+                details={"window": f"{own.seconds:g} s"},
+            )
     return windows
 
 
 def _whole(stretch: Stretch, fs: float, request: Request, problems: Problems) -> Iterator[EpochPlan]:
     """Yield each usable run as a window of the channels that have it, in equal parts where it is very long."""
-    runs = [set(map(tuple, channel.tolist())) for channel in stretch.usable]
-    together = request.measure.input == "channels"
-    for first, stop in [(0, stretch.n_samples)] if together else sorted(set().union(*runs)):
+    own = [set(map(tuple, channel.tolist())) for channel in stretch.usable]
+    together = request.input in ("channels", "pairs")
+    spans = [(0, stretch.n_samples)] if together else sorted(set().union(*own))
+    for first, stop in spans:
         parts = math.ceil((stop - first) / fs / _LONGEST_PART)
         if parts > 1:
-            problems.note(f"{request.name} is measured in parts of at most {_LONGEST_PART} s of a long stretch.")
+            problems.note(
+                f"{request.name} is measured in parts of at most {_LONGEST_PART} s of a long stretch.",
+                code=codes.MEASURED_IN_PARTS,
+                details={"measure": request.name},
+            )
         length = (stop - first) // parts
         for start in first + length * np.arange(parts):
-            owners = np.array([[(first, stop) in channel] for channel in runs])
-            yield _window(stretch, start, length) if together else EpochPlan(length, np.array([start]), owners)
+            if together:
+                yield _window(stretch, start, length)
+            else:
+                yield EpochPlan(length, np.array([start]), np.array([[(first, stop) in channel] for channel in own]))
 
 
 def _window(stretch: Stretch, start: int, length: int) -> EpochPlan:
-    usable = [((runs[:, 0] <= start) & (start + length <= runs[:, 1])).any() for runs in stretch.usable]
-    return EpochPlan(length, np.array([start]), np.array(usable)[:, None])
+    starts = np.array([start])
+    return EpochPlan(length, starts, np.array([runs.holds(own, starts, length) for own in stretch.usable]))

@@ -11,13 +11,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from neurotropy.errors import InputError, Level, Problem, Problems, listing
+from neurotropy.errors import Code, InputError, Problem, Problems, listing
 from neurotropy.features.chunks import SCHEMA, as_frame
-from neurotropy.features.columns import ALL_CHANNELS, SUMMARY_COLUMNS
+from neurotropy.features.columns import ALL_CHANNELS, KEYS, SUMMARY_COLUMNS
 from neurotropy.recordings.channels import unify_names
 from neurotropy.sheets.sheet import Sheet
 from neurotropy.stats.comparison import Comparison
-from neurotropy.study.task import Outcome, Task
+from neurotropy.study.example import Examples
+from neurotropy.study.task import Stored, Task
+
+NO_WINDOW = Code("no_window", "A recording has no usable stretch as long as one epoch or window of a measure.")
+UNDEFINED_THROUGHOUT = Code("undefined_throughout", "A measure has no defined value in a recording.")
+NAMES_UNIFIED = Code("names_unified", "The recordings name an electrode differently, and the tables use one name.")
+LISTED_TWICE = Code("signal_listed_twice", "One subject has the same samples under two rows of the sheet.")
 
 _ROWS_PER_GROUP = 250_000
 _LENGTHEN = "See the least lengths in `neurotropy measures`."
@@ -27,32 +33,53 @@ _REMEDIES = {
     **dict.fromkeys(["flat", "left_out", "missing_samples", "few_channels"], "Check it with `neurotropy inspect`."),
 }
 _TEXT = SCHEMA.field("channel").type
+_QUALITY = ["recording", "signal", "fs", "n_channels", "selected", "kept"]
+_HALVES = ["first", "second"]
+
+Notes = dict[str, Any]
 
 
 class Cohort:
-    """The measured recordings. The sheet's labels are joined only here, so changing one recomputes no signal."""
+    """The measured recordings. The sheet's labels are joined only here, so changing one recomputes no signal.
 
-    def __init__(self, sheet: Sheet, tasks: list[Task], outcomes: list[Outcome], problems: Problems) -> None:
-        self._factors, self._work = sheet.factors, list(zip(tasks, outcomes, strict=True))
-        summaries: list[pd.DataFrame] = []
-        courses: list[pd.DataFrame] = []
-        quality, annotations = [], []
-        for task, outcome in self._work:
-            name = task.row.recording
-            problems.extend(replace(problem, recording=name) for problem in outcome.problems)
-            for key in outcome.signals.values():
-                notes = _notes(task, key, problems)
-                quality += [{"recording": name, **row} for row in notes["quality"]]
-                annotations += [(name, *annotation) for annotation in notes["annotations"]]
-            measured = {label: _notes(task, key, problems) for label, key in outcome.entries.items()}
-            summaries += _stack(measured, "summary", name)
-            courses += _stack(measured, "course", name)
-            _check_yield(task, outcome, measured, problems)
-        self.quality = pd.DataFrame(quality).fillna(0.0)
-        self.annotations = pd.DataFrame(annotations, columns=["recording", "start", "duration", "label"])
-        self.annotations = self.annotations.drop_duplicates(ignore_index=True)
-        self.time_courses = pd.concat(courses, ignore_index=True) if courses else pd.DataFrame()
-        self.summary = self._join(summaries, problems)
+    Attributes:
+        summary: The sheet's columns, and each measure's mean over a recording's windows.
+        halves: The same means over the ``first`` and the ``second`` half of the windows, where both are defined.
+        quality: A row for each signal and rate: the time that was kept and lost, and the signs of artifact.
+        fingerprints: A row for each of those: its ``file``, its ``channels`` and the ``marks`` that it is known by.
+        annotations, time_courses: Those of all recordings.
+        examples: A piece of each recording's signal.
+    """
+
+    def __init__(self, sheet: Sheet, tasks: list[Task], stored: list[Stored], problems: Problems) -> None:
+        self._factors = sheet.factors
+        self._work = {task.row.recording: (task, own) for task, own in zip(tasks, stored, strict=True)}
+        self._recipe = tasks[0].recipe
+        self.examples = Examples(self._recipe.requests, self._notes_of_signal)
+        self._rows: dict[str, list[Any]] = {"quality": [], "fingerprints": [], "annotations": []}
+        summaries: dict[str, list[Any]] = defaultdict(list)
+        courses: dict[str, list[Any]] = defaultdict(list)
+        for name, (task, own) in self._work.items():
+            problems.extend(replace(problem, recording=name) for problem in own.problems)
+            for key in own.signals.values():
+                self._add_signal(task, own, _logged(task, key, problems))
+            measured = {label: _logged(task, key, problems) for label, key in own.entries.items()}
+            for label, notes in measured.items():
+                _extend(summaries, notes.get("summary"), name, label)
+                _extend(courses, notes.get("course"), name, label)
+            _check_yield(task, own, measured, problems)
+        self.quality = _quality_table(self._rows["quality"])
+        self.fingerprints = pd.DataFrame(
+            self._rows["fingerprints"], columns=["recording", "signal", "file", "channels", "marks"]
+        )
+        annotations = pd.DataFrame(self._rows["annotations"], columns=["recording", "start", "duration", "label"])
+        self.annotations = annotations.drop_duplicates(ignore_index=True)
+        self.time_courses = pd.DataFrame(courses)
+        table = self._with_one_name(
+            pd.DataFrame(summaries, columns=["recording", *SUMMARY_COLUMNS, *_HALVES]), problems
+        )
+        self.summary = self._factors.merge(table[["recording", *SUMMARY_COLUMNS]], on="recording")
+        self.halves = table[["recording", *KEYS, *_HALVES]].dropna(subset=_HALVES, ignore_index=True)
         self._warn_of_copies(problems)
 
     @property
@@ -61,7 +88,7 @@ class Cohort:
 
     @property
     def eeg_channels(self) -> list[str]:
-        labels = {request.label for task, _ in self._work for request in task.recipe.only("eeg").requests}
+        labels = [request.label for request in self._recipe.only("eeg").requests]
         return sorted(set(self.summary.loc[self.summary["measure"].isin(labels), "channel"]) - {ALL_CHANNELS})
 
     def summary_for(self, comparison: Comparison, problems: Problems) -> pd.DataFrame:
@@ -77,13 +104,32 @@ class Cohort:
         # Without Arrow's schema in the file, the text columns read back as text and not as categories.
         with pq.ParquetWriter(path, schema, store_schema=False) as writer:
             waiting: list[pa.Table] = []
+            count = 0
             for table in self._tables(labels):
                 waiting.append(table)
-                if sum(map(len, waiting)) >= _ROWS_PER_GROUP:
+                count += len(table)
+                if count >= _ROWS_PER_GROUP:
                     writer.write_table(pa.concat_tables(waiting).unify_dictionaries().combine_chunks())
-                    waiting = []
+                    waiting, count = [], 0
             if waiting:
                 writer.write_table(pa.concat_tables(waiting).unify_dictionaries().combine_chunks())
+
+    def _add_signal(self, task: Task, stored: Stored, notes: Notes) -> None:
+        name, events = task.row.recording, str(task.row.selection.events)
+        file = "".join(checksum for path, checksum in stored.checksums.items() if path != events)
+        self._rows["quality"] += [{"recording": name, **row} for row in notes.get("quality", [])]
+        self._rows["fingerprints"] += [
+            {"recording": name, "file": file, **row} for row in notes.get("fingerprints", [])
+        ]
+        self._rows["annotations"] += [(name, *annotation) for annotation in notes.get("annotations", [])]
+        if "snippet" in notes:
+            self.examples.traces.append(name)
+        if "tachogram" in notes:
+            self.examples.hearts.append(name)
+
+    def _notes_of_signal(self, recording: str, kind: str) -> Notes:
+        task, stored = self._work[recording]
+        return _logged(task, stored.signals[kind], Problems())
 
     def _sheet_schema(self) -> pa.Schema:
         return pa.schema(
@@ -92,9 +138,9 @@ class Cohort:
 
     def _tables(self, labels: Collection[str]) -> Iterator[pa.Table]:
         fields = self._sheet_schema()
-        for (task, outcome), cells in zip(self._work, self._factors.itertuples(index=False), strict=True):
-            for label, key in outcome.entries.items():
-                for table in task.cache.rows(key) if label in labels else ():
+        for (task, stored), cells in zip(self._work.values(), self._factors.itertuples(index=False), strict=True):
+            for label in (label for label in stored.entries if label in labels):
+                for table in task.cache.rows(stored.entries[label]):
                     columns = {f.name: _repeat(cell, f.type, len(table)) for f, cell in zip(fields, cells, strict=True)}
                     columns |= {name: table[name] for name in table.column_names}
                     channels = table["channel"].combine_chunks()
@@ -102,61 +148,64 @@ class Cohort:
                     columns["channel"] = pa.DictionaryArray.from_arrays(channels.indices, names)
                     yield pa.table(columns | {"measure": _repeat(label, _TEXT, len(table))})
 
-    def _join(self, summaries: list[pd.DataFrame], problems: Problems) -> pd.DataFrame:
-        table = pd.concat(summaries or [pd.DataFrame(columns=["recording", *SUMMARY_COLUMNS])], ignore_index=True)
+    def _with_one_name(self, table: pd.DataFrame, problems: Problems) -> pd.DataFrame:
         self._names = unify_names(table["channel"].unique())
-        if changes := [f"{old} is {new}" for old, new in self._names.items() if old != new]:
-            problems.note(f"The recordings name some electrodes differently. In the tables {listing(changes)}.")
-        table = table.assign(channel=table["channel"].map(self._names), scale=table["scale"].astype("Int64"))
-        return self._factors.merge(table[["recording", *SUMMARY_COLUMNS]], on="recording")
+        if changes := {old: new for old, new in self._names.items() if old != new}:
+            problems.note(
+                "The recordings name some electrodes differently. In the tables "
+                f"{listing(f'{old} is {new}' for old, new in changes.items())}.",
+                code=NAMES_UNIFIED,
+                details={"names": changes},
+            )
+        return table.assign(channel=table["channel"].map(self._names), scale=table["scale"].astype("Int64"))
 
     def _warn_of_copies(self, problems: Problems) -> None:
-        copies = defaultdict(list)
-        for task, outcome in self._work:
-            if outcome.signals:
-                copies[min(outcome.signals.values())].append(task.row.recording)
-        for first, *others in copies.values():
-            for other in others:
-                problems.warn(f"Its signal is the same as that of {first}. Check the sheet.", recording=other)
+        """One signal under two subjects is for the checks, which find it in other files too."""
+        firsts: dict[tuple[str, str], str] = {}
+        for name, (task, stored) in self._work.items():
+            if stored.signals and (first := firsts.setdefault((task.row.subject, stored.content), name)) != name:
+                problems.warn(
+                    f"Its signal is the same as that of {first}. Check the sheet.",
+                    code=LISTED_TWICE,
+                    details={"same_as": first},
+                    recording=name,
+                )
 
 
-def _notes(task: Task, key: str, problems: Problems) -> dict[str, Any]:
-    """Return an entry's notes, and log its problems. Its file may have had another name when it was measured."""
-    notes, path = task.cache.notes(key), task.row.path
+def _logged(task: Task, key: str, problems: Problems) -> Notes:
+    """Return an entry's notes, and log its problems under the row's name."""
+    notes = task.cache.notes(key)
     if notes is None:
         raise InputError(f"The cache in {task.cache.folder} changed during the run. Run the study again.")
-    for stored in notes["problems"]:
-        message = stored["message"]
-        if notes["path"] != str(path):
-            message = str(path).join(
-                part.replace(Path(notes["path"]).name, path.name) for part in message.split(notes["path"])
-            )
-        level: Level = "note" if stored["level"] == "note" else "warning"
-        problems.extend([Problem(task.row.recording, level, message, stored["code"], stored["details"])])
+    problems.extend(Problem(**stored | {"recording": task.row.recording}) for stored in notes["problems"])
     return notes
 
 
-def _stack(measured: dict[str, dict[str, Any]], part: str, recording: str) -> list[pd.DataFrame]:
-    """Return one table of all measures' summaries or time courses, if there are any."""
-    columns: dict[str, list[Any]] = defaultdict(list)
-    for label, notes in measured.items():
-        for name, values in notes.get(part, {}).items():
-            columns[name] += values
-        columns["measure"] += [label] * (len(columns["value"]) - len(columns["measure"]))
-    return [pd.DataFrame({"recording": recording, **columns})] if columns["value"] else []
+def _extend(table: dict[str, list[Any]], columns: dict[str, list[Any]] | None, recording: str, label: str) -> None:
+    if columns and (count := len(columns["value"])):
+        for name, values in {"recording": [recording] * count, **columns, "measure": [label] * count}.items():
+            table[name] += values
 
 
-def _check_yield(task: Task, outcome: Outcome, measured: dict[str, dict[str, Any]], problems: Problems) -> None:
+def _quality_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """A reason that a row does not list cost it no time. A sign that it does not list is unknown."""
+    names = dict.fromkeys([*_QUALITY, *(name for row in rows for name in row)])
+    losses = [name for name in names if name.startswith("lost_")]
+    columns = list(dict.fromkeys([*_QUALITY, *losses, *names]))
+    return pd.DataFrame([dict.fromkeys(losses, 0.0) | row for row in rows], columns=columns)
+
+
+def _check_yield(task: Task, stored: Stored, measured: dict[str, Notes], problems: Problems) -> None:
     """Log the measures that had a signal and gave no value."""
     values = {label: notes["summary"]["value"] for label, notes in measured.items() if "summary" in notes}
     name = task.row.recording
     if empty := [label for label, found in values.items() if not found]:
-        log = problems.error if len(empty) == len(values) and not outcome.problems else problems.warn
-        log(
-            f"{task.row.path.name} has no usable stretch as long as one epoch or window of {listing(empty)}. "
-            "Use shorter ones.",
-            recording=name,
-        )
+        log = problems.error if len(empty) == len(values) and not stored.problems else problems.warn
+        if task.recipe.epoching.around:
+            cause = f"has no annotation with a usable epoch or window of {listing(empty)} around it. Check its events."
+        else:
+            cause = f"has no usable stretch as long as one epoch or window of {listing(empty)}. Use shorter ones."
+        log(f"{task.row.path.name} {cause}", code=NO_WINDOW, details={"measures": empty}, recording=name)
     undefined = defaultdict(list)
     for label, found in values.items():
         if found and np.isnan(found).all():
@@ -164,7 +213,12 @@ def _check_yield(task: Task, outcome: Outcome, measured: dict[str, dict[str, Any
             undefined[tuple(sorted(flags))].append(label)
     for reasons, labels in undefined.items():
         remedies = " ".join(dict.fromkeys(_REMEDIES.get(reason, _LENGTHEN) for reason in reasons))
-        problems.warn(f"Undefined throughout ({listing(reasons)}): {listing(labels)}. {remedies}", recording=name)
+        problems.warn(
+            f"Undefined throughout ({listing(reasons)}): {listing(labels)}. {remedies}",
+            code=UNDEFINED_THROUGHOUT,
+            details={"measures": labels, "reasons": list(reasons)},
+            recording=name,
+        )
 
 
 def _repeat(cell: object, kind: pa.DataType, count: int) -> pa.Array:

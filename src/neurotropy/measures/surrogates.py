@@ -1,0 +1,106 @@
+"""Copies of a signal that keep its spectrum and lose all else (Theiler et al. 1992; Schreiber and Schmitz 1996).
+
+A Fourier transform takes a window for one period of an endless signal, so the jump between its ends would spread
+through a copy as noise. All spectra here are therefore those of the window followed by its mirror image, which is
+its cosine transform.
+
+Phases follow from a key for each row, and not from a generator's state, so a row's copy is the same in any batch.
+"""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from neurotropy.measures.flags import Floats
+
+Keys = NDArray[np.uint64]
+
+_TURNS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)  # a random byte picks a phase
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_ROUNDS = 20  # of amplitude adjustment
+
+
+def seed_of(values: Floats) -> int:
+    """Return a seed that follows from these values. Single precision hides the rounding of a filter."""
+    content = np.nan_to_num(values).astype("<f4").tobytes()
+    return int.from_bytes(hashlib.sha256(content).digest()[:7], "little")
+
+
+def keys_of(*numbers: ArrayLike) -> Keys:
+    """Mix whole numbers, or arrays of them that broadcast, into one key each."""
+    keys = np.zeros(1, np.uint64)
+    for number in numbers:
+        keys = _mix(keys + _GOLDEN + np.asarray(number, np.int64).astype(np.uint64))
+    return keys
+
+
+def phase_randomised(x: Floats, keys: Keys, *, extra: int = 0) -> Floats:
+    """Return a copy of each row of (rows, time), with its mean and spectrum, and random phases.
+
+    The copy runs on for ``extra`` samples, at most as many as the row has.
+
+    >>> x = np.sin(np.arange(1000) / 3)[None]
+    >>> copy = phase_randomised(x, keys_of(0))
+    >>> print(copy.shape, copy.std().round(1), np.allclose(copy, x, atol=0.1))
+    (1, 1000) 0.7 False
+    """
+    length, means = x.shape[1], x.mean(axis=1, keepdims=True)
+    size = fft.next_fast_len(length, real=True)
+    # Single precision halves the cost, and without the mean its error is far under any amplifier's noise.
+    centred = np.empty((len(x), size), np.float32)
+    np.subtract(x, means, out=centred[:, :length], casting="same_kind")
+    centred[:, length:] = centred[:, :length][:, ::-1][:, : size - length]
+    spectrum = _random_turns(keys, size + 1)
+    spectrum[:, :size] *= fft.dct(centred, overwrite_x=True)
+    spectrum[:, [0, size]] = 0
+    return fft.irfft(spectrum, overwrite_x=True)[:, : length + extra] + means
+
+
+def amplitude_adjusted(x: Floats, keys: Keys) -> Floats:
+    """Return the values of each row of (rows, time) in a new order that has nearly the row's spectrum.
+
+    It is for values that are far from Gaussian, such as RR intervals. The spectrum and the values are imposed in turn,
+    the values last, so that they and their ties are kept exactly.
+
+    >>> x = np.exp(np.sin(np.arange(500) / 3))[None]
+    >>> copy = amplitude_adjusted(x, keys_of(0))
+    >>> np.array_equal(np.sort(copy), np.sort(x)), np.array_equal(copy, x)
+    (True, False)
+    """
+    length, ordered = x.shape[1], np.sort(x)
+    if length < 4:
+        return x.copy()
+    magnitudes = _mirrored_magnitudes(x)
+    turns = _random_turns(keys, magnitudes.shape[1]).astype(np.complex128)
+    copy = np.empty_like(ordered)
+    for _ in range(_ROUNDS):
+        np.put_along_axis(copy, fft.irfft(magnitudes * turns, length).argsort(), ordered, axis=1)
+        turns = fft.rfft(copy)
+        turns /= np.maximum(np.abs(turns), 1e-300)
+    return copy
+
+
+def _mirrored_magnitudes(x: Floats) -> Floats:
+    """Return the mirrored rows' spectrum at the rows' own frequencies, each with half of its two neighbours' power."""
+    power = fft.dct(x - x.mean(axis=1, keepdims=True)) ** 2 / 4
+    power = np.pad(power, [(0, 0), (0, 2 - x.shape[1] % 2)])
+    own, halves = power[:, ::2], power[:, 1::2] / 2
+    own[:, 1:] += halves[:, 1:] + halves[:, :-1]
+    own[:, 1] += halves[:, 0]  # none is left to the mean
+    return np.sqrt(own)
+
+
+def _random_turns(keys: Keys, count: int) -> NDArray[np.complex64]:
+    """Return ``count`` points of the unit circle for each key."""
+    counters = np.arange(1, count // 8 + 2, dtype=np.uint64) * _GOLDEN
+    random = _mix(keys[:, None] + counters).astype("<u8", copy=False).view(np.uint8)
+    return _TURNS.take(random[:, :count])
+
+
+def _mix(z: Keys) -> Keys:
+    """Scramble as the generator SplitMix64 does."""
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
