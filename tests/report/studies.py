@@ -69,7 +69,9 @@ def blocks_in(blocks):
 def text_of(section):
     """A section's paragraphs and bullets, one a line."""
     blocks = [block for block in blocks_in([section]) if isinstance(block, Paragraph | Bullets)]
-    return "\n".join(line for block in blocks for line in (block.items if isinstance(block, Bullets) else [block.text]))
+    return "\n".join(
+        str(line) for block in blocks for line in (block.items if isinstance(block, Bullets) else [block.text])
+    )
 
 
 def plots_of(sections):

@@ -94,6 +94,7 @@ def test_an_awkward_study_gets_the_figures_that_it_can_have(case):
     sections = report_sections(content_of(summary, *comparisons))
     plots = plots_of(sections)
     del plots["time-kept"]
+    assert bool(plots.pop("headline", None)) == ("strongest" in expected)
     assert set(plots) == expected
     assert not any(">nan" in render_svg(plot) for plot in plots.values())
     assert "nan" not in text_of(sections[0]).split()

@@ -43,6 +43,7 @@ def measure(
     fs: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    names: options.Names = None,
     epoch: Annotated[
         float | None, typer.Option(metavar="S", help="An epoch's length in seconds. [default: 10]")
     ] = None,
@@ -56,7 +57,9 @@ def measure(
         "measure": list(dict.fromkeys(measure or [])),
         "epochs": {} if epoch is None else {"seconds": epoch},
     }
-    sheet = sheet_of_files(files, fs=fs, unit=unit, channels=options.channel_names(channels))
+    sheet = sheet_of_files(
+        files, fs=fs, unit=unit, channels=options.channel_names(channels), names=options.channel_names(names)
+    )
     _execute(plan_files(sheet, settings, output), jobs)
 
 

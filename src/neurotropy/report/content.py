@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from neurotropy.checks.caveats import Checks
 from neurotropy.errors import Problem
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ class StudyContent:
     measures: dict[str, MeasureInfo]  # by the label in the tables' ``measure`` column
     comparisons: list["ComparisonResult"] = field(default_factory=list)
     predictions: list["PredictionResult"] = field(default_factory=list)
+    checks: Checks = field(default_factory=Checks)
     quality: pd.DataFrame  # recording, signal, fs, n_channels; then seconds: selected, kept and lost_<reason>
     problems: list[Problem]
     time_courses: pd.DataFrame = field(default_factory=pd.DataFrame)  # recording, measure, band, time (s), value

@@ -1,5 +1,6 @@
 """A comparison's results, cut into the pieces that a sentence or a figure is about."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
@@ -7,6 +8,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
+from neurotropy.checks.caveats import Caveat, Row
 from neurotropy.features.columns import ALL_CHANNELS, HEART
 from neurotropy.stats.result import ComparisonResult
 
@@ -56,6 +58,7 @@ class Effect:
     tests: pd.DataFrame
     values: pd.DataFrame
     follow_ups: pd.DataFrame
+    caveats: Sequence[Caveat] = ()  # of the whole comparison
 
     @cached_property
     def ranked(self) -> pd.DataFrame:
@@ -65,13 +68,30 @@ class Effect:
     def significant(self) -> pd.DataFrame:
         return self.ranked[self.ranked["significant"].astype(bool)]
 
+    @cached_property
+    def established(self) -> pd.DataFrame:
+        """The significant tests that also pass the correction over all measures."""
+        return self.significant[self.significant["p_study"] < self.result.comparison.alpha]
+
+    def rows(self, tests: pd.DataFrame) -> list[Row]:
+        """Name some of the effect's tests as the caveats do."""
+        if self.is_follow_up:
+            return [("follow_ups", label) for label in tests.index]
+        return [("tests", label) for label in tests.index]
+
+    @property
+    def study_rank(self) -> tuple[float, float]:
+        return np.fmin(self.ranked["p_study"].min(), 1.0), self.ranked["p"].min()
+
     @property
     def best(self) -> pd.Series:
         return self.ranked.iloc[0]
 
     @property
     def rank(self) -> tuple[float, float]:
-        return (self.best["p_corrected"], self.best["p"]) if len(self.ranked) else (2.0, 2.0)
+        if self.ranked.empty:
+            return 2.0, 2.0
+        return self.best["p_corrected"], self.best["p"]
 
     @cached_property
     def terms(self) -> tuple[str, ...]:
@@ -101,8 +121,8 @@ class Effect:
 
     @cached_property
     def relative(self) -> bool:
-        """Whether values are divided by each subject's mean, which those of a signed measure never are."""
-        return self.result.comparison.normalize != "none" and not (self.values["value"] < 0).any()
+        """Whether values are divided by each subject's mean."""
+        return self.measure in self.result.normalized
 
     @property
     def site(self) -> str:
@@ -129,7 +149,7 @@ class Effect:
         return "at" in self.tests
 
 
-def effects_of(result: ComparisonResult) -> list[Effect]:
+def effects_of(result: ComparisonResult, caveats: Sequence[Caveat] = ()) -> list[Effect]:
     """Return every effect on every measure, in the order of the table of tests."""
     values = dict(list(tidy(result.values).groupby("measure", sort=False)))
     follow_ups = tidy(result.follow_ups)
@@ -140,7 +160,8 @@ def effects_of(result: ComparisonResult) -> list[Effect]:
             measure,
             tests,
             values.get(measure, result.values[:0]),
-            follow_ups.query("measure == @measure"),
+            follow_ups[follow_ups["measure"] == measure],
+            caveats,
         )
         for (name, measure), tests in tidy(result.tests).groupby(["effect", "measure"], sort=False, observed=True)
     ]
@@ -166,8 +187,12 @@ class View:
     @property
     def significant(self) -> str:
         """What a mark in a figure means."""
-        corrected = "" if self.tests["correction"].eq("none").all() else " after correction"
-        return "significant" + " in follow-up tests" * ("at" in self.tests) + corrected
+        text = "significant"
+        if "at" in self.tests:
+            text += " in follow-up tests"
+        if not self.tests["correction"].eq("none").all():
+            text += " after correction"
+        return text
 
     def noun(self, axis: str) -> str:
         return self.site if axis == "channel" else axis

@@ -1,27 +1,30 @@
 """A study's report: the findings first, then the evidence for them, then how they were obtained."""
 
+from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 import pandas as pd
 
 from neurotropy.features.columns import ALL_CHANNELS, HEART, factor_names
 from neurotropy.report.content import StudyContent
-from neurotropy.report.effects import Effect, effects_of, tidy
-from neurotropy.report.page.blocks import Block, Bullets, Paragraph, Section
+from neurotropy.report.effects import effects_of, tidy
+from neurotropy.report.page.blocks import Block, Bullets, Finding, Paragraph, Section
 from neurotropy.report.page.document import write_page
-from neurotropy.report.page.phrases import Names, count, series
+from neurotropy.report.page.phrases import Names, count
+from neurotropy.report.sections.checks import checks_section, participants_section
 from neurotropy.report.sections.comparison import comparison_blocks
-from neurotropy.report.sections.findings import comparison_findings
+from neurotropy.report.sections.findings import caveat_clauses
+from neurotropy.report.sections.headline import headline
 from neurotropy.report.sections.overview import doubts, measures_section
 from neurotropy.report.sections.quality import problems_section, quality_section
 from neurotropy.report.sections.relations import relations_section
-from neurotropy.report.sections.sweep import Followed, follow_effects, sweep_findings, sweep_section
+from neurotropy.report.sections.sweep import follow_effects, sweep_section
 from neurotropy.report.sections.traces import example_section, time_course_section
 from neurotropy.stats.comparison import level_text
 
 _BANNER = "These data are simulated. They show how the analysis works, and say nothing about any person."
 _BUDGET = 600  # maps, or their worth in other figures, in one report: this keeps it under 15 MB
-_MOST_WARNINGS = 8
 _MOST_GROUPS = 8
 
 
@@ -38,24 +41,29 @@ def write_report(content: StudyContent, folder: Path) -> None:
 
 
 def report_sections(content: StudyContent) -> list[Section]:
-    names, summary = Names(content.measures), tidy(content.summary)
-    effects = [effects_of(result) for result in content.comparisons]
+    names, summary, checks = Names(content.measures), tidy(content.summary), content.checks
+    pairs = zip_longest(content.comparisons, checks.of_comparisons, fillvalue=[])
+    effects = [effects_of(result, caveats) for result, caveats in pairs]
     every_effect = [effect for some in effects for effect in some]
-    followed = None if content.sweep is None else follow_effects(content.sweep, every_effect)
     tested = {effect.measure for effect in every_effect if effect.is_main and len(effect.ranked)}
     budget = _BUDGET // max(1, len(effects) + (not tested.issuperset(summary["measure"].unique())))
     prediction_findings, prediction_sections = _predictions(content)
     sections = [
-        _findings(content, summary, names, effects, prediction_findings, followed or []),
-        *(
-            Section(_heading(content, index), comparison_blocks(result, effects[index], names, budget))
-            for index, result in enumerate(content.comparisons)
-        ),
-        *prediction_sections,
-        None if followed is None else sweep_section(followed, names),
-        measures_section(summary, names, tested, budget) if len(summary) else None,
+        headline(content, every_effect, prediction_findings, doubts(summary, every_effect, names), names),
+        participants_section(checks),
+    ]
+    for index, result in enumerate(content.comparisons):
+        sections.append(Section(_heading(content, index), comparison_blocks(result, effects[index], names, budget)))
+    sections += [*prediction_sections, checks_section(checks, names)]
+    if content.sweep is not None:
+        sections.append(sweep_section(follow_effects(content.sweep, every_effect), names))
+    if len(summary):
+        sections += [
+            measures_section(summary, names, tested, budget),
+            relations_section(summary, names, _groups(content)),
+        ]
+    sections += [
         time_course_section(content.time_courses, names),
-        relations_section(summary, names, _groups(content)) if len(summary) else None,
         example_section(content.example) if content.example else None,
         quality_section(content),
         problems_section(content.problems),
@@ -77,59 +85,22 @@ def _heading(content: StudyContent, index: int) -> str:
     return f"Comparison{number}: {result.comparison.name or ' x '.join(result.between + result.within + result.axes)}"
 
 
-def _predictions(content: StudyContent) -> tuple[list[Block], list[Section]]:
+def _predictions(content: StudyContent) -> tuple[list[Finding], list[Section]]:
+    """Return each prediction's main finding with its caveats, and its section."""
     if not content.predictions:
         return [], []
     from neurotropy.report.sections import prediction  # loads scikit-learn, which other studies need not wait for
 
-    lines = [line for result in content.predictions for line in prediction.prediction_findings(result)]
-    return [Section("Predictions", [Bullets(lines)])], list(map(prediction.prediction_section, content.predictions))
-
-
-def _findings(
-    content: StudyContent,
-    summary: pd.DataFrame,
-    names: Names,
-    effects: list[list[Effect]],
-    predictions: list[Block],
-    followed: Followed,
-) -> Section:
-    blocks: list[Block] = []
-    for index, result in enumerate(content.comparisons):
-        found = comparison_findings(result, effects[index], names)
-        blocks += [Section(_heading(content, index), found)] if len(effects) > 1 else found
-    blocks += predictions
-    if not blocks:
-        text = "This report describes the measures and tests nothing."
-        blocks.append(Paragraph(f"{text} To compare groups or conditions, add a [[compare]] table to a study file."))
-    if lines := sweep_findings(followed, names):
-        blocks.append(Section("With other settings", [Bullets(lines)]))
-    texts = doubts(summary, [effect for some in effects for effect in some], names) + _warnings(content)
-    warnings: list[Block] = [Paragraph(text, warning=True) for text in texts]
-    if warnings and isinstance(blocks[-1], Section):
-        warnings = [Section("To bear in mind", warnings)]
-    return Section("Findings", blocks + warnings)
-
-
-def _warnings(content: StudyContent) -> list[str]:
-    """Return what bears on the whole study, and count what bears on single recordings."""
-    problems, texts = content.problems, []
-    listed = content.factors["recording"]
-    if len(failed := listed[~listed.isin(content.summary["recording"].unique())]):
-        texts.append(
-            f"{len(failed):,} of {count(len(listed), 'recording')} gave no measures: {series(failed, most=4)}."
-        )
-    told = [problem for level in ("error", "warning") for problem in problems if problem.level == level]
-    general = [problem.message for problem in told if not problem.recording]
-    texts += general[:_MOST_WARNINGS]
-    rest = []
-    if len(general) > _MOST_WARNINGS:
-        rest.append(count(len(general) - _MOST_WARNINGS, "more warning"))
-    if single := {problem.recording for problem in told}.difference(["", *failed]):
-        rest.append(f"warnings about {count(len(single), 'recording')}")
-    if rest:
-        texts.append(f"See “What was left out or assumed” for {series(rest)}.")
-    return texts
+    mains, sections = [], []
+    for result, caveats in zip_longest(content.predictions, content.checks.of_predictions, fillvalue=[]):
+        main, *others = prediction.prediction_findings(result)
+        if isinstance(main, str):
+            main = Finding(main.rstrip("."))
+        rows = sorted({row for caveat in caveats for row in caveat.rows})
+        mains.append(replace(main, caveats=caveat_clauses(caveats, rows)))
+        section = prediction.prediction_section(result)
+        sections.append(replace(section, blocks=[Bullets([mains[-1], *others]), *section.blocks]))
+    return mains, sections
 
 
 def _groups(content: StudyContent) -> pd.Series | None:

@@ -37,6 +37,7 @@ def methods_text(plan: Plan, cohort: Cohort, analysis: Analysis) -> tuple[list[s
         " ".join(describe_measure(request) for request in requests),
         *(result.method for result in analysis.comparisons),
         *(result.method for result in analysis.predictions),
+        analysis.checks.method,
     ]
     if plan.variants:
         settings = listing(dict.fromkeys(variant.setting for variant in plan.variants))

@@ -1,8 +1,9 @@
-"""From a study file to a checked plan of work. Nothing here reads a signal."""
+"""From a study file to a checked plan of work. Nothing here measures a signal."""
 
 import tomllib
 from collections import Counter
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,13 @@ from neurotropy.stats.design import check_comparison
 from neurotropy.stats.preparation import check_measures
 from neurotropy.storage import check_format_version
 from neurotropy.study.changing_targets import with_changing_targets
+from neurotropy.study.opening import open_row
 from neurotropy.study.plan_codes import UNUSED_REGIONS
 from neurotropy.study.presets import apply_preset
 from neurotropy.study.settings import FORMAT_VERSION, Study
 from neurotropy.study.sweep import Variant, sweep_variants
 
+_HEADERS_READ = 8
 _ROWS = TypeAdapter(list[SheetRow])
 
 
@@ -80,7 +83,10 @@ def plan_study(path: Path, *, root: Path | None = None, output: Path | None = No
         raise InputError("\n".join([*faults, unreadable]))
     labels = None if faults else [request.label for request in recipe.requests]
     for comparison in study.compare:
-        check_comparison(comparison, sheet.factors, problems)
+        channels = None
+        if set(comparison.inside_recordings(sheet.factors.columns)) - {"annotation"}:
+            channels = _channel_names(sheet)
+        check_comparison(comparison, sheet.factors, problems, channels=channels)
         if not faults:
             check_measures(comparison, recipe.requests, sheet.factors, problems)
     for name, times in Counter(comparison.name for comparison in study.compare if comparison.name).items():
@@ -115,6 +121,16 @@ def recipe_of(study: Study, folder: Path) -> Recipe:
 
 def missing_file(path: Path) -> str:
     return f"{path} does not exist. Correct its name or, in a study, give the recordings' folder with --root."
+
+
+def _channel_names(sheet: Sheet) -> set[str] | None:
+    """Return the channels of a few recordings, so that a misspelt one is refused before the work, if any opens."""
+    names: set[str] = set()
+    for row in sheet.rows[:: -(-len(sheet.rows) // _HEADERS_READ)]:
+        with suppress(InputError, OSError):
+            sources = open_row(replace(row, channels=["all"]), ["slow"], Problems())
+            names.update(name for source in sources for name in source.channels)
+    return names or None
 
 
 def _near(folder: Path, written: str) -> Path:

@@ -4,7 +4,6 @@ from typing import Any
 
 from neurotropy.prediction.saved import save_model
 from neurotropy.report.content import StudyContent
-from neurotropy.report.sections.quality import warn_of_imbalance
 from neurotropy.report.study import write_report
 from neurotropy.results.folder import ResultsFolder
 from neurotropy.results.writing import publish
@@ -32,11 +31,6 @@ def write_results(
 
 def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
     factors = plan.sheet.factors
-    named = [name for result in analysis.comparisons for name in result.levels]
-    named += [result.prediction.target for result in analysis.predictions]
-    warn_of_imbalance(
-        cohort.quality, factors, [name for name in dict.fromkeys(named) if name in factors], plan.problems
-    )
     example = example_trace(plan, cohort, analysis)
     methods, references = methods_text(plan, cohort, analysis)
     return StudyContent(
@@ -47,6 +41,7 @@ def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
         measures={request.label: measure_info(request) for request in plan.recipe.requests},
         comparisons=analysis.comparisons,
         predictions=analysis.predictions,
+        checks=analysis.checks,
         quality=cohort.quality,
         problems=list(plan.problems),
         time_courses=cohort.time_courses,

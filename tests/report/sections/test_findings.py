@@ -11,7 +11,9 @@ PAIRED = {"within": "condition"}
 
 
 def findings(summary, *comparisons, **fields):
-    return text_of(report_sections(content_of(summary, *comparisons, **fields))[0])
+    """The text of the comparison's own section, then that of the sweep, if any, and of the first screen."""
+    first, *others = report_sections(content_of(summary, *comparisons, **fields))
+    return "\n".join(map(text_of, [each for each in others if each.title.startswith(("Comp", "Sweep"))] + [first]))
 
 
 @pytest.mark.parametrize("test", ["auto", "wilcoxon"])
@@ -40,7 +42,8 @@ def test_the_numbers_of_a_finding_are_scipys():
 def test_noise_is_said_plainly_to_show_nothing():
     text = findings(summary_of({"entropy": {}, "power": BANDS}), PAIRED)
     assert text.startswith("Nothing survived correction in 33 tests (paired t).")
-    assert "No effect of condition was found in entropy or power." in text
+    assert "An effect of condition was not detected in entropy or power." in text
+    assert "no effect" not in text.lower()
 
 
 def test_uncorrected_tests_are_never_said_to_survive_correction():
@@ -63,7 +66,7 @@ def test_a_correlation_has_a_direction_and_names_its_covariates():
 def test_follow_ups_give_the_order_of_more_than_two_groups():
     summary = summary_of({"entropy": {}}, channels=["Cz"], subjects=18, groups=["a", "b - a", "c"])
     text = findings(plant(summary, -5, "group == 'b - a'"), {"between": "group"})
-    assert "2 of 3 pairs" in text
+    assert "2 of 3 follow-up tests" in text
     assert "a > b - a" in text
     assert "c > b - a" in text
 
@@ -75,7 +78,7 @@ def test_an_interaction_is_explained_and_qualifies_its_main_effects():
     assert "showed an interaction of a x b and condition" in text
     assert "task > rest (a x b = ill)" in text
     assert "(a x b = well)" not in text
-    assert text.count("An interaction qualifies this effect") == 2
+    assert text.partition("held up")[0].count("An interaction qualifies this effect") == 2
 
 
 def test_where_axes_are_factors_the_follow_ups_say_where():

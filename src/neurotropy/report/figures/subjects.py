@@ -10,9 +10,9 @@ from scipy import stats
 from neurotropy.report.effects import Effect, at_place, place_of
 from neurotropy.report.figures.panels import grid, grid_size, label_ticks
 from neurotropy.report.page.blocks import Plot
+from neurotropy.report.page.journal import p_of
 from neurotropy.report.page.phrases import Names, fit
 from neurotropy.report.page.style import GREY, INK, level_style
-from neurotropy.report.sections.findings import p_of
 
 Pick = tuple[Effect, pd.Series]
 
@@ -42,7 +42,19 @@ def strongest_plot(effects: list[Effect], names: Names) -> Plot | None:
         caption += " Having been picked as the strongest, these tests overstate the size of the effects."
     if picks[0][0].result.comparison.covariates:
         caption += " The tests are adjusted for covariates; the points are not."
-    return _plot("strongest", caption, picks, names, 4)
+    return _plot("strongest", caption, picks, names, 4, height=2.4)
+
+
+def headline_plot(effects: list[Effect], names: Names) -> Plot | None:
+    """Show the strongest test of each effect that the first screen names."""
+    drawable = [effect for effect in effects if effect.factors and _roles(effect) is not None]
+    if not drawable:
+        return None
+    picks = [(effect, effect.best) for effect in drawable]
+    caption = (
+        "The strongest test of each, with every subject. Being picked as the strongest, they overstate the effects."
+    )
+    return _plot("headline", caption, picks, names, 3, height=2.1)
 
 
 def interaction_plot(effects: list[Effect], names: Names) -> Plot | None:
@@ -53,11 +65,10 @@ def interaction_plot(effects: list[Effect], names: Names) -> Plot | None:
         "Interactions, each where it was strongest: means with 95% confidence intervals. Lines that are not parallel"
         " suggest that the effect of one factor depends on the other."
     )
-    return (
-        _plot("interactions", caption, picks, names, 2 if any(effect.axes for effect, _ in picks) else 3)
-        if picks
-        else None
-    )
+    if not picks:
+        return None
+    columns = 2 if any(effect.axes for effect, _ in picks) else 3
+    return _plot("interactions", caption, picks, names, columns, height=2.7)
 
 
 def _rank(pick: Pick) -> tuple[float, float]:
@@ -75,7 +86,7 @@ def _roles(effect: Effect) -> tuple[str, list[str]] | None:
     return x, lines
 
 
-def _plot(name: str, caption: str, picks: list[Pick], names: Names, columns: int) -> Plot:
+def _plot(name: str, caption: str, picks: list[Pick], names: Names, columns: int, *, height: float) -> Plot:
     def draw(figure: Figure) -> None:
         for ax, (effect, test) in zip(grid(figure, len(picks), columns), picks, strict=True):
             _draw_test(ax, effect, test, 88 // columns)
@@ -84,12 +95,11 @@ def _plot(name: str, caption: str, picks: list[Pick], names: Names, columns: int
             ax.set_title(title, fontsize=8, weight="bold" if test["significant"] else "normal")
             ax.set_ylabel(fit(names.axis(effect.measure, relative=effect.relative), 28, 3))
 
-    caption += (
-        " Bold titles mark significant tests."
-        if any(test["significant"] for _, test in picks)
-        else " None is significant."
-    )
-    return Plot(name, caption, draw, grid_size(len(picks), columns, 2.4 if columns > 3 else 2.7))
+    if any(test["significant"] for _, test in picks):
+        caption += " Bold titles mark significant tests."
+    else:
+        caption += " None is significant."
+    return Plot(name, caption, draw, grid_size(len(picks), columns, height))
 
 
 def _draw_test(ax: Axes, effect: Effect, test: pd.Series, room: int) -> None:

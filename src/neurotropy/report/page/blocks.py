@@ -1,6 +1,6 @@
 """What a page is made of. All text is plain: the page escapes it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -14,10 +14,24 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
-class Bullets:
-    """A list. What follows a line break in an item is its detail, and is set smaller."""
+class Finding:
+    """A claim, and in the same sentence what else could explain it. Both are clauses without a full stop."""
 
-    items: list[str]
+    claim: str
+    caveats: Sequence[str] = ()
+    kind: str = ""  # sentences on what kind of finding it is
+    detail: str = ""  # its numbers, which are set smaller
+
+    def __str__(self) -> str:
+        sentence = self.claim
+        if self.caveats:
+            sentence += f", but {'. Also, '.join(self.caveats)}"
+        return " ".join(filter(None, [f"{sentence}.", self.kind, self.detail]))
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str | Finding]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Numbers and names as a reader wants them."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -58,6 +59,8 @@ def runs(numbers: Iterable[int]) -> str:
 
 def p_value(p: float, alpha: float = 0.05) -> str:
     """Write a p-value, with as many digits as keep it on its side of ``alpha``."""
+    if math.isnan(p):
+        return "–"
     if p < 0.0001:
         return "< 0.0001"
     digits = next((n for n in range(2, 7) if (float(f"{p:.{n}g}") < alpha) == (p < alpha)), 7)
@@ -74,7 +77,11 @@ def hundredths(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return "< 1%" if 0 < share < 0.01 else "> 99%" if 0.99 < share < 1 else f"{share:.0%}"
+    if 0 < share < 0.01:
+        return "< 1%"
+    if 0.99 < share < 1:
+        return "> 99%"
+    return f"{share:.0%}"
 
 
 def apart(values: Iterable[float]) -> list[str]:
@@ -93,7 +100,11 @@ def duration(seconds: float) -> str:
 
 
 def time_unit(seconds: float) -> tuple[str, int]:
-    return ("h", 3600) if seconds >= 3 * 3600 else ("min", 60) if seconds >= 600 else ("s", 1)
+    if seconds >= 3 * 3600:
+        return "h", 3600
+    if seconds >= 600:
+        return "min", 60
+    return "s", 1
 
 
 def fit(text: object, width: int, lines: int = 2) -> str:

@@ -2,17 +2,19 @@
 
 import pandas as pd
 
-from neurotropy.report.effects import Effect, View, place_of, strongest_first, tidy, view_of_effect
+from neurotropy.report.effects import Effect, View, directions, place_of, strongest_first, tidy, view_of_effect
 from neurotropy.report.figures.maps import count_maps, maps_plot
 from neurotropy.report.figures.profiles import profile_plot
 from neurotropy.report.figures.subjects import interaction_plot, strongest_plot
 from neurotropy.report.page.blocks import Block, Paragraph, Plot, Section, Table
+from neurotropy.report.page.journal import interval_of, size_name, statistic_of
 from neurotropy.report.page.phrases import Names, count, hundredths, p_value
-from neurotropy.report.sections.findings import interval_of, size_name, statistic_of
+from neurotropy.report.sections.findings import comparison_findings
 from neurotropy.stats.result import ComparisonResult
 
 _MOST_ROWS = 60
 _MOST_OPEN_MEASURES = 8
+_MOST_RANKS = 3
 _PROFILE_COST = 10  # a figure of curves takes about as many bytes and seconds as this many maps
 
 
@@ -27,8 +29,9 @@ def measure_plots(view: View, names: Names) -> tuple[list[Plot], int]:
 
 def comparison_blocks(result: ComparisonResult, effects: list[Effect], names: Names, budget: int) -> list[Block]:
     """Show one comparison. Measures get their figures, strongest first, until ``budget`` maps' worth are drawn."""
-    blocks: list[Block] = [plot for plot in (strongest_plot(effects, names), interaction_plot(effects, names)) if plot]
-    blocks += _tables(result, effects, names)
+    blocks = comparison_findings(result, effects, names)
+    blocks += [plot for plot in (strongest_plot(effects, names), interaction_plot(effects, names)) if plot]
+    blocks += _tables(result, effects, names) + _ranking(result, names)
     plots: dict[str, list[Plot]] = {effect.measure: [] for effect in effects}
     skipped = 0
     for effect in sorted((effect for effect in effects if effect.is_main and len(effect.ranked)), key=lambda e: e.rank):
@@ -46,7 +49,7 @@ def comparison_blocks(result: ComparisonResult, effects: list[Effect], names: Na
     if skipped:
         text = f"To keep this file small, the figures of the weakest {count(skipped, 'effect')} are left out."
         blocks.append(Paragraph(f"{text} To see them, name fewer measures in the comparison."))
-    return blocks or [Paragraph("No test could be made.")]
+    return blocks
 
 
 def _tables(result: ComparisonResult, effects: list[Effect], names: Names) -> list[Block]:
@@ -72,6 +75,26 @@ def _tables(result: ComparisonResult, effects: list[Effect], names: Names) -> li
     return blocks
 
 
+def _ranking(result: ComparisonResult, names: Names) -> list[Block]:
+    """Rank the wavelet bands and regions by their increasing rate, as Alaraj et al. do to name the best."""
+    tests = tidy(pd.concat([result.tests.assign(at=""), result.follow_ups], ignore_index=True))
+    wavelets = tests["measure"].map(lambda label: names.info(label).name) == "wavelet_entropy"
+    ranked = tests[wavelets & (tests["increasing_rank"] <= _MOST_RANKS)]
+    if ranked.empty:
+        return []
+    ranked = ranked.sort_values(["effect", "contrast", "at", "increasing_rank"], kind="stable")
+    columns = {
+        "Contrast": ranked["effect"] + " (" + ranked["contrast"] + ")",
+        "At": ranked["at"].replace("", "overall"),
+        "Rank": ranked["increasing_rank"].astype(int),
+        "Where": ranked.apply(place_of, axis=1),
+        "Increasing rate (%)": ranked["increasing_rate"],
+        "Higher": directions(ranked).map({1: "the former", -1: "the latter"}),
+    }
+    caption = "The significant bands and places with the greatest complexity increasing rate, (higher − lower) / lower."
+    return [Table(pd.DataFrame(columns), caption)]
+
+
 def _folded(title: str, tests: pd.DataFrame, names: Names, alpha: float) -> Section:
     which = f"the strongest {_MOST_ROWS} of {len(tests):,}" if len(tests) > _MOST_ROWS else "the strongest first"
     return Section(title, [_compact(_rows(tests[:_MOST_ROWS], names, alpha), f"{title}: {which}.")], folded=True)
@@ -79,26 +102,41 @@ def _folded(title: str, tests: pd.DataFrame, names: Names, alpha: float) -> Sect
 
 def _rows(tests: pd.DataFrame, names: Names, alpha: float) -> pd.DataFrame:
     one_size = tests["effect_size_name"].nunique() == 1
-    size_header = f"{size_name(tests.iloc[0]) if one_size else 'Effect size'} (95% CI)"
-    rows = []
-    for _, test in tests.iterrows():
-        size = f"{'' if one_size else size_name(test)} {hundredths(test['effect_size'])}".lstrip()
-        held = test.get("at", "")
-        rows.append(
-            {
-                "Measure": names.heading(test["measure"]),
-                "Effect": test["effect"] + (f" ({test['contrast']})" if test["contrast"] else ""),
-                "Where": ", ".join(filter(None, [place_of(test), "" if held.startswith("each ") else held])) or "–",
-                "n": int(test["n"]),
-                "Statistic": _unbroken(statistic_of(test)),
-                size_header: size + (" " + _unbroken(f"({interval})") if (interval := interval_of(test)) else ""),
-                "p": _unbroken(p_value(test["p"], alpha)),
-                "Corrected p": _unbroken(p_value(test["p_corrected"], alpha)),
-            }
-        )
-    table = pd.DataFrame(rows)
-    uncorrected = (tests["correction"].eq("none") | tests["family_size"].eq(1)).all()
-    return table.drop(columns=["Corrected p"] * bool(uncorrected) + ["Where"] * bool(table["Where"].eq("–").all()))
+    table = pd.DataFrame([_row(test, names, alpha, name_size=not one_size) for _, test in tests.iterrows()])
+    if one_size:
+        table = table.rename(columns={"Effect size (95% CI)": f"{size_name(tests.iloc[0])} (95% CI)"})
+    idle = [name for name in ("Where", "p over all measures", "Spectral share", "Caveats") if table[name].eq("–").all()]
+    if (tests["correction"].eq("none") | tests["family_size"].eq(1)).all():
+        idle.append("Corrected p")
+    return table.drop(columns=idle)
+
+
+def _row(test: pd.Series, names: Names, alpha: float, *, name_size: bool) -> dict[str, object]:
+    effect, size, where = test["effect"], hundredths(test["effect_size"]), [place_of(test)]
+    if test["contrast"]:
+        effect += f" ({test['contrast']})"
+    if name_size:
+        size = f"{size_name(test)} {size}"
+    if interval := interval_of(test):
+        size += " " + _unbroken(f"({interval})")
+    if not test.get("at", "").startswith("each "):
+        where.append(test.get("at", ""))
+    share = "–"
+    if test["significant"] and pd.notna(test["spectral_share"]):  # without an effect, a share of it means nothing
+        share = hundredths(test["spectral_share"])
+    return {
+        "Measure": names.heading(test["measure"]),
+        "Effect": effect,
+        "Where": ", ".join(filter(None, where)) or "–",
+        "n": int(test["n"]),
+        "Statistic": _unbroken(statistic_of(test)),
+        "Effect size (95% CI)": size,
+        "p": _unbroken(p_value(test["p"], alpha)),
+        "Corrected p": _unbroken(p_value(test["p_corrected"], alpha)),
+        "p over all measures": _unbroken(p_value(test["p_study"], alpha)),
+        "Spectral share": share,
+        "Caveats": test.get("caveats") or "–",
+    }
 
 
 def _compact(table: pd.DataFrame, caption: str) -> Table:

@@ -1,23 +1,15 @@
-"""How much of each recording was used, whether that differs between groups, and what was left out."""
-
-from collections.abc import Iterable
+"""How much of each recording was used, and what was left out."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy import stats
 
-from neurotropy.errors import Problem, Problems, group_problems
+from neurotropy.errors import Problem, group_problems
 from neurotropy.report.content import StudyContent
 from neurotropy.report.page.blocks import Block, Paragraph, Plot, Section, Table
-from neurotropy.report.page.document import number
 from neurotropy.report.page.phrases import capital, count, duration, fit, percent, series, time_unit
 from neurotropy.report.page.style import COLOURS
 
-_LENGTH_RATIO = 1.1  # levels whose mean lengths differ by more are unbalanced
-_SHARE_GAP = 0.05  # and so are levels whose mean shares left out differ by more
-_RATE_GAP = 0.2  # or in which the shares of recordings at some rate differ by more
-_MOST_CODES = 5  # a numeric factor with no more values than this is taken for groups
 _MOST_BARS = 40
 _MOST_ROWS = 500
 _MOST_MESSAGES = 100
@@ -26,69 +18,6 @@ _LEVELS = {
     "warning": "Warnings: what may change the results.",
     "note": "Notes: what was expected, and is recorded for completeness.",
 }
-_REMEDIES = {
-    "fs": "Most measures depend on the rate, so this alone can make an effect. Set resample under [clean].",
-    "kept": "Entropy depends on length, so this alone can make an effect in a measure of a whole stretch, and it makes "
-    "means over epochs unequally precise. Choose equal lengths with start and stop in the sheet.",
-    "share": "What is kept may then differ in artifacts as well as in physiology. Inspect those that lost most.",
-}
-
-
-def warn_of_imbalance(
-    quality: pd.DataFrame, factors: pd.DataFrame, factor_names: Iterable[str], problems: Problems
-) -> None:
-    """Warn where the levels of a factor differ in sampling rate, in length or in the share of time left out."""
-    if quality.empty:
-        return
-    # A recording's largest group of channels of each kind speaks for it.
-    main = quality.sort_values("n_channels", ascending=False, kind="stable").drop_duplicates(["recording", "signal"])
-    main = main.assign(fs=main["fs"].map(lambda fs: float(f"{fs:.3g}")), share=_share_left_out(main))
-    for name in dict.fromkeys(factor_names):
-        if name not in factors:
-            continue
-        levels = main["recording"].map(dict(zip(factors["recording"], factors[name], strict=True)))
-        for signal, rows in main.assign(level=levels).dropna(subset="level").groupby("signal", sort=False):
-            graded = pd.api.types.is_numeric_dtype(rows["level"]) and rows["level"].nunique() > _MOST_CODES
-            where = f" of the {_signal_name(str(signal))}" if main["signal"].nunique() > 1 else ""
-            for column, (what, how) in (_trends(rows) if graded else _differences(rows)).items():
-                start = f"{name} is correlated with" if graded else f"The levels of {name} differ in"
-                if column == "kept" and any(f"levels of {name} differ in length" in p.message for p in problems):
-                    continue  # a comparison has said so already
-                problems.warn(f"{start} {what}{where} ({how}). {_REMEDIES[column]}", recording="")
-
-
-def _differences(rows: pd.DataFrame) -> dict[str, tuple[str, str]]:
-    levels = rows.groupby("level", sort=False, observed=True)
-    found = {}
-    rates = pd.crosstab(rows["level"], rows["fs"], normalize="index")
-    if ((rates.min() == 0) | (rates.max() - rates.min() > _RATE_GAP)).any():
-        texts = levels["fs"].agg(lambda fs: series(f"{n} at {rate:g} Hz" for rate, n in fs.value_counts().items()))
-        found["fs"] = ("sampling rate", _by_level(texts))
-    kept, share = levels["kept"].mean(), levels["share"].mean()
-    if kept.max() > _LENGTH_RATIO * kept.min():
-        found["kept"] = ("length", "mean time kept, " + _by_level(kept.map(duration)))
-    if share.max() - share.min() > _SHARE_GAP:
-        found["share"] = ("the share of time rejected", _by_level(share.map("{:.1%}".format)))
-    return found
-
-
-def _trends(rows: pd.DataFrame) -> dict[str, tuple[str, str]]:
-    varied = {
-        "fs": ("the sampling rate", rows["fs"].nunique() > 1),
-        "kept": ("the length", rows["kept"].max() > _LENGTH_RATIO * rows["kept"].min()),
-        "share": ("the share of time rejected", np.ptp(rows["share"]) > _SHARE_GAP),
-    }
-    tests = {column: stats.spearmanr(rows["level"], rows[column]) for column in varied if varied[column][1]}
-    return {
-        column: (varied[column][0], f"Spearman's ρ = {number(test.statistic, 2)} over recordings")
-        for column, test in tests.items()
-        if test.pvalue < 0.05
-    }
-
-
-def _by_level(texts: pd.Series) -> str:
-    named = [f"{number(level) if isinstance(level, float) else level}: {text}" for level, text in texts.items()]
-    return "; ".join(named[:8]) + ("; …" if len(named) > 8 else "")
 
 
 def _share_left_out(quality: pd.DataFrame) -> pd.Series:

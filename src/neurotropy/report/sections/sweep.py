@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 from neurotropy.report.effects import PLACE, Effect, directions, place_of, strongest_first, tidy
 from neurotropy.report.figures.panels import grid, grid_size, starts_row
-from neurotropy.report.page.blocks import Block, Paragraph, Plot, Section, Table
+from neurotropy.report.page.blocks import Block, Bullets, Paragraph, Plot, Section, Table
+from neurotropy.report.page.journal import interval_of
 from neurotropy.report.page.phrases import Names, count, fit, p_value, series
 from neurotropy.report.page.style import COLOURS, GREY, INK
-from neurotropy.report.sections.findings import interval_of
 
 Followed = list[tuple[Effect, pd.DataFrame]]
 
@@ -49,7 +49,7 @@ def _stand_in(tests: pd.DataFrame, best: pd.Series) -> dict[str, object]:
     return (same if len(same) else tests).iloc[0].to_dict() | {"moved": same.empty, "tally": tally}
 
 
-def sweep_findings(followed: Followed, names: Names) -> list[str]:
+def _findings(followed: Followed, names: Names) -> list[str]:
     """Say of each significant effect in how many variants it stayed significant, in the same direction."""
     lines = []
     for effect, rows in followed:
@@ -85,7 +85,10 @@ def sweep_section(followed: Followed, names: Names) -> Section:
         for variant, test in rows.iterrows()
     )
     numbers = Table(table, "Each effect in each variant, and how many of its tests were significant there.")
-    blocks: list[Block] = [Paragraph(lead), _plot(followed, names), Section("The numbers", [numbers], folded=True)]
+    blocks: list[Block] = [Paragraph(lead)]
+    if lines := _findings(followed, names):
+        blocks.append(Bullets(lines))
+    blocks += [_plot(followed, names), Section("The numbers", [numbers], folded=True)]
     return Section("Sweep of settings", blocks)
 
 
