@@ -1,4 +1,4 @@
-"""Each measure against antropy, NeuroKit2 and edgeofpy on real EEG; then two cores against one, and memory.
+"""Each measure against its peers on real EEG; then two cores against one, and memory.
 
 Give words to run only the rows whose names hold them, as in ``python benchmarks/measures.py sample memory``.
 """
@@ -11,20 +11,26 @@ use_one_core()
 import sys
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import antropy
 import EntropyHub
+import mne_connectivity
 import neurokit2 as nk
 import numpy as np
 from edgeofpy import chaos
-from eeg_rows import eeg_rows
+from eeg_rows import eeg_rows, scalp_channels
+from NEURAL_py_EEG import rEEG, spectral_features
 from scipy import signal
+from specparam import SpectralModel
 
 import neurotropy as nt
+from neurotropy.measures.amplitude import range_eeg
 from neurotropy.measures.flags import collect_flags
+from neurotropy.measures.spectral import alpha_peak, spectral_edge
 from neurotropy.threads import thread_limit
 
 Function = Callable[[np.ndarray], Any]
@@ -60,6 +66,31 @@ def edgeofpy_on_our_points(row: np.ndarray) -> float:
     return chaos.z1_chaos_test(0.5 * points / points.std(ddof=1)) if len(points) % 10 < 5 else np.nan
 
 
+def fitted_spectrum(row: np.ndarray) -> SpectralModel:
+    model = SpectralModel(verbose=False)
+    model.fit(*signal.welch(row, 500, nperseg=1000), [2, 28])
+    return model
+
+
+def specparam_alpha(row: np.ndarray) -> float:
+    peaks = np.atleast_2d(fitted_spectrum(row).get_params("peak"))
+    alpha = peaks[(peaks[:, 0] >= 7) & (peaks[:, 0] <= 13)]
+    return max(alpha, key=lambda peak: peak[1], default=[np.nan])[0]
+
+
+def neural_range(row: np.ndarray) -> list[float]:
+    ranges = rEEG.gen_rEEG(row, 0, 2, "rect", 500, False)
+    return [rEEG.rEEG_lower_margin(ranges), rEEG.rEEG_median(ranges), rEEG.rEEG_upper_margin(ranges)]
+
+
+def neural_edge(row: np.ndarray) -> float:
+    options = {"method": "PSD", "L_window": 4, "window_type": "hann", "overlap": 50, "SEF": 0.95}
+    options |= {"freq_bands": np.array([[0.5, 30]]), "total_freq_bands": [0.5, 30]}
+    return float(np.squeeze(spectral_features.main_spectral(row, 500, "spectral_edge_frequency", options)))
+
+
+EXPONENT = {"specparam": lambda x: fitted_spectrum(x).get_params("aperiodic", "exponent")}
+SHORT_DFA = {"NeuroKit2": lambda x: nk.fractal_dfa(x, scale=np.arange(4, 17), overlap=False)[0]}
 SAMPLE = {
     "antropy": lambda x: antropy.sample_entropy(x, tolerance=tolerance(x)),
     "NeuroKit2": lambda x: nk.entropy_sample(x)[0],
@@ -93,6 +124,11 @@ CASES = [
     Case("Higuchi", 1_000, 1.5, nt.higuchi_fd, HIGUCHI, 200),
     Case("DFA", 1_000, 2, nt.dfa, DFA, 20),
     Case("0-1 test", 1_000, 100, CHAOS, {"edgeofpy": chaos.chaos_pipeline}, 4, edgeofpy_on_our_points),
+    Case("DFA over 4-16", 1_001, 1, partial(nt.dfa, windows=(4, 16)), SHORT_DFA, 20),
+    Case("aperiodic exponent", 30_000, 10, partial(nt.aperiodic_exponent, fs=500), EXPONENT, 10),
+    Case("alpha peak", 30_000, 1, partial(alpha_peak, fs=500), {"specparam": specparam_alpha}, 10),
+    Case("spectral edge", 30_000, 1, partial(spectral_edge, fs=500), {"NEURAL": neural_edge}, 10),
+    Case("range EEG", 30_000, 1, partial(range_eeg, fs=500), {"NEURAL": neural_range}, 10),
 ]
 
 
@@ -119,9 +155,28 @@ def against_peers(case: Case) -> list[str]:
     theirs, peer = min(times)
     reference = case.reference or next(iter(case.peers.values()))
     expected = np.array([reference(row) for row in sample])
-    difference = np.abs(case.ours(sample) - expected)[np.isfinite(expected)].max()
+    difference = np.nanmax(np.abs(case.ours(sample) - expected))
     timings = [f"{ours * 1e6:,.1f}", peer, f"{theirs * 1e6:,.1f}", f"{theirs / ours:,.1f}"]
     return [case.name, f"{case.length:,}", *timings, f"{case.target:g}", f"{difference:.0e}"]
+
+
+def wsmi_against_peer() -> list[str]:
+    """A row is an epoch of 19 channels, of which both sides take every pair."""
+    epochs = np.array(list(scalp_channels(0).values()))[:, :10_000].reshape(19, 4, 2_500).swapaxes(0, 1)
+    epochs = epochs + 1e-6 * np.random.default_rng(0).standard_normal(
+        epochs.shape
+    )  # the peer's sort breaks ties freely
+    pairs = np.tril_indices(19, -1)
+
+    def peer() -> np.ndarray:
+        with warnings.catch_warnings(action="ignore"):
+            found = mne_connectivity.wsmi(epochs, 3, 8, indices=pairs, sfreq=500, anti_aliasing=False, verbose=False)
+        return found.get_data()
+
+    own = partial(nt.wsmi, epochs, 500, lowpass=None)
+    ours, theirs = (seconds / len(epochs) for seconds in best_times(own, peer, repeats=2))
+    timings = [f"{ours * 1e6:,.1f}", "mne-connectivity", f"{theirs * 1e6:,.1f}", f"{theirs / ours:,.1f}"]
+    return ["wSMI, 19 channels", "2,500", *timings, "5", f"{np.abs(own()[:, *pairs] - peer()).max():.0e}"]
 
 
 def on_two_cores(case: Case) -> list[str]:
@@ -154,7 +209,10 @@ def main() -> None:
     cases = [case for case in CASES if not words or any(word in case.name for word in words)]
     header = ["measure", "samples", "µs per row", "faster peer", "its µs per row", "times faster", "target"]
     with collect_flags():
-        print_table([*header, "largest difference"], map(against_peers, cases))
+        rows = [against_peers(case) for case in cases]
+        if not words or "wSMI" in words:
+            rows.append(wsmi_against_peer())
+        print_table([*header, "largest difference"], rows)
         if not words or "cores" in words:
             print_table(["measure", "samples", "rows", "two cores over one"], map(on_two_cores, cases or CASES))
     if not words or "memory" in words:

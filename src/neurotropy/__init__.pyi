@@ -14,7 +14,8 @@ from .measures.activation import activation_surrogate_z as activation_surrogate_
 from .measures.activation import peak_rate as peak_rate
 from .measures.bank import FilterBank as FilterBank
 from .measures.chaos import zero_one_chaos as zero_one_chaos
-from .measures.divergence import lyapunov as lyapunov
+from .measures.chaos import lyapunov as lyapunov
+from .measures.coupling import wsmi as wsmi
 from .measures.fractal import dfa as dfa
 from .measures.fractal import higuchi_fd as higuchi_fd
 from .measures.fractal import hurst as hurst

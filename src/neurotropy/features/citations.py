@@ -55,6 +55,26 @@ CITATIONS = {
         "Lempel A, Ziv J (1976). On the complexity of finite sequences. IEEE Transactions on Information Theory 22, "
         "75-81."
     ),
+    "King et al. 2013": (
+        "King JR, Sitt JD, Faugeras F, et al. (2013). Information sharing in the brain indexes consciousness in "
+        "noncommunicative patients. Current Biology 23, 1914-1919."
+    ),
+    "Maynard et al. 1969": (
+        "Maynard D, Prior PF, Scott DF (1969). Device for continuous monitoring of cerebral activity in resuscitated "
+        "patients. British Medical Journal 4, 545-546."
+    ),
+    "O'Reilly et al. 2012": (
+        "O'Reilly D, Navakatikyan MA, Filip M, Greene D, Van Marter LJ (2012). Peak-to-peak amplitude in neonatal "
+        "brain monitoring of premature infants. Clinical Neurophysiology 123, 2139-2153."
+    ),
+    "Task Force 1996": (
+        "Task Force of the European Society of Cardiology and the North American Society of Pacing and "
+        "Electrophysiology (1996). Heart rate variability: standards of measurement, physiological interpretation, "
+        "and clinical use. Circulation 93, 1043-1065."
+    ),
+    "van Putten 2007": (
+        "van Putten MJAM (2007). The revised brain symmetry index. Clinical Neurophysiology 118, 2362-2367."
+    ),
     "Peng et al. 1994": (
         "Peng CK, Buldyrev SV, Havlin S, Simons M, Stanley HE, Goldberger AL (1994). Mosaic organization of DNA "
         "nucleotides. Physical Review E 49(2)."

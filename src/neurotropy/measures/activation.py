@@ -1,44 +1,64 @@
 """Activation Complexity, and the other measures of when intensity peaks (Napoli et al. 2020)."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
 from neurotropy import limits
-from neurotropy.measures.arguments import positive_number, whole_number
+from neurotropy.measures.arguments import one_of, positive_number, whole_number
 from neurotropy.measures.bank import FilterBank
-from neurotropy.measures.envelope import Demodulator, Samples, demodulator
+from neurotropy.measures.envelope import Demodulator, Envelope, Samples, demodulator
 from neurotropy.measures.flags import Flag, Flags, Floats
 from neurotropy.measures.rows import Rows
 from neurotropy.measures.templates import sample_entropy_of_series
 
 _ENOUGH_INTERVALS = 100
 
-Peaks = Sequence[Sequence[Samples]]  # per defined band, the peaks of each run of signal
+Landmark = Literal["peaks", "troughs", "widths"]
+# Per defined band and run of signal, a row of the samples at which the landmarks lie. Widths follow as a second row.
+Marks = Sequence[Sequence[Samples]]
 
 
 class Timing(NamedTuple):
-    """A measure of peak times: its filters, and its function from peaks and their seconds to values and flags."""
+    """A measure of timing: its filters, and its function from landmarks and their seconds to values and flags."""
 
     filters: Demodulator
-    of_defined_bands: Callable[[Peaks, float], tuple[Floats, Flags]]
+    of_defined_bands: Callable[[Marks, float], tuple[Floats, Flags]]
+    of: Landmark = "peaks"
 
-    def reduce(self, peaks: Peaks, seconds: float) -> tuple[Floats, Flags]:
+    def reduce(self, marks: Marks, seconds: float) -> tuple[Floats, Flags]:
         defined = self.filters.defined
         values, flags = np.full(len(defined), np.nan), np.full(len(defined), Flag.ABOVE_NYQUIST, np.uint8)
         if defined.any():
-            values[defined], flags[defined] = self.of_defined_bands(peaks, seconds)
+            values[defined], flags[defined] = self.of_defined_bands(marks, seconds)
         return values, flags
 
     def of_row(self, row: Floats) -> tuple[Floats, Flags]:
-        return self.reduce([[band] for band in self.filters.envelope(row).peaks()], len(row) / self.filters.fs)
+        bands = find_marks(self.filters.envelope(row), self.of)
+        return self.reduce([[band] for band in bands], len(row) / self.filters.fs)
+
+
+def find_marks(envelope: Envelope, of: Landmark) -> list[Samples]:
+    """Return each band's landmarks, laid out as in `Marks`."""
+    if of == "widths":
+        return envelope.widths()
+    if of == "troughs":
+        return [band[None] for band in envelope.peaks(troughs=True)]
+    return [band[None] for band in envelope.peaks()]
 
 
 def activation_complexity(
-    x: ArrayLike, fs: float, *, m: int = 2, r: float = 0.25, bank: FilterBank | None = None, smoothing: float = 0.25
+    x: ArrayLike,
+    fs: float,
+    *,
+    m: int = 2,
+    r: float = 0.25,
+    bank: FilterBank | None = None,
+    smoothing: float = 0.25,
+    of: Landmark = "peaks",
 ) -> Floats:
     """Return how irregularly each band's `intensity` peaks, with shape (..., bands) (Napoli et al. 2020).
 
@@ -46,11 +66,15 @@ def activation_complexity(
     successive local maxima, none of which is too small or too close to count. It needs about 100 intervals, some
     140 s. With fewer it is noisy and often undefined, and tables flag it ``few_peaks``.
 
+    The paper proposes two further series, which ``of`` chooses: "troughs", the times between local minima, and
+    "widths", how long each peak stays above the level halfway down to the higher of its two neighbouring troughs.
+    The paper does not define a width; this one is local, so that no distant trough can change it.
+
     >>> noise = np.random.default_rng(0).standard_normal(600 * 128)
     >>> print(activation_complexity(noise, 128).mean().round(1))
     1.9
     """
-    timing = complexity_timing(fs, m=m, r=r, bank=bank, smoothing=smoothing)
+    timing = complexity_timing(fs, m=m, r=r, bank=bank, smoothing=smoothing, of=of)
     return _measure("activation_complexity", x, timing.filters, timing.of_row)
 
 
@@ -70,6 +94,7 @@ def activation_surrogate_z(
     r: float = 0.25,
     bank: FilterBank | None = None,
     smoothing: float = 0.25,
+    of: Landmark = "peaks",
 ) -> Floats:
     """Return `activation_complexity` as a z score among phase-randomised copies, with shape (..., bands).
 
@@ -79,7 +104,7 @@ def activation_surrogate_z(
     """
     count = whole_number("surrogates", surrogates, least=3, limit=limits.RESAMPLES)
     whole_number("seed", seed, least=0)
-    timing = complexity_timing(fs, m=m, r=r, bank=bank, smoothing=smoothing)
+    timing = complexity_timing(fs, m=m, r=r, bank=bank, smoothing=smoothing, of=of)
 
     def score(row: Floats) -> tuple[Floats, Flags]:
         own, flags = timing.of_row(row)
@@ -93,23 +118,32 @@ def activation_surrogate_z(
     return _measure("activation_surrogate_z", x, timing.filters, score)
 
 
-def complexity_timing(fs: float, *, m: int, r: float, bank: FilterBank | None, smoothing: float) -> Timing:
+def complexity_timing(
+    fs: float, *, m: int, r: float, bank: FilterBank | None, smoothing: float, of: Landmark = "peaks"
+) -> Timing:
     order, share = whole_number("m", m, limit=limits.EMBEDDING), positive_number("r", r)
+    one_of("of", of, ("peaks", "troughs", "widths"))
 
-    def entropy(peaks: Peaks, _seconds: float) -> tuple[Floats, Flags]:
+    def durations(run: Samples) -> Samples:
+        if of == "widths":
+            return run[1]
+        return np.diff(run[0])
+
+    def entropy(marks: Marks, _seconds: float) -> tuple[Floats, Flags]:
         # A NaN after each run keeps intervals, and templates of them, from spanning a gap.
-        series = [np.concatenate([np.append(np.diff(run), np.nan) for run in band]) for band in peaks]
+        series = [np.concatenate([np.append(durations(run), np.nan) for run in band]) for band in marks]
         offsets = np.cumsum([0, *map(len, series)])
         values, flags = sample_entropy_of_series(np.concatenate(series), offsets, order, share)
         few = np.array([np.isfinite(intervals).sum() < _ENOUGH_INTERVALS for intervals in series])
         return values, np.where(few, Flag.FEW_PEAKS, flags).astype(np.uint8)
 
-    return Timing(demodulator(fs, bank, smoothing), entropy)
+    return Timing(demodulator(fs, bank, smoothing), entropy, of)
 
 
 def rate_timing(fs: float, *, bank: FilterBank | None, smoothing: float) -> Timing:
-    def rate(peaks: Peaks, seconds: float) -> tuple[Floats, Flags]:
-        return np.array([sum(map(len, band)) / seconds for band in peaks]), np.zeros(len(peaks), np.uint8)
+    def rate(peaks: Marks, seconds: float) -> tuple[Floats, Flags]:
+        counts = [sum(run.shape[1] for run in band) for band in peaks]
+        return np.array(counts) / seconds, np.zeros(len(peaks), np.uint8)
 
     return Timing(demodulator(fs, bank, smoothing), rate)
 

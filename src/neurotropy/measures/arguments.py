@@ -18,7 +18,9 @@ def whole_number(name: str, value: object, *, least: int = 1, limit: Limit | Non
 
 
 def positive_number(name: str, value: object, *, or_zero: bool = False) -> float:
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    number = math.nan
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
     if not math.isfinite(number) or number < 0 or (number == 0 and not or_zero):
         raise ValueError(f"{name} must be {'zero or ' if or_zero else ''}a positive number, got {value!r}.")
     return number

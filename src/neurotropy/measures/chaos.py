@@ -1,15 +1,16 @@
-"""The 0-1 test for chaos, with the preparation that Toker et al. give EEG."""
+"""Two estimates of chaos: the 0-1 test, prepared for EEG as by Toker et al., and the largest Lyapunov exponent."""
 
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import signal
+from scipy import fft, signal
 
+from neurotropy import limits
 from neurotropy.compiled import kernel
-from neurotropy.measures.arguments import is_off, positive_number, true_or_false, whole_number
+from neurotropy.measures.arguments import interval, is_off, positive_number, true_or_false, whole_number
 from neurotropy.measures.flags import Flag, Floats
-from neurotropy.measures.rows import Rows, rounding_margins
+from neurotropy.measures.rows import ROUNDING, Rows, fitted_slopes, rounding_margins
 from neurotropy.measures.series import Integers, row_deviations
 from neurotropy.measures.spectral import Welch
 
@@ -57,19 +58,28 @@ def zero_one_chaos(
 
     def measure(batch: Floats) -> Floats:
         margins, points = rounding_margins(batch), batch - batch.mean(axis=1, keepdims=True)
-        cutoffs = _first_peaks(points, fs) if cutoff == "peak" else np.full(len(batch), cutoff or np.inf)
+        cutoffs = np.full(len(batch), np.inf)  # no filter
+        if cutoff == "peak":
+            cutoffs = _first_peaks(points, fs)
+        elif cutoff is not None:
+            cutoffs[:] = cutoff
         for frequency in np.unique(cutoffs[np.isfinite(cutoffs)]):
             chosen = cutoffs == frequency
             points[chosen] = _low_pass(points[chosen], fs, frequency)
         if denoise:
             points = _denoise(points, row_deviations(points))
-        counts = _keep_extrema(points, margins) if extrema else np.full(len(points), points.shape[1], np.int64)
+        counts = np.full(len(points), points.shape[1], np.int64)
+        if extrema:
+            counts = _keep_extrema(points, margins)
         counts[np.isnan(cutoffs)] = 0
         reasons = [np.isnan(cutoffs), counts < _ENOUGH_POINTS]
         flags = np.select(reasons, [Flag.NO_SPECTRAL_PEAK, Flag.FEW_EXTREMA], Flag.OK)
         return np.column_stack([_growth(points, counts, noise, seed), flags])
 
-    rows = Rows(x, min_length=max(_LEAST_POINTS, round(2 * fs) if cutoff == "peak" else 0))
+    least = _LEAST_POINTS
+    if cutoff == "peak":
+        least = max(least, round(2 * fs))
+    rows = Rows(x, min_length=least)
     both = rows.map(measure, trailing=(2,))
     return rows.finish("zero_one_chaos", both[:, 0], reason=np.nan_to_num(both[:, 1]).astype(np.uint8))
 
@@ -77,11 +87,14 @@ def zero_one_chaos(
 def _checked_cutoff(lowpass: object, fs: float) -> float | Literal["peak"] | None:
     if is_off(lowpass):
         return None
-    is_peak = isinstance(lowpass, str) and lowpass == "peak"
-    highest = 6.0 if is_peak else positive_number('lowpass, unless "peak" or "none",', lowpass)
+    cutoff: float | Literal["peak"]
+    if isinstance(lowpass, str) and lowpass == "peak":
+        cutoff, highest = "peak", 6.0
+    else:
+        cutoff = highest = positive_number('lowpass, unless "peak" or "none",', lowpass)
     if highest >= fs / 2:
         raise ValueError(f'lowpass must be under half of fs ({fs / 2:g} Hz) or "none", got {lowpass!r}.')
-    return "peak" if is_peak else highest
+    return cutoff
 
 
 def _low_pass(batch: Floats, fs: float, cutoff: float) -> Floats:
@@ -124,6 +137,7 @@ def _growth(points: Floats, counts: Integers, noise: float, seed: int) -> Floats
 
 @kernel(fastmath={"reassoc"})
 def _denoise(batch: Floats, radii: Floats) -> Floats:
+    """Return (rows, time - 2): for each triple of samples, the mean middle of the triples within its row's radius."""
     count = batch.shape[1] - 2
     result = np.empty((len(batch), count))
     for i in range(len(batch)):
@@ -196,3 +210,123 @@ def _correlations(points: Floats, counts: Integers, cosines: Floats, draws: Floa
         for c in range(_ANGLES):
             result[i, c] = trend[c] / np.sqrt((squares[c] - total[c] ** 2 / lags) * lags * (lags**2 - 1) / 12)
     return result
+
+
+def lyapunov(
+    x: ArrayLike,
+    *,
+    dimension: int = 2,
+    delay: int = 1,
+    separation: int | Literal["auto"] = "auto",
+    fit: tuple[int, int] = (0, 19),
+    fs: float | None = None,
+) -> Floats:
+    """Return the largest Lyapunov exponent of each row of ``x`` (..., time) (Rosenstein et al. 1993).
+
+    A state is ``dimension`` samples, ``delay`` apart. Each is paired with its nearest state that is more than
+    ``separation`` samples away in time ("auto": the mean period of the spectrum); of equally near ones, the earliest.
+    The exponent is the slope of the pairs' mean log distance, leaving out distances of 0, from the first to the last
+    step of ``fit``. It is in nats per sample, or per second if ``fs`` is given.
+
+    Distances stop growing at the size of the attractor, so a fit that is too long reads low. Noise also gives a
+    positive value: on EEG this describes a signal, and does not prove chaos.
+
+    >>> orbit = [0.3]
+    >>> for _ in range(3000):
+    ...     orbit.append(4 * orbit[-1] * (1 - orbit[-1]))
+    >>> print(lyapunov(orbit, fit=(0, 5)).round(2))  # ln 2
+    0.69
+    """
+    dimension, delay = whole_number("dimension", dimension, limit=limits.EMBEDDING), whole_number("delay", delay)
+    gap = None
+    if separation != "auto":
+        gap = whole_number('separation, unless "auto",', separation, least=0)
+    interval("fit", fit)
+    first, last = (whole_number("Each end of fit", step, least=0) for step in fit)
+    rate = 1.0
+    if fs is not None:
+        rate = positive_number("fs", fs)
+    reach = (dimension - 1) * delay + last
+
+    def measure(batch: Floats) -> Floats:
+        gaps = np.full(len(batch), gap or 0, np.int64)
+        if gap is None:
+            gaps = _mean_periods(batch)
+        order = np.argsort(batch[:, : batch.shape[1] - reach]).astype(np.int64, copy=False)
+        curves = _divergence(batch, order, gaps, dimension, delay, last + 1)
+        return rate * fitted_slopes(np.arange(first, last + 1.0), curves[:, first:])
+
+    least = 2 * reach + 8  # every state needs a partner, and the mean period is at most a quarter of the row
+    if gap is not None:
+        least = reach + 2 * gap + 2
+    rows = Rows(x, min_length=least)
+    return rows.finish("lyapunov", rows.map(measure))
+
+
+def _mean_periods(batch: Floats) -> Integers:
+    """Return one over the power-weighted mean frequency, in whole samples, among waves that fit four times or more."""
+    length = batch.shape[1]
+    spectrum = fft.rfft(batch - batch.mean(axis=1, keepdims=True))
+    frequencies = np.linspace(0, 0.5, spectrum.shape[1])
+    lowest = np.searchsorted(frequencies, 4 / length * (1 - 1e-12))
+    power = spectrum.real[:, lowest:] ** 2 + spectrum.imag[:, lowest:] ** 2 + 1e-300
+    return np.ceil(power.sum(axis=1) / (power * frequencies[lowest:]).sum(axis=1) - 1e-9).astype(np.int64)
+
+
+@kernel(fastmath={"contract"})
+def _divergence(batch: Floats, order: Integers, gaps: Integers, dimension: int, delay: int, steps: int) -> Floats:
+    """Return the mean log distance of the pairs at each step. ``order`` sorts the states by their first sample."""
+    count = order.shape[1]
+    curves, states = np.zeros((len(batch), steps)), np.empty((count, dimension))
+    squares, products, apart = np.empty(steps), np.empty(steps), np.empty(steps)
+    x, partners = np.empty(batch.shape[1]), np.empty(count, np.int64)
+    for i in range(len(batch)):
+        largest = 0.0
+        for j in range(len(x)):
+            largest = max(largest, abs(batch[i, j]))
+        for j in range(len(x)):
+            x[j] = batch[i, j] / largest
+        for p in range(count):
+            for k in range(dimension):
+                states[p, k] = x[order[i, p] + k * delay]
+        _find_partners(states, order[i], gaps[i], partners)
+        products[:], apart[:] = 1.0, 0.0
+        for p in range(count):
+            own, other = np.uint64(order[i, p]), np.uint64(partners[p])
+            for k in range(dimension):
+                for step in range(steps):
+                    ahead = np.uint64(step + k * delay)
+                    squares[step] = (squares[step] if k else 0.0) + (x[own + ahead] - x[other + ahead]) ** 2
+            for step in range(steps):
+                distinct = squares[step] > ROUNDING**2
+                products[step] *= squares[step] if distinct else 1.0
+                apart[step] += distinct
+            if p % 10 == 9 or p == count - 1:  # one logarithm serves ten pairs, whose product cannot vanish
+                for step in range(steps):
+                    curves[i, step], products[step] = curves[i, step] + np.log(products[step]), 1.0
+        for step in range(steps):
+            curves[i, step] /= 2 * apart[step]
+    return curves
+
+
+@kernel()
+def _find_partners(states: Floats, times: Integers, gap: int, partners: Integers) -> None:
+    """Find the time of each sorted state's partner: search outwards until the first sample alone is too far."""
+    count, dimension = states.shape
+    for p in range(count):
+        nearest, bound, partner = np.inf, np.inf, times[p]
+        for direction in (1, -1):
+            q = p + direction
+            while 0 <= q < count:
+                at = np.uint64(q)
+                square = (states[at, 0] - states[p, 0]) ** 2
+                if square > bound:
+                    break
+                for k in range(1, dimension):
+                    square += (states[at, k] - states[p, k]) ** 2
+                if square <= bound and abs(times[at] - times[p]) > gap:
+                    distance = np.sqrt(square)
+                    if distance < nearest - ROUNDING or times[at] < partner:
+                        nearest, bound, partner = distance, (distance + ROUNDING) ** 2, times[at]
+                q += direction
+        partners[p] = partner

@@ -74,6 +74,10 @@ class Envelope:
         _find_peaks(values, _cubic_weights(self.step), self.length, self.noise, peaks, counts)
         return [band[:count].copy() for band, count in zip(peaks, counts, strict=True)]
 
+    def widths(self) -> list[Samples]:
+        """Return, for each band, a row of the peaks that have a trough on both sides and a row of their widths."""
+        return [_measure_widths(self.values, band, peaks, self.step) for band, peaks in enumerate(self.peaks())]
+
 
 class Demodulator:
     """A bank made ready for one sampling rate. Only its ``defined`` bands, those under Nyquist, are computed.
@@ -309,3 +313,32 @@ def _find_peaks(values: Floats, weights: Floats, length: int, noise: float, peak
                 if top < length - 1 - step // 2:  # reflection makes the end itself a turning point
                     peaks[lane + k, counts[lane + k]] = top
                     counts[lane + k] += 1
+
+
+@kernel()
+def _measure_widths(values: Floats, column: int, peaks: Samples, step: int) -> Samples:
+    """Return the peaks over their widths in samples, halfway down to the higher of the two neighbouring troughs."""
+    band = values[:, column]
+    result, count = np.empty((2, len(peaks)), np.int64), 0
+    first, last = _SPARE, len(band) - 1 - _SPARE
+    for peak in peaks:
+        top = peak // step + _SPARE
+        if band[top + 1] > band[top]:
+            top += 1
+        left = right = top
+        while left > first and band[left - 1] <= band[left]:
+            left -= 1
+        while right < last and band[right + 1] <= band[right]:
+            right += 1
+        level = (band[top] + max(band[left], band[right])) / 2
+        if left <= first or right >= last or level >= band[top]:
+            continue
+        while band[left + 1] <= level:
+            left += 1
+        while band[right - 1] <= level:
+            right -= 1
+        rise = left + (level - band[left]) / (band[left + 1] - band[left])
+        fall = right - (level - band[right]) / (band[right - 1] - band[right])
+        result[0, count], result[1, count] = peak, round((fall - rise) * step)
+        count += 1
+    return result[:, :count].copy()

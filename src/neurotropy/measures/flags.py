@@ -44,11 +44,20 @@ class Flag(IntEnum):
     NOT_MICROVOLTS = 14, "the signal spans under 0.01, so it cannot be EEG in µV"
     SOME_SCALES = 15, "undefined scales were left out of the mean"
     SOME_CHANNELS = 16, "flat or broken channels were left out"
+    HEART_ARTIFACT = (
+        17,
+        "the trace is flat but for sharp, regular spikes: the heartbeat, unless they are periodic discharges. "
+        'Look at it; a bipolar montage or ica = ["heart"] can remove a heartbeat',
+    )
+    MAINS_REMOVED = 18, "the trace is flat under mains hum, which was left out"
+    NO_ALPHA_PEAK = 19, "no peak in the band stands out from the spectrum's background"
+    OPEN_INTERVAL = 20, "a longer suppression reaches an end of the window, so its length is unknown"
+    NO_MIRRORED_PAIRS = 21, "no channel's name has its mirror image on the other side, as C3 has C4"
 
 
 FLAG_NAMES = ["" if flag is Flag.OK else flag.name.lower() for flag in Flag]
 
-_PARTIAL = (Flag.SOME_SCALES, Flag.SOME_CHANNELS)
+_PARTIAL = (Flag.SOME_SCALES, Flag.SOME_CHANNELS, Flag.MAINS_REMOVED, Flag.OPEN_INTERVAL)
 
 _collected: ContextVar[list[Flags] | None] = ContextVar("collected_flags", default=None)
 
@@ -84,7 +93,9 @@ def deliver(name: str, values: Floats, flags: Flags) -> Floats:
         ]
         if sentences:
             warnings.warn(" ".join(sentences), UndefinedMeasureWarning, stacklevel=_depth_of_caller())
-    return np.where(undefined, np.nan, values)[()] if undefined.any() else np.asarray(values)[()]
+    if undefined.any():
+        values = np.where(undefined, np.nan, values)
+    return np.asarray(values)[()]
 
 
 def _depth_of_caller() -> int:

@@ -2,17 +2,19 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from neurotropy import limits
 from neurotropy.compiled import kernel
-from neurotropy.measures.arguments import true_or_false, whole_number
-from neurotropy.measures.fitting import fitted_slopes
+from neurotropy.measures.arguments import interval, is_off, true_or_false, whole_number
 from neurotropy.measures.flags import Floats
-from neurotropy.measures.rows import Rows
+from neurotropy.measures.rows import Rows, fitted_slopes
 from neurotropy.measures.series import Integers
+
+_MOST_WINDOWS = 64
 
 
 def higuchi_fd(x: ArrayLike, *, k_max: int = 10) -> Floats:
@@ -50,24 +52,37 @@ def katz_fd(x: ArrayLike) -> Floats:
     return rows.finish("katz_fd", rows.map(measure))
 
 
-def dfa(x: ArrayLike) -> Floats:
+def dfa(x: ArrayLike, *, windows: tuple[int, int] | None = None) -> Floats:
     """Return the exponent of detrended fluctuation analysis for each row of ``x`` (..., time) (Peng et al. 1994).
 
     The row's running sum is cut into windows of n samples, and F(n) is the root mean square about each window's own
     straight line. The exponent is the slope of ln F on ln n, for n from 4 to N / 10 in steps of a factor 1.2: about
     0.5 for white noise, 1 for pink and 1.5 for a random walk. It is undefined where some F(n) is 0.
 
+    ``windows`` gives the least and the greatest n instead, as (4, 16) for the short-term exponent of RR intervals.
+    Every whole n between them counts, or 64 evenly spread in logarithm where there are more. The row must hold four
+    of the greatest windows.
+
     >>> print(dfa(np.random.default_rng(0).standard_normal(50_000)).round(1))
     0.5
     """
-
-    def measure(batch: Floats) -> Floats:
-        steps = int(math.log(0.1 * batch.shape[1] / 4) / math.log(1.2))
+    if is_off(windows):
+        rows = Rows(x, min_length=58)
+        steps = int(math.log(0.1 * max(rows.length, 58) / 4) / math.log(1.2))
         sizes = np.unique(np.array([int(4 * 1.2**step) for step in range(steps + 1)], np.int64))
-        return _power_law(sizes, _fluctuations(batch, sizes))
+    else:
+        sizes = list_windows(windows)
+        rows = Rows(x, min_length=4 * int(sizes[-1]))
+    return rows.finish("dfa", rows.map(lambda batch: _power_law(sizes, _fluctuations(batch, sizes))))
 
-    rows = Rows(x, min_length=58)
-    return rows.finish("dfa", rows.map(measure))
+
+def list_windows(windows: Any) -> Integers:
+    """Return the sizes of window that `dfa` takes from the least to the greatest."""
+    interval("windows", windows)
+    least, greatest = (whole_number("Each end of windows", end, least=3) for end in windows)
+    if greatest - least < _MOST_WINDOWS:
+        return np.arange(least, greatest + 1, dtype=np.int64)
+    return np.unique(np.geomspace(least, greatest, _MOST_WINDOWS).round().astype(np.int64))
 
 
 def hurst(x: ArrayLike, *, corrected: bool = True) -> Floats:
@@ -86,7 +101,9 @@ def hurst(x: ArrayLike, *, corrected: bool = True) -> Floats:
     def measure(batch: Floats) -> Floats:
         sizes, expected = _range_windows(batch.shape[1])
         ranges = _rescaled_ranges(batch, sizes)
-        return fitted_slopes(np.log(sizes), np.log(ranges / expected if corrected else ranges)) + 0.5 * corrected
+        if corrected:
+            return fitted_slopes(np.log(sizes), np.log(ranges / expected)) + 0.5
+        return fitted_slopes(np.log(sizes), np.log(ranges))
 
     rows = Rows(x, min_length=110)
     return rows.finish("hurst", rows.map(measure))
@@ -104,8 +121,9 @@ def _range_windows(length: int) -> tuple[Integers, Floats]:
     sizes = np.unique(np.exp(np.linspace(np.log(10), np.log(length // 10), length // 10)).astype(np.int64))
 
     def expected(n: int) -> float:
-        # Past 340 samples the gamma function overflows, and Peters's approximation takes over.
-        factor = math.gamma((n - 1) / 2) / math.gamma(n / 2) if n <= 340 else math.sqrt(2 / n)
+        factor = math.sqrt(2 / n)  # Peters's approximation, for where the gamma function overflows
+        if n <= 340:
+            factor = math.gamma((n - 1) / 2) / math.gamma(n / 2)
         return factor / math.sqrt(math.pi) * np.sqrt(n / np.arange(1, n) - 1).sum()
 
     return sizes, np.array([expected(n) for n in sizes.tolist()])
@@ -113,6 +131,7 @@ def _range_windows(length: int) -> tuple[Integers, Floats]:
 
 @kernel(fastmath={"reassoc", "contract"})
 def _curve_lengths(batch: Floats, k_max: int) -> Floats:
+    """Return L(k) of (rows, time), with shape (rows, k_max)."""
     length = batch.shape[1]
     lengths, weights = np.empty((len(batch), k_max)), np.empty(length)
     for k in range(1, k_max + 1):
@@ -128,6 +147,7 @@ def _curve_lengths(batch: Floats, k_max: int) -> Floats:
 
 @kernel(fastmath={"contract"})
 def _fluctuations(batch: Floats, sizes: Integers) -> Floats:
+    """Return F(n) of (rows, time) for each size of window, with shape (rows, sizes)."""
     result = np.empty((len(batch), len(sizes)))
     for i in range(len(batch)):
         for column, n in enumerate(sizes):
@@ -148,6 +168,7 @@ def _fluctuations(batch: Floats, sizes: Integers) -> Floats:
 
 @kernel(fastmath={"contract", "nsz"})
 def _rescaled_ranges(batch: Floats, sizes: Integers) -> Floats:
+    """Return the mean R / S of (rows, time) for each size of window, with shape (rows, sizes)."""
     result = np.empty((len(batch), len(sizes)))
     for i in range(len(batch)):
         for column, n in enumerate(sizes):

@@ -63,6 +63,7 @@ def fuzzy_entropy(x: ArrayLike, *, m: int = 2, r: float = 0.2, n: float = 2, del
 
 @kernel()
 def _pair_sums(batch: Floats, deviations: Floats, m: int, delay: int, n: float, rate: float) -> Floats:
+    """Return (rows, 2), as `Similarity.pair_sums` does. A column of ``templates`` is one template, less its mean."""
     count = batch.shape[1] - m * delay
     sums, templates, distances = np.empty((len(batch), 2)), np.empty((m + 1, count)), np.empty(2 * _BLOCK)
     for i in range(len(batch)):

@@ -29,13 +29,17 @@ def lempel_ziv(x: ArrayLike, *, threshold: Literal["mean", "median"] = "mean", n
     one_of("threshold", threshold, ("mean", "median"))
     normalize = true_or_false("normalize", normalize)
     rows = Rows(x, min_length=4)
-    count_phrases = _count_by_scanning if rows.length <= _LONGEST_SCAN else _count_by_automaton
+    count_phrases = _count_by_automaton
+    if rows.length <= _LONGEST_SCAN:
+        count_phrases = _count_by_scanning
+    level_of = {"mean": np.mean, "median": np.median}[threshold]
 
     def measure(batch: Floats) -> Floats:
-        levels = batch.mean(axis=1) if threshold == "mean" else np.median(batch, axis=1)
-        bits = batch > (levels + rounding_margins(batch))[:, None]
+        bits = batch > (level_of(batch, axis=1) + rounding_margins(batch))[:, None]
         phrases = np.where(bits.any(axis=1), count_phrases(bits), np.nan)
-        return phrases * (math.log2(rows.length) / rows.length if normalize else 1)
+        if normalize:
+            phrases *= math.log2(rows.length) / rows.length
+        return phrases
 
     return rows.finish("lempel_ziv", rows.map(measure), reason=Flag.FLAT)
 

@@ -38,6 +38,7 @@ def match_sums(values: Floats, offsets: Integers, tolerances: Floats, m: int, de
 def _match_sums(
     values: Floats, offsets: Integers, tolerances: Floats, delay: int, pincus: bool, ranks: Ranks
 ) -> Floats:
+    """Do the work of `match_sums`. ``ranks`` is scratch space: a column for each template's samples."""
     m, room = len(ranks) - 1, ranks.shape[1]
     sums = np.empty((len(tolerances), 3))
     ordered, bins = np.empty(room), np.empty(2 * room, np.uint32)

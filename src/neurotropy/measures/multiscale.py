@@ -112,7 +112,8 @@ def _entropy_of_kind(
     one_of("kind", kind, ("sample", "fuzzy", "permutation"))
     templates = Templates.checked(m, r, tolerance, delay)
     similarity, patterns = Similarity.checked(m, r, n, delay), Patterns.checked(order, delay, normalize)
-    entropy: Entropy = templates if kind == "sample" else similarity if kind == "fuzzy" else patterns
+    kinds: dict[Kind, Entropy] = {"sample": templates, "fuzzy": similarity, "permutation": patterns}
+    entropy = kinds[kind]
     given = templates._asdict() | similarity._asdict() | patterns._asdict()
     for name, default in _DEFAULTS.items():
         if name not in entropy._fields and given[name] != default:
@@ -127,7 +128,12 @@ class _Curve(NamedTuple):
 
     def windows(self, length: int, scale: int) -> int:
         """Return the length of a coarse series. In the refined form all placings have that of the shortest."""
-        return (length - scale + 1 if self.refined else length) // scale
+        return (length - self.placings(scale) + 1) // scale
+
+    def placings(self, scale: int) -> int:
+        if self.refined:
+            return scale
+        return 1
 
     def fits(self, length: int) -> np.ndarray:
         return np.array([self.windows(length, scale) >= self.entropy.min_length for scale in self.scales])
@@ -136,13 +142,17 @@ class _Curve(NamedTuple):
         entropy, length = self.entropy, batch.shape[1]
         if isinstance(entropy, Patterns):
             yardsticks = rounding_margins(batch)
+        elif isinstance(entropy, Templates):
+            yardsticks = entropy.tolerances(batch)
         else:
-            yardsticks = entropy.tolerances(batch) if isinstance(entropy, Templates) else row_deviations(batch)
+            yardsticks = row_deviations(batch)
         sums, values = _running_sums(batch), np.full((len(batch), len(self.scales)), np.nan)
         for column in np.flatnonzero(self.fits(length)):
             scale = self.scales[column]
-            placings = scale if self.refined else 1
-            coarse = batch[:, None] if scale == 1 else _window_means(sums, scale, placings, self.windows(length, scale))
+            if scale == 1:
+                coarse = batch[:, None]
+            else:
+                coarse = _window_means(sums, scale, self.placings(scale), self.windows(length, scale))
             values[:, column] = self.of_coarse(coarse, yardsticks, scale)
         return values
 
@@ -152,7 +162,9 @@ class _Curve(NamedTuple):
         if isinstance(entropy, Patterns):
             interleaved = coarse.transpose(0, 2, 1).reshape(count, -1)
             pooled = entropy._replace(delay=entropy.delay * placings)
-            return pooled.entropy(*rows_as_series(interleaved), yardsticks * (scale > 1))
+            if scale == 1:  # nothing was averaged, so nothing was rounded
+                yardsticks = np.zeros(count)
+            return pooled.entropy(*rows_as_series(interleaved), yardsticks)
         pair_sums = entropy.pair_counts if isinstance(entropy, Templates) else entropy.pair_sums
         sums = pair_sums(coarse.reshape(-1, windows), yardsticks.repeat(placings))
         return log_ratio(sums.reshape(count, placings, 2).sum(axis=1))
@@ -175,6 +187,7 @@ def _running_sums(batch: Floats) -> Floats:
 
 @kernel()
 def _window_means(sums: Floats, scale: int, placings: int, windows: int) -> Floats:
+    """Return (rows, placings, windows) from `_running_sums`. Each placing starts a sample after the last."""
     means = np.empty((len(sums), placings, windows))
     for i in range(len(sums)):
         for shift in range(placings):

@@ -36,7 +36,9 @@ class Patterns(NamedTuple):
         kinds = math.factorial(self.order)
         longest = int((offsets[1:] - offsets[:-1]).max(initial=1))
         bits = _pattern_entropy(values, offsets, margins, self.order, self.delay, kinds, longest)
-        return np.minimum(bits / math.log2(kinds), 1) if self.normalize else bits
+        if self.normalize:
+            return np.minimum(bits / math.log2(kinds), 1)
+        return bits
 
 
 def permutation_entropy(x: ArrayLike, *, order: int = 3, delay: int = 1, normalize: bool = True) -> Floats:
@@ -71,6 +73,7 @@ def permutation_entropy_of_series(values: ArrayLike, offsets: ArrayLike, order: 
 def _pattern_entropy(
     values: Floats, offsets: Integers, margins: Floats, order: int, delay: int, kinds: int, longest: int
 ) -> Floats:
+    """Return each series' entropy in bits. ``counts`` holds the broken patterns first, and then each kind."""
     result = np.full(len(margins), np.nan)
     slots = min(kinds, 2 * longest + 6)
     space, counts, owners = np.empty(longest, np.int64), np.empty(slots + 1, np.int64), np.empty(slots, np.int64)
@@ -81,7 +84,7 @@ def _pattern_entropy(
         if order == 3:
             _count_triples(x, margins[i], delay, counts)
         else:
-            _encode(x, margins[i], order, delay, codes)
+            encode_patterns(x, margins[i], order, delay, codes)
             if used < kinds:
                 _renumber(codes, owners[:used])
             counts[: used + 1] = 0
@@ -113,7 +116,7 @@ def _count_triples(x: Floats, margin: float, delay: int, counts: Integers) -> No
 
 
 @kernel()
-def _encode(x: Floats, margin: float, order: int, delay: int, codes: Integers) -> None:
+def encode_patterns(x: Floats, margin: float, order: int, delay: int, codes: Integers) -> None:
     """Number each pattern from 0 to order! - 1 by its Lehmer code, or -1 where it holds a NaN."""
     codes[:] = 0
     weight = 1

@@ -13,9 +13,8 @@ from scipy import special
 
 from neurotropy.measures.arguments import one_of, positive_number
 from neurotropy.measures.flags import Flag, Floats, deliver
-from neurotropy.measures.rows import Rows
-from neurotropy.measures.spectral import Welch, below_nyquist
-from neurotropy.measures.suppression import microvolt_rows
+from neurotropy.measures.isoelectric import GuardedRows
+from neurotropy.measures.spectral import Welch, flag_above_nyquist
 from neurotropy.threads import map_threads
 
 Envelope = Literal["square", "absolute"]
@@ -35,7 +34,10 @@ def recovery_index(x: ArrayLike, fs: float, *, envelope: Envelope = "square") ->
     (10, 0.65). The index is the first score times the mean of the others (Tjepkema-Cloostermans et al. 2013).
 
     The definitions come from public translations of the authors' code, not from the paper, and have not been checked
-    against patients' outcomes here. Flat or broken channels are left out with a warning.
+    against patients' outcomes here. Flat or broken channels are left out with a warning. Mains hum or a heartbeat on
+    a flat trace is treated as in `continuity`, and a heartbeat in a quarter of the channels leaves no value.
+
+    This is the formula of 2013. The form of 2017 is a random forest that its authors trained on their own patients.
 
     >>> noise = np.random.default_rng(0).standard_normal((18, 30_000))
     >>> print(recovery_index([20 * noise, 0.5 * noise], 100).round(1))
@@ -51,8 +53,9 @@ def recovery_index(x: ArrayLike, fs: float, *, envelope: Envelope = "square") ->
         scores = special.expit(_STEEPNESS * (np.array(features) - _MIDPOINT))
         return scores[0] * scores[1:].mean()
 
-    rows = microvolt_rows(x, min_length=round(_EPOCH_SECONDS * fs))
-    return _of_channels("recovery_index", below_nyquist(rows, fs, _ALPHA[1]), index)
+    rows = GuardedRows(x, fs, min_length=round(_EPOCH_SECONDS * fs))
+    flag_above_nyquist(rows, fs, _ALPHA[1])
+    return _of_channels("recovery_index", rows, index)
 
 
 def amplitude_sd(x: ArrayLike, fs: float) -> Floats:
@@ -63,7 +66,8 @@ def amplitude_sd(x: ArrayLike, fs: float) -> Floats:
     >>> print(amplitude_sd(10 * np.sin(np.arange(3000)), 100).round(1))
     7.1
     """
-    fs, rows = positive_number("fs", fs), microvolt_rows(x, min_length=2)
+    fs = positive_number("fs", fs)
+    rows = GuardedRows(x, fs, min_length=2)
     return rows.finish("amplitude_sd", rows.map(lambda batch: _deviation(batch, fs)))
 
 
@@ -77,7 +81,7 @@ def amplitude_entropy(x: ArrayLike, fs: float) -> Floats:
     3.0
     """
     fs = positive_number("fs", fs)
-    rows = microvolt_rows(x, min_length=round(fs))
+    rows = GuardedRows(x, fs, min_length=round(fs))
     return rows.finish("amplitude_entropy", rows.map(lambda batch: _entropy(batch, fs)))
 
 
@@ -91,7 +95,8 @@ def alpha_delta_ratio(x: ArrayLike, fs: float) -> Floats:
     0.25
     """
     fs = positive_number("fs", fs)
-    rows = below_nyquist(Rows(x, min_length=max(8, round(2 * fs))), fs, _ALPHA[1])
+    rows = GuardedRows(x, fs, min_length=max(8, round(2 * fs)), any_unit=True)
+    flag_above_nyquist(rows, fs, _ALPHA[1])
     return rows.finish("alpha_delta_ratio", rows.map(lambda batch: _ratio(batch, fs)))
 
 
@@ -107,7 +112,8 @@ def delta_coherence(x: ArrayLike, fs: float) -> Floats:
     1.0
     """
     fs = positive_number("fs", fs)
-    rows = below_nyquist(Rows(x, min_length=round(_EPOCH_SECONDS * fs)), fs, _DELTA[1])
+    rows = GuardedRows(x, fs, min_length=round(_EPOCH_SECONDS * fs), any_unit=True)
+    flag_above_nyquist(rows, fs, _DELTA[1])
     return _of_channels("delta_coherence", rows, lambda channels: _coherence(channels, fs))
 
 
@@ -124,24 +130,35 @@ def regularity(x: ArrayLike, fs: float, *, envelope: Envelope = "square") -> Flo
     """
     fs = positive_number("fs", fs)
     one_of("envelope", envelope, ("square", "absolute"))
-    rows = Rows(x, min_length=round(2 * fs))
+    rows = GuardedRows(x, fs, min_length=round(2 * fs), any_unit=True)
     return rows.finish("regularity", rows.map(lambda batch: _regularity(batch, fs, envelope)))
 
 
-def _of_channels(name: str, rows: Rows, measure: Callable[[Floats], float]) -> Floats:
+def _of_channels(name: str, rows: GuardedRows, measure: Callable[[Floats], float]) -> Floats:
     """Apply a measure to the sound channels of each (channels, time)."""
-    shape, channels = rows.shape[:-1], rows.shape[-1] if rows.shape else 1
+    *shape, channels = rows.shape or (1,)
     count = math.prod(shape)
 
-    def of_group(group: tuple[Floats, np.ndarray]) -> tuple[float, int]:
-        data, flags = group
-        sound = flags == Flag.OK
-        if sound.sum() < 2:
-            return np.nan, flags[0] if len(set(flags)) == 1 and not sound.any() else Flag.FEW_CHANNELS
-        return (measure(data), Flag.OK) if sound.all() else (measure(data[sound]), Flag.SOME_CHANNELS)
+    data = rows.data.reshape(count, channels, rows.length)
+    flags, lost_hum = rows.flags.reshape(count, channels), rows.lost_hum.reshape(count, channels)
 
-    groups = zip(rows.data.reshape(count, channels, rows.length), rows.flags.reshape(count, channels), strict=True)
-    both = np.array(list(map_threads(of_group, groups)), np.float64).reshape(*shape, 2)
+    def of_group(i: int) -> tuple[float, int]:
+        sound = flags[i] == Flag.OK
+        beating = (flags[i] == Flag.HEART_ARTIFACT).sum()
+        # Such channels are the flat ones, so the rest alone would flatter the brain.
+        if beating and beating >= sound.sum() / 3:
+            return np.nan, Flag.HEART_ARTIFACT
+        if not sound.any() and len(set(flags[i])) == 1:
+            return np.nan, flags[i, 0]
+        if sound.sum() < 2:
+            return np.nan, Flag.FEW_CHANNELS
+        if not sound.all():
+            return measure(data[i, sound]), Flag.SOME_CHANNELS
+        if lost_hum[i].any():
+            return measure(data[i]), Flag.MAINS_REMOVED
+        return measure(data[i]), Flag.OK
+
+    both = np.array(list(map_threads(of_group, range(count))), np.float64).reshape(*shape, 2)
     return deliver(name, both[..., 0], both[..., 1].astype(np.uint8))
 
 
@@ -193,7 +210,8 @@ def _coherence(channels: Floats, fs: float) -> float:
 def _regularity(batch: Floats, fs: float, envelope: Envelope) -> Floats:
     centred, size = batch - batch.mean(axis=1, keepdims=True), max(1, round(fs / 2))
     sums = np.zeros((len(batch), batch.shape[1] + 1))
-    np.cumsum(centred**2 if envelope == "square" else np.abs(centred), axis=1, out=sums[:, 1:])
+    rectify = {"square": np.square, "absolute": np.abs}[envelope]
+    np.cumsum(rectify(centred), axis=1, out=sums[:, 1:])
     ascending = np.sort(sums[:, size:] - sums[:, :-size])
     places = np.arange(ascending.shape[1], 0, -1) / ascending.shape[1]
     return np.sqrt(3 * (ascending * places**2).sum(axis=1) / ascending.sum(axis=1))

@@ -29,7 +29,9 @@ def as_signal(x: ArrayLike, name: str = "x") -> Floats:
         raise ValueError(f"{name} must be an array of real numbers with time last, got {x!r:.60}.") from None
     if isinstance(x, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(x), np.nan, signal)
-    return signal if signal.flags.writeable else signal.copy()  # a read-only array would compile every kernel again
+    if not signal.flags.writeable:  # a read-only array would compile every kernel again
+        return signal.copy()
+    return signal
 
 
 class Rows:
@@ -71,7 +73,9 @@ class Rows:
             work(rows)
 
         size, samples, threads = len(self.data), self.data.size, thread_count()
-        shares = min(4 * threads, samples // _SAMPLES_WORTH_A_THREAD) if threads > 1 else 1
+        shares = 1
+        if threads > 1:
+            shares = min(4 * threads, samples // _SAMPLES_WORTH_A_THREAD)
         count = min(size, max(1, shares, samples // _SAMPLES_PER_BATCH))
         run_threads(screen_and_work, (slice(i * size // count, (i + 1) * size // count) for i in range(count)))
         self._is_screened = True
@@ -81,11 +85,16 @@ class Rows:
 
         ``reason`` explains a sound row's NaN. An array of flags is taken as it is, so it can mark finite values too.
         """
-        own = np.where(np.isfinite(values), Flag.OK, reason) if isinstance(reason, Flag) else reason
+        own = self._explain(values, reason)
         of_row = self.flags.reshape(-1, *[1] * (values.ndim - 1))
         flags = np.broadcast_to(np.where(of_row != Flag.OK, of_row, own).astype(np.uint8), values.shape)
         shape = self.shape + values.shape[1:]
         return deliver(name, values.reshape(shape), flags.reshape(shape))
+
+    def _explain(self, values: Floats, reason: Flag | Flags) -> Flags:
+        if isinstance(reason, Flag):
+            return np.where(np.isfinite(values), Flag.OK, reason)
+        return reason
 
 
 def rounding_margins(batch: Floats) -> Floats:
@@ -95,6 +104,7 @@ def rounding_margins(batch: Floats) -> Floats:
 
 @kernel()
 def _screen(data: Floats) -> Flags:
+    """Return the flag of each of (rows, time): broken, flat or sound."""
     # Samples are compared, because the computed SD of a constant such as 0.1 is not quite 0. Past 1e±100, squares
     # overflow or vanish, so such samples count as infinite or as equal.
     flags = np.zeros(len(data), np.uint8)
@@ -110,3 +120,11 @@ def _screen(data: Floats) -> Flags:
         elif not different:
             flags[i] = Flag.FLAT.value
     return flags
+
+
+def fitted_slopes(x: Floats, y: Floats) -> Floats:
+    """Return the least-squares slope of each row of ``y`` on ``x``, over its finite points. Under two give NaN."""
+    known = np.isfinite(y)
+    with np.errstate(invalid="ignore"):
+        centred = known * (x - (known * x).sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True))
+        return (centred * np.where(known, y, 0)).sum(axis=1) / (centred**2).sum(axis=1)

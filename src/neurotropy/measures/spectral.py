@@ -13,9 +13,8 @@ from scipy import fft, special
 
 from neurotropy.errors import suggest
 from neurotropy.measures.arguments import interval, is_off, positive_number, true_or_false
-from neurotropy.measures.fitting import fitted_slopes
 from neurotropy.measures.flags import Flag, Floats
-from neurotropy.measures.rows import Rows
+from neurotropy.measures.rows import Rows, fitted_slopes
 
 Band = tuple[float, float]
 Bands = Mapping[str, Band] | Sequence[str | Band] | Band | str
@@ -63,10 +62,14 @@ class Welch(NamedTuple):
 
     def within(self, power: Floats, band: Band) -> Floats:
         """Sum the bins of a band. One that straddles an edge counts in proportion, so adjoining bands add up."""
+        return (power * self.overlaps(band)[2]).sum(axis=-1)
+
+    def overlaps(self, band: Band) -> tuple[Floats, Floats, Floats]:
+        """Return the lower and the upper end of each bin's part within a band, and that part's share of the bin."""
         half = self.fs / self.size / 2
         lower, upper = (np.clip(self.frequencies + side, 0, self.fs / 2) for side in (-half, half))
-        shares = (np.clip(band[1], lower, upper) - np.clip(band[0], lower, upper)) / (upper - lower)
-        return (power * shares).sum(axis=-1)
+        start, stop = np.clip(band[0], lower, upper), np.clip(band[1], lower, upper)
+        return start, stop, (stop - start) / (upper - lower)
 
 
 def band_power(
@@ -106,7 +109,9 @@ def band_power(
         with np.errstate(divide="ignore", invalid="ignore"):
             if relative:
                 values /= welch.within(power, (min(0.5, *lows), max(45, *highs)))[:, None]
-            return np.where(flags == Flag.OK, 10 * np.log10(values) if log else values, np.nan)
+            if log:
+                values = 10 * np.log10(values)
+        return np.where(flags == Flag.OK, values, np.nan)
 
     return rows.finish("band_power", rows.map(measure, trailing=(len(edges),)), reason=flags)
 
@@ -123,7 +128,9 @@ def spectral_entropy(x: ArrayLike, fs: float, *, segment: float | None = None, n
     1.0
     """
     fs, normalize = positive_number("fs", fs), true_or_false("normalize", normalize)
-    seconds = None if is_off(segment) else positive_number("segment", segment)
+    seconds = None
+    if not is_off(segment):
+        seconds = positive_number("segment", segment)
 
     def measure(batch: Floats) -> Floats:
         if seconds is None:
@@ -132,7 +139,9 @@ def spectral_entropy(x: ArrayLike, fs: float, *, segment: float | None = None, n
             power = Welch.fitting(batch.shape[1], fs, seconds).power(batch)
         with np.errstate(invalid="ignore"):
             nats = special.entr(power / power.sum(axis=1, keepdims=True)).sum(axis=1)
-        return nats / math.log(power.shape[1] if normalize else 2)
+        if normalize:
+            return nats / math.log(power.shape[1])
+        return nats / math.log(2)
 
     rows = Rows(x, min_length=_LEAST_SEGMENT)
     return rows.finish("spectral_entropy", rows.map(measure))
@@ -155,7 +164,7 @@ def aperiodic_exponent(x: ArrayLike, fs: float, *, band: Band = (2, 28)) -> Floa
     if low == 0:
         raise ValueError(f"band must start above 0 Hz, which has no logarithm, got {band!r}.")
     rows = Rows(x, min_length=max(_LEAST_SEGMENT, round(2 * fs / low)))
-    below_nyquist(rows, fs, high)
+    flag_above_nyquist(rows, fs, high)
     welch = Welch.fitting(rows.length, fs, max(2, 4 / low))
     fitted = welch.bins((low, high))
     if fitted.sum() < _LEAST_BINS:
@@ -166,6 +175,69 @@ def aperiodic_exponent(x: ArrayLike, fs: float, *, band: Band = (2, 28)) -> Floa
         return -slopes
 
     return rows.finish("aperiodic_exponent", rows.map(measure))
+
+
+def alpha_peak(x: ArrayLike, fs: float, *, band: Band = (7, 13)) -> Floats:
+    """Return the frequency in Hz of the strongest rhythm within ``band``, for each row of ``x`` (..., time).
+
+    It is the local maximum of Welch's spectrum (segments of 2 s) that stands highest above the background, placed
+    between the bins by a parabola. The background is the line of `aperiodic_exponent`, from 2 to 20 Hz or as far as the
+    band needs. The peak must pass it by 3.5 standard errors and by 2 dB. Otherwise there is no such rhythm, as in
+    many comatose patients and some healthy people, and the value is undefined. Children need a lower band.
+
+    >>> time = np.arange(3000) / 100
+    >>> print(alpha_peak(np.sin(2 * np.pi * 9.7 * time) + np.random.default_rng(0).standard_normal(3000), 100).round(1))
+    9.7
+    """
+    fs, (low, high) = positive_number("fs", fs), interval("band", band)
+    rows = Rows(x, min_length=max(_LEAST_SEGMENT, round(4 * fs)))
+    flag_above_nyquist(rows, fs, high + 1)
+    welch = Welch.fitting(rows.length, fs, 2)
+    fitted = welch.bins((max(0.5, min(2, low - 1)), max(20, high + 5)))
+    frequencies, sought = welch.frequencies[fitted], welch.bins((low, high))[fitted][1:-1]
+
+    def measure(batch: Floats) -> Floats:
+        power = welch.power(batch)[:, fitted]
+        _, excess = _fit_background(frequencies, power + 1e-12 * power.max(axis=1, keepdims=True))
+        before, here, after = excess[:, :-2], excess[:, 1:-1], excess[:, 2:]
+        error = (batch.shape[1] / fs - 1) ** -0.5  # of the logarithm of a mean over that many segments
+        is_peak = sought & (here > before) & (here >= after) & (here > max(3.5 * error, math.log(10**0.2)))
+        best = np.arange(len(batch)), np.where(is_peak, here, -np.inf).argmax(axis=1)
+        curvature = np.where(is_peak, before - 2 * here + after, np.nan)[best]
+        return frequencies[1 + best[1]] + (before - after)[best] / (2 * curvature) * fs / welch.size
+
+    return rows.finish("alpha_peak", rows.map(measure), reason=Flag.NO_ALPHA_PEAK)
+
+
+def spectral_edge(x: ArrayLike, fs: float, *, share: float = 0.95, band: Band = (0.5, 30)) -> Floats:
+    """Return the frequency in Hz under which ``share`` of the power within ``band`` lies, for each row of ``x``.
+
+    The spectrum is that of `band_power`, with each bin's power spread evenly over its width. A share of 0.5 gives the
+    median frequency. On a suppressed trace it describes the noise, so read it beside `continuity`.
+
+    >>> print(spectral_edge(np.random.default_rng(0).standard_normal(100_000), 100, share=0.5, band=(0, 30)).round())
+    15.0
+    """
+    fs, (low, high) = positive_number("fs", fs), interval("band", band)
+    if positive_number("share", share) >= 1:
+        raise ValueError(f"share must lie between 0 and 1, as 0.95 does, got {share!r}.")
+    rows = Rows(x, min_length=max(_LEAST_SEGMENT, round(2 * fs)))
+    flag_above_nyquist(rows, fs, high)
+    welch = Welch.fitting(rows.length, fs, 4)
+    lower, upper, shares = welch.overlaps((low, high))
+
+    def measure(batch: Floats) -> Floats:
+        whole = welch.power(batch)
+        power = whole * shares
+        below = power.cumsum(axis=1)
+        wanted = share * below[:, -1]
+        edge = (below >= wanted[:, None]).argmax(axis=1)
+        at = np.arange(len(batch)), edge
+        holds_signal = below[:, -1] > 1e-20 * whole.sum(axis=1)
+        beyond = (below[at] - wanted) / np.where(holds_signal, power[at], np.nan)
+        return upper[edge] - beyond * (upper - lower)[edge]
+
+    return rows.finish("spectral_edge", rows.map(measure))
 
 
 def _fit_background(frequencies: Floats, power: Floats) -> tuple[Floats, Floats]:
@@ -185,11 +257,10 @@ def _fit_background(frequencies: Floats, power: Floats) -> tuple[Floats, Floats]
     return slopes, excess
 
 
-def below_nyquist(rows: Rows, fs: float, highest: float) -> Rows:
+def flag_above_nyquist(rows: Rows, fs: float, highest: float) -> None:
     """Flag all rows if a measure needs frequencies that the sampling rate cannot hold."""
     if highest > fs / 2:
         rows.flags[:] = Flag.ABOVE_NYQUIST
-    return rows
 
 
 def label_bands(bands: Bands) -> dict[str, Band]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from neurotropy.compiled import kernel
 from neurotropy.measures.arguments import positive_number
 from neurotropy.measures.flags import Flag, Floats
+from neurotropy.measures.isoelectric import GuardedRows
 from neurotropy.measures.rows import Rows
 
 Mask = NDArray[np.bool_]
@@ -26,6 +27,9 @@ def continuity(x: ArrayLike, fs: float, *, threshold: float = 5.0, shortest: flo
     A suppression stays under ``threshold`` µV from the row's median for at least ``shortest`` seconds. Band-pass the
     signal first, because a drift hides suppression. The definition, meant for 5 minutes of bipolar EEG, comes from
     public translations of the authors' code.
+
+    Here and in the other measures of amplitude, a trace that is flat under mains hum is measured without it, and
+    flagged ``mains_removed``. One that is flat but for a heartbeat is undefined, and flagged ``heart_artifact``.
 
     >>> wave = np.sin(np.arange(6000))
     >>> print(continuity(wave * np.repeat([50, 1, 1, 1], 1500), 100).round(2))
@@ -49,7 +53,9 @@ def burst_suppression_ratio(x: ArrayLike, fs: float, *, threshold: float = 5.0, 
         if not 0.01 <= 1 - quiet.mean() <= 0.99:
             return 1.0
         outside, inside = row[~quiet], row[quiet]
-        return outside.std(ddof=1) / inside.std(ddof=1) if len(outside) > 1 and np.ptp(inside) else np.nan
+        if len(outside) < 2 or not np.ptp(inside):
+            return np.nan
+        return outside.std(ddof=1) / inside.std(ddof=1)
 
     return _measure("burst_suppression_ratio", x, fs, threshold, shortest, ratio)
 
@@ -89,13 +95,35 @@ def burst_correlation_share(x: ArrayLike, fs: float, *, threshold: float = 5.0, 
     return _likeness("burst_correlation_share", x, fs, threshold, shortest, column=2)
 
 
-def microvolt_rows(x: ArrayLike, *, min_length: int) -> Rows:
-    """Screen rows for a measure that is defined in µV. EEG in volts would pass for deep suppression."""
-    rows = Rows(x, min_length=min_length)
-    if (sound := rows.flags == Flag.OK).any():
-        with np.errstate(invalid="ignore", over="ignore"):
-            rows.flags[sound & (np.ptp(rows.data, axis=1) < 0.01)] = Flag.NOT_MICROVOLTS
-    return rows
+def inter_burst_interval(x: ArrayLike, fs: float, *, threshold: float = 12.5, shortest: float = 2.0) -> Floats:
+    """Return the median and the longest time between bursts in ``x`` (..., time) in µV, in seconds, as (..., 2).
+
+    An interval is a suppression (see `continuity`) with a burst on both sides. The defaults suit newborns: 25 µV from
+    peak to peak, for at least 2 s. For adults in coma, 5 and 0.5 give the suppressions of `continuity`. Any sample past
+    the threshold ends an interval, so this is stricter than a reader's eye.
+
+    Continuous EEG and a wholly flat trace have no interval, and so no value. Where a suppression at an end of the row
+    outlasts every interval, tables flag the longest ``open_interval``.
+
+    >>> envelope = np.repeat([50, 1, 50, 1, 50, 1, 50], [100, 300, 100, 400, 100, 900, 100])
+    >>> print(inter_burst_interval(envelope * np.cos(np.arange(2000)), 100).round())
+    [4. 9.]
+    """
+    rows, find_quiet = _prepare(x, fs, threshold, shortest)
+
+    def of_row(quiet: Mask) -> tuple[float, float, float]:
+        starts, stops = np.flatnonzero(np.diff(quiet, prepend=False, append=False)).reshape(-1, 2).T
+        seconds = (stops - starts) / fs
+        closed = seconds[(starts > 0) & (stops < len(quiet))]
+        if not closed.size:
+            return np.nan, np.nan, np.nan
+        return float(np.median(closed)), closed.max(), seconds.max()
+
+    found = rows.map(lambda batch: np.array([of_row(quiet) for quiet in find_quiet(batch)]), trailing=(3,))
+    values = found[:, :2]
+    flags = np.where(np.isnan(values), Flag.FEW_BURSTS, Flag.OK)
+    flags[found[:, 2] > found[:, 1], 1] = Flag.OPEN_INTERVAL
+    return rows.finish("inter_burst_interval", values, reason=flags)
 
 
 def _measure(
@@ -107,17 +135,26 @@ def _measure(
     of_row: Callable[[Floats, Mask], float],
     reason: Flag = Flag.UNDEFINED,
 ) -> Floats:
-    threshold = positive_number("threshold", threshold)
-    samples = max(1, math.ceil(positive_number("fs", fs) * positive_number("shortest", shortest) - 1e-9))
+    rows, find_quiet = _prepare(x, fs, threshold, shortest)
 
     def measure(batch: Floats) -> Floats:
+        return np.array([of_row(*pair) for pair in zip(batch, find_quiet(batch), strict=True)])
+
+    return rows.finish(name, rows.map(measure), reason=reason)
+
+
+def _prepare(x: ArrayLike, fs: float, threshold: float, shortest: float) -> tuple[Rows, Callable[[Floats], Mask]]:
+    """Return the guarded rows, and the function that marks the suppressed samples of (rows, time)."""
+    fs, threshold = positive_number("fs", fs), positive_number("threshold", threshold)
+    samples = max(1, math.ceil(fs * positive_number("shortest", shortest) - 1e-9))
+
+    def find_quiet(batch: Floats) -> Mask:
         # A quantised sample can sit on the threshold, and rounding must not decide its side.
         quiet = np.abs(batch - np.median(batch, axis=1, keepdims=True)) < threshold * (1 - 1e-9)
         _clear_short_runs(quiet, samples)
-        return np.array([of_row(*pair) for pair in zip(batch, quiet, strict=True)])
+        return quiet
 
-    rows = microvolt_rows(x, min_length=2 * samples)
-    return rows.finish(name, rows.map(measure), reason=reason)
+    return GuardedRows(x, fs, min_length=2 * samples, threshold=threshold), find_quiet
 
 
 def _likeness(name: str, x: ArrayLike, fs: float, threshold: float, shortest: float, *, column: int) -> Floats:
@@ -125,7 +162,9 @@ def _likeness(name: str, x: ArrayLike, fs: float, threshold: float, shortest: fl
         onsets, second = _onsets(quiet), max(2, round(fs))
         bursts = row[onsets[onsets + second <= len(row), None] + np.arange(second)]
         bursts = bursts[np.ptp(bursts, axis=1) > 0]  # a saturated amplifier gives no shape to compare
-        return _summarise_correlations(bursts)[column] if len(bursts) > 1 else np.nan
+        if len(bursts) < 2:
+            return np.nan
+        return _summarise_correlations(bursts)[column]
 
     return _measure(name, x, fs, threshold, shortest, of_row, Flag.FEW_BURSTS)
 
@@ -149,6 +188,7 @@ def _onsets(quiet: Mask) -> NDArray[np.intp]:
 
 @kernel()
 def _clear_short_runs(quiet: Mask, shortest: int) -> None:
+    """Unmark, in (rows, time), the runs of marked samples that are shorter than ``shortest``."""
     for i in range(len(quiet)):
         run = 0
         for j in range(quiet.shape[1] + 1):

@@ -1,8 +1,7 @@
 """The entropies, and the measures of chaos, scaling and the spectrum."""
 
 from neurotropy.features.registry import Axis, Measure, Options
-from neurotropy.measures.chaos import zero_one_chaos
-from neurotropy.measures.divergence import lyapunov
+from neurotropy.measures.chaos import lyapunov, zero_one_chaos
 from neurotropy.measures.fractal import dfa, higuchi_fd, hurst, katz_fd
 from neurotropy.measures.fuzzy import fuzzy_entropy
 from neurotropy.measures.lempel_ziv import lempel_ziv

@@ -1,0 +1,205 @@
+"""The guard of the measures of amplitude: mains hum or a heartbeat on a flat trace must not pass for brain activity.
+
+Hum is known by its frequency, so a flat trace is measured without it, and flagged. A heartbeat cannot be told for
+certain from sharp periodic discharges, so a trace that it dominates gets no value. Either must stand on a flat
+background for a good part of the row. EEG that is active beneath its artifacts is measured as it is.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+from scipy import linalg, signal
+
+from neurotropy.measures.flags import Flag, Flags, Floats
+from neurotropy.measures.rows import Rows
+
+SUPPRESSION_MICROVOLTS = 5.0
+
+_LEAST_SPAN = 0.01  # of EEG in µV; nor does any amplifier have less noise than this
+_LEAST_RATE = 50  # in Hz; slower sampling shows neither hum nor a QRS complex
+_LEAST_SHARE = 0.15  # of the row, in which an artifact must stand on a flat background
+_FLAT = 2.5  # the most SD of a flat background, in µV
+_TALL = 14  # in µV; a smaller heartbeat shows in many a healthy newborn's quiet spells
+_MAINS = (50, 60)
+_LEAST_HUM = 1.0  # RMS in µV
+_BEAT_SECONDS = (0.27, 2.0)  # 220 to 30 a minute
+_QRS_SECONDS = 0.08  # the most that a QRS complex lasts at half its height
+_CLEAR_SPIKE = 3.5  # in robust SDs of its surroundings
+
+
+class GuardedRows(Rows):
+    """Rows in µV, of which those that are flat under hum lose it, and those flat under a heartbeat are flagged.
+
+    A heartbeat counts if it passes ``threshold``. EEG in volts would pass for deep suppression, so it is flagged
+    too, unless the measure holds in ``any_unit``.
+    """
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        fs: float,
+        *,
+        min_length: int,
+        threshold: float = SUPPRESSION_MICROVOLTS,
+        any_unit: bool = False,
+    ) -> None:
+        super().__init__(x, min_length=min_length)
+        verdicts = self.map(lambda batch: _inspect(batch, fs, threshold))
+        self.flags[verdicts == Flag.HEART_ARTIFACT] = Flag.HEART_ARTIFACT
+        if not any_unit:
+            self.flags[verdicts == Flag.NOT_MICROVOLTS] = Flag.NOT_MICROVOLTS
+        self.lost_hum = verdicts == Flag.MAINS_REMOVED
+        if self.lost_hum.any():
+            self.data = self.data.copy()
+            for i in np.flatnonzero(self.lost_hum):
+                self.data[i] -= _hum(self.data[i], fs)
+
+    def _explain(self, values: Floats, reason: Flag | Flags) -> Flags:
+        flags = super()._explain(values, reason)
+        lost_hum = self.lost_hum.reshape(-1, *[1] * (values.ndim - 1))
+        return np.where(lost_hum & (flags == Flag.OK) & np.isfinite(values), Flag.MAINS_REMOVED, flags)
+
+
+def _inspect(batch: Floats, fs: float, threshold: float) -> Floats:
+    """Return each row's flag. Two quick tests of the whole batch spare ordinary EEG the close look."""
+    in_microvolts = np.ptp(batch, axis=1) >= _LEAST_SPAN
+    verdicts = np.where(in_microvolts, float(Flag.OK), float(Flag.NOT_MICROVOLTS))
+    if fs < _LEAST_RATE or batch.shape[1] < round(fs):
+        return verdicts
+    hums, spikes = _may_hum(batch, fs), _may_beat(batch, fs, threshold)
+    for i in np.flatnonzero(in_microvolts & (hums | spikes)):
+        row = batch[i]
+        if hums[i]:
+            hum = _hum(row, fs)
+            row = row - hum
+            if _hides_flat_trace(hum, row, fs):
+                verdicts[i] = Flag.MAINS_REMOVED
+        if _beats_on_flat_trace(row, fs, threshold):
+            verdicts[i] = Flag.HEART_ARTIFACT
+    return verdicts
+
+
+def _seconds(x: Floats, fs: float) -> Floats:
+    """Return (..., whole seconds, samples)."""
+    size = round(fs)
+    return x[..., : x.shape[-1] // size * size].reshape(*x.shape[:-1], -1, size)
+
+
+def _robust_sd(deviations: Floats) -> Floats:
+    """Return the SD about 0 along the last axis, which brief spikes leave as it is."""
+    middle = deviations.shape[-1] // 2
+    return 1.4826 * np.partition(np.abs(deviations), middle)[..., middle]
+
+
+def _background(row: Floats, fs: float) -> Floats:
+    """Return the robust SD of each second."""
+    seconds = _seconds(row, fs)
+    return _robust_sd(seconds - np.median(seconds, axis=1, keepdims=True))
+
+
+@lru_cache(maxsize=16)
+def _hum_shapes(fs: float, mains: int) -> Floats:
+    """Return orthonormal columns that span a second of hum with its harmonics, whose size and phase may drift."""
+    time = np.arange(round(fs)) / fs
+    lines = [line for line in range(mains, 6 * mains, mains) if line <= fs / 2]
+    if not lines and abs(fs - mains) > 30:  # an alias is taken for hum only above the EEG's own rhythms
+        lines = [mains]
+    waves = [wave(2 * np.pi * line * time) for line in lines for wave in (np.cos, np.sin)]
+    if not waves:
+        return np.zeros((len(time), 1))
+    shapes = np.column_stack([wave * (time - 0.5) ** power for wave in waves for power in range(3)])
+    return linalg.orth(shapes - shapes.mean(axis=0), rcond=1e-6)
+
+
+def _hum_powers(x: Floats, fs: float) -> Floats:
+    """Return the mean square of the hum at 50 and at 60 Hz, with shape (2, ..., seconds)."""
+    seconds = _seconds(x, fs)
+    return np.array([((seconds @ _hum_shapes(fs, mains)) ** 2).sum(axis=-1) / round(fs) for mains in _MAINS])
+
+
+def _may_hum(batch: Floats, fs: float) -> NDArray[np.bool_]:
+    """Say which rows have a line at one mains frequency. Broad noise, such as muscle, is as strong at the other."""
+    powers = _hum_powers(batch, fs)
+    is_line = (powers > _LEAST_HUM**2) & (powers > 3 * powers[::-1])
+    return (is_line.mean(axis=2) >= _LEAST_SHARE).any(axis=0)
+
+
+def _hum(row: Floats, fs: float) -> Floats:
+    """Return the hum in a row, fitted a second at a time."""
+    shapes = _hum_shapes(fs, _MAINS[_hum_powers(row, fs).sum(axis=1).argmax()])
+    hum, whole = np.empty(len(row)), _seconds(row, fs)
+    hum[-len(shapes) :] = shapes @ (row[-len(shapes) :] @ shapes)  # serves what is left after the whole seconds
+    hum[: whole.size] = (whole @ shapes @ shapes.T).ravel()
+    return hum
+
+
+def _hides_flat_trace(hum: Floats, rest: Floats, fs: float) -> bool:
+    background, strength = _background(rest, fs), _seconds(hum, fs).std(axis=1)
+    is_flat = (background < _FLAT) & (background > _LEAST_SPAN)  # a tone without noise is no recording
+    return bool((is_flat & (strength > np.maximum(1.5 * background, _LEAST_HUM))).mean() >= _LEAST_SHARE)
+
+
+def _sharpness(x: Floats, fs: float) -> Floats:
+    """Return how far each sample stands above those 30 ms to either side. A QRS complex keeps its height in this."""
+    reach = round(0.03 * fs)
+    sharpness = np.zeros(x.shape)
+    sharpness[..., reach:-reach] = x[..., reach:-reach] - (x[..., : -2 * reach] + x[..., 2 * reach :]) / 2
+    return sharpness
+
+
+def _may_beat(batch: Floats, fs: float, threshold: float) -> NDArray[np.bool_]:
+    """Say which rows often have a spike on a quiet second."""
+    seconds = _seconds(_sharpness(batch, fs), fs)
+    heights = np.maximum(seconds.max(axis=2), -seconds.min(axis=2))
+    spreads = _robust_sd(seconds[..., :: round(fs / _LEAST_RATE)])
+    has_spike = (heights > _CLEAR_SPIKE * spreads) & (spreads < np.maximum(_FLAT, heights / 8))
+    return (has_spike & (heights > threshold / 2)).mean(axis=1) >= _LEAST_SHARE / 2
+
+
+def _beats_on_flat_trace(row: Floats, fs: float, threshold: float) -> bool:
+    """Say whether narrow spikes of one shape recur at a heart's pace, pass the threshold, and leave a flat trace."""
+    beats = _find_spikes(row, fs)
+    if len(beats) < 4:
+        return False
+    intervals = np.diff(beats)
+    usual = int(np.median(intervals))
+    if usual > _BEAT_SECONDS[1] * fs or (np.abs(intervals - usual) < 0.35 * usual).mean() < 0.4:
+        return False
+
+    lead = usual // 3
+    centred = np.pad(row - np.median(row), (lead, usual), mode="edge")
+    cycles = sliding_window_view(centred, usual)[beats]  # (beats, time), with the spike at `lead`
+    passing = np.abs(cycles[:, lead]) >= threshold
+    levels = np.median(cycles, axis=1)
+    shape = np.median(cycles - levels[:, None], axis=0)
+    height = abs(shape[lead])
+    near = shape[max(0, lead - round(0.1 * fs)) : lead + round(0.1 * fs)] * np.sign(shape[lead])
+    if passing.mean() < 0.02 or (near > height / 2).sum() > _QRS_SECONDS * fs:
+        return False
+
+    # The spikes must tower over what is left. A tall heartbeat varies enough to leave a trace of its own.
+    left = (cycles - levels[:, None] - shape)[:, np.abs(shape) < height / 4]
+    allowed = np.clip(height / 6, _FLAT / 2.5, max(_FLAT, height / 12))
+    is_flat = (left.std(axis=1) < allowed) & (np.abs(levels) < max(_FLAT, height / 4))
+    count = is_flat.sum()
+    share = count * usual / len(row)
+    if height >= _TALL:
+        return bool(count >= 4 and share >= _LEAST_SHARE)
+    return bool((count >= 4 and share >= 0.75) or (count >= 20 and share >= 0.45))  # fewer beats prove less
+
+
+def _find_spikes(row: Floats, fs: float) -> NDArray[np.intp]:
+    """Return the samples of the spikes that stand clear of their surroundings, of the prevailing size and sign."""
+    sharpness = _sharpness(row, fs)
+    spans = _seconds(sharpness, min(_BEAT_SECONDS[1] * fs, len(row)))
+    # Every span holds a beat. The lower ones hold no burst as well.
+    upward, downward = np.quantile([spans.max(axis=1), -spans.min(axis=1)], 0.2, axis=1)
+    if downward > upward:
+        sharpness = -sharpness
+    size = max(upward, downward)
+    spikes = signal.find_peaks(sharpness, height=0.6 * size, distance=_BEAT_SECONDS[0] * fs)[0]
+    spreads = _robust_sd(_seconds(sharpness, fs))
+    around = spreads[np.minimum(spikes // round(fs), len(spreads) - 1)]
+    return spikes[(sharpness[spikes] > _CLEAR_SPIKE * around) & (sharpness[spikes] < 2.5 * size)]
