@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import neurotropy as nt
+from neurotropy.features import blocks
 from neurotropy.features.catalog import bedside
 from neurotropy.measures.amplitude import aeeg, range_eeg
 from neurotropy.measures.envelope import demodulator
@@ -213,3 +214,12 @@ def test_troughs_and_widths_are_those_of_the_intensity():
     assert_allclose(found[1, np.isin(found[0], peaks)], widths, atol=1.5)
     for of, series in (("troughs", np.diff(troughs)), ("widths", found[1])):
         assert nt.activation_complexity(x, 128, of=of)[4] == pytest.approx(nt.sample_entropy(series, r=0.25), abs=0.03)
+
+
+def test_a_study_times_troughs_and_widths_as_python_does(monkeypatch):
+    monkeypatch.setattr(blocks, "VALUES_PER_BLOCK", 8_000)  # so that the run takes several blocks
+    x = 20 * noise(1, 200 * 128)
+    asked = [{"name": "activation_complexity", "label": of, "of": of} for of in ("peaks", "troughs", "widths")]
+    table = nt.measure(nt.Recording(x, 128, ["O1"]), asked)
+    for of, rows in table.groupby("measure", observed=True):
+        assert_allclose(rows["value"], nt.activation_complexity(x[0], 128, of=of))

@@ -13,7 +13,7 @@ from neurotropy.features.blocks import Block, Excerpt, read_excerpt, span, split
 from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.requests import Request
 from neurotropy.features.windows import Windows
-from neurotropy.measures.activation import Timing
+from neurotropy.measures.activation import Landmark, Timing, find_marks
 from neurotropy.measures.envelope import Demodulator, Samples
 from neurotropy.measures.flags import Flag
 from neurotropy.measures.intensity import Level
@@ -44,12 +44,15 @@ class IntensityPass:
         self._signal, self._filters, self._means = signal, filters, means
         self._levels = [reading for reading in readings if isinstance(reading.reader, Level)]
         self._timings = [reading for reading in readings if isinstance(reading.reader, Timing)]
-        self._peaks: dict[Run, dict[int, list[Samples]]] = defaultdict(dict)  # by run, block and band
+        self._landmarks = {reading.reader.of for reading in readings if isinstance(reading.reader, Timing)}
+        self._marks: dict[tuple[Landmark, Run], dict[int, list[Samples]]] = defaultdict(dict)  # then by block and band
 
     def needs(self, block: Block) -> tuple[int, int]:
         """Return the samples that `measure` reads for this block."""
         plans = [plan for reading in self._levels for plan in block.own((reading.windows or [])[block.index])]
-        stop = max(block.stop, span(plans)[1]) if plans else block.stop
+        stop = block.stop
+        if plans:
+            stop = max(stop, span(plans)[1])
         return block.first - self._filters.margin - self._filters.step, stop + self._filters.margin
 
     def measure(self, block: Block, excerpt: Excerpt) -> list[Chunk]:
@@ -66,10 +69,9 @@ class IntensityPass:
             first = max(run_first, needs_first + (run_first - needs_first) % self._filters.step)  # on the run's grid
             x = excerpt.cut(channel, first, min(run_stop, needs_stop))
             envelope = self._filters.envelope(x, mean=self._means.get((block.index, channel, run_first)))
-            if self._timings:
-                peaks = [first + band for band in envelope.peaks()]
-                own = [band[(block.first <= band) & (band < block.stop)] - block.first for band in peaks]
-                self._peaks[block.index, channel, run_first][block.first] = [band.astype(np.int32) for band in own]
+            for of in self._landmarks:
+                own = [_within_block(band, first, block) for band in find_marks(envelope, of)]
+                self._marks[of, (block.index, channel, run_first)][block.first] = own
             for level, plan, chunk in work:
                 inside = np.flatnonzero(plan.usable[channel] & (run_first <= plan.starts) & (plan.starts < run_stop))
                 starts = plan.starts[inside] - first
@@ -94,9 +96,10 @@ class IntensityPass:
     def _empty(self, request: Request, starts: np.ndarray, length: int) -> Chunk:
         return empty_chunk(request, self._signal.channels, starts, length / self._signal.fs)
 
-    def _peaks_of(self, run: Run) -> list[Samples]:
-        parts = [[first + band.astype(np.int64) for band in bands] for first, bands in sorted(self._peaks[run].items())]
-        return [np.concatenate(band) for band in zip(*parts, strict=True)]
+    def _marks_of(self, timing: Timing, run: Run) -> list[Samples]:
+        blocks = sorted(self._marks[timing.of, run].items())
+        parts = [[_shifted(band, first) for band in bands] for first, bands in blocks]
+        return [np.concatenate(band, axis=1) for band in zip(*parts, strict=True)]
 
     def _pooled(self, request: Request, timing: Timing) -> Chunk:
         """Return one value per channel and band from all of the channel's runs. No interval spans two runs."""
@@ -115,7 +118,7 @@ class IntensityPass:
                 seconds[0, channel] = sum(stop - first for _, first, stop in runs) / signal.fs
                 chunk.flags[0, channel] = Flag.TOO_SHORT
             if seconds[0, channel] * signal.fs >= self._filters.min_length:
-                bands = list(zip(*(self._peaks_of((i, channel, first)) for i, first, _ in runs), strict=True))
+                bands = list(zip(*(self._marks_of(timing, (i, channel, first)) for i, first, _ in runs), strict=True))
                 chunk.values[0, channel], chunk.flags[0, channel] = timing.reduce(bands, seconds[0, channel])
 
         list(map_threads(measure_channel, range(len(signal.channels))))
@@ -129,10 +132,10 @@ class IntensityPass:
                 span_of_plan = span([plan])
                 for channel in np.flatnonzero(plan.usable.any(axis=1)).tolist():
                     for first, stop in overlapping(stretch.usable[channel], *span_of_plan).tolist():
-                        peaks = self._peaks_of((index, channel, first))
+                        marks = self._marks_of(timing, (index, channel, first))
                         for i in np.flatnonzero(plan.usable[channel] & (first <= plan.starts) & (plan.starts < stop)):
                             edges = plan.starts[i], plan.starts[i] + plan.length
-                            inside = [[band[slice(*np.searchsorted(band, edges))]] for band in peaks]
+                            inside = [[band[:, slice(*np.searchsorted(band[0], edges))]] for band in marks]
                             chunk.values[i, channel], chunk.flags[i, channel] = timing.reduce(inside, plan.length / fs)
                 yield chunk
 
@@ -146,6 +149,18 @@ def warn_of_lost_bands(filters: Demodulator, problems: Problems) -> None:
             code=codes.BAND_UNDEFINED,
             details={"bands": lost, "fs": filters.fs},
         )
+
+
+def _shifted(marks: Samples, samples: int) -> Samples:
+    moved = marks.astype(np.int64)
+    moved[0] += samples
+    return moved
+
+
+def _within_block(marks: Samples, first: int, block: Block) -> np.ndarray:
+    """Keep a block's own landmarks, of an excerpt that starts at ``first``. Counted from the block, they are small."""
+    moved = _shifted(marks, first - block.first)
+    return moved[:, (moved[0] >= 0) & (moved[0] < block.stop - block.first)].astype(np.int32)
 
 
 def _faults(x: np.ndarray, starts: Samples, length: int, filters: Demodulator) -> np.ndarray:

@@ -79,7 +79,7 @@ def symmetry_of_pairs(x: ArrayLike, fs: float, pairs: Sequence[tuple[int, int]],
     welch = Welch.fitting(rows.length, fs, 2)
     value, flag = np.nan, Flag.NO_MIRRORED_PAIRS
     if sound := [pair for pair in pairs if not rows.flags[list(pair)].any()]:
-        left, right = welch.power(rows.data[np.array(sound)]).mean(axis=0)[:, welch.bins((low, high))]
+        left, right = welch.power(rows.data[np.array(sound)], welch.bins((low, high))).mean(axis=0)
         with np.errstate(invalid="ignore"):
             value, flag = (np.abs(right - left) / (right + left)).sum() / len(left), Flag.OK
         if len(sound) < len(pairs):

@@ -15,6 +15,7 @@ from neurotropy.measures.rows import Rows, fitted_slopes
 from neurotropy.measures.series import Integers
 
 _MOST_WINDOWS = 64
+_LEAST_FOR_DFA = 58  # samples, which give two sizes of window
 
 
 def higuchi_fd(x: ArrayLike, *, k_max: int = 10) -> Floats:
@@ -29,7 +30,7 @@ def higuchi_fd(x: ArrayLike, *, k_max: int = 10) -> Floats:
     """
     k_max = whole_number("k_max", k_max, least=2, limit=limits.SCALES)
     rows, steps = Rows(x, min_length=2 * k_max), np.arange(1, k_max + 1)
-    return rows.finish("higuchi_fd", rows.map(lambda batch: -_power_law(steps, _curve_lengths(batch, k_max))))
+    return rows.finish("higuchi_fd", rows.map(lambda batch: -power_law(steps, _curve_lengths(batch, k_max))))
 
 
 def katz_fd(x: ArrayLike) -> Floats:
@@ -66,18 +67,22 @@ def dfa(x: ArrayLike, *, windows: tuple[int, int] | None = None) -> Floats:
     >>> print(dfa(np.random.default_rng(0).standard_normal(50_000)).round(1))
     0.5
     """
+    rows = Rows(x, min_length=dfa_min_length(windows))
+    sizes = dfa_sizes(rows.length, windows)
+    return rows.finish("dfa", rows.map(lambda batch: power_law(sizes, fluctuations(batch, sizes))))
+
+
+def dfa_min_length(windows: object) -> int:
     if is_off(windows):
-        rows = Rows(x, min_length=58)
-        steps = int(math.log(0.1 * max(rows.length, 58) / 4) / math.log(1.2))
-        sizes = np.unique(np.array([int(4 * 1.2**step) for step in range(steps + 1)], np.int64))
-    else:
-        sizes = list_windows(windows)
-        rows = Rows(x, min_length=4 * int(sizes[-1]))
-    return rows.finish("dfa", rows.map(lambda batch: _power_law(sizes, _fluctuations(batch, sizes))))
+        return _LEAST_FOR_DFA
+    return 4 * int(dfa_sizes(0, windows)[-1])
 
 
-def list_windows(windows: Any) -> Integers:
-    """Return the sizes of window that `dfa` takes from the least to the greatest."""
+def dfa_sizes(length: int, windows: Any) -> Integers:
+    """Return the sizes of window that `dfa` takes. Only without ``windows`` do they depend on the row's length."""
+    if is_off(windows):
+        steps = int(math.log(0.1 * max(length, _LEAST_FOR_DFA) / 4) / math.log(1.2))
+        return np.unique(np.array([int(4 * 1.2**step) for step in range(steps + 1)], np.int64))
     interval("windows", windows)
     least, greatest = (whole_number("Each end of windows", end, least=3) for end in windows)
     if greatest - least < _MOST_WINDOWS:
@@ -109,7 +114,7 @@ def hurst(x: ArrayLike, *, corrected: bool = True) -> Floats:
     return rows.finish("hurst", rows.map(measure))
 
 
-def _power_law(sizes: Integers, amounts: Floats) -> Floats:
+def power_law(sizes: Integers, amounts: Floats) -> Floats:
     """Return each row's exponent, or NaN if one of its amounts is 0 but for rounding."""
     sound = (amounts > 1e-12 * amounts.max(axis=1, keepdims=True)).all(axis=1, keepdims=True)
     return fitted_slopes(np.log(sizes), np.log(np.where(sound, amounts, np.nan)))
@@ -146,7 +151,7 @@ def _curve_lengths(batch: Floats, k_max: int) -> Floats:
 
 
 @kernel(fastmath={"contract"})
-def _fluctuations(batch: Floats, sizes: Integers) -> Floats:
+def fluctuations(batch: Floats, sizes: Integers) -> Floats:
     """Return F(n) of (rows, time) for each size of window, with shape (rows, sizes)."""
     result = np.empty((len(batch), len(sizes)))
     for i in range(len(batch)):

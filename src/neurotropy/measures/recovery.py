@@ -198,7 +198,7 @@ def _ratio(batch: Floats, fs: float) -> Floats:
 def _coherence(channels: Floats, fs: float) -> float:
     welch = Welch.fitting(channels.shape[1], fs, _SEGMENT_SECONDS)
     delta = welch.bins(_DELTA)
-    spectra = welch.spectra(_epochs(channels, fs))[..., delta].transpose(1, 3, 0, 2)  # channels and segments last
+    spectra = welch.spectra(_epochs(channels, fs), delta).transpose(1, 3, 0, 2)  # channels and segments last
     norms = np.linalg.norm(spectra, axis=3, keepdims=True)
     units, live = spectra / np.where(norms > 0, norms, 1), (norms > 0).sum(axis=(2, 3))
     # The squares of the channels' inner products sum to those of the segments', of which there are far fewer.

@@ -7,16 +7,17 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, special
 
+from neurotropy.compiled import kernel
 from neurotropy.errors import suggest
 from neurotropy.measures.arguments import interval, is_off, positive_number, true_or_false
 from neurotropy.measures.flags import Flag, Floats
 from neurotropy.measures.rows import Rows, fitted_slopes
 
 Band = tuple[float, float]
+Bins = slice | NDArray[np.bool_]
 Bands = Mapping[str, Band] | Sequence[str | Band] | Band | str
 
 NAMED_BANDS = MappingProxyType(
@@ -25,6 +26,7 @@ NAMED_BANDS = MappingProxyType(
 _LEAST_SEGMENT = 8
 _LEAST_BINS = 4  # of a spectrum, to fit a line to
 _REFITS = 8
+_ALL_BINS = slice(None)
 
 
 class Welch(NamedTuple):
@@ -46,18 +48,16 @@ class Welch(NamedTuple):
         """Return which frequencies lie in a band, its edges included."""
         return (self.frequencies >= band[0]) & (self.frequencies <= band[1])
 
-    def spectra(self, x: Floats) -> NDArray[np.complex128]:
+    def spectra(self, x: Floats, bins: Bins = _ALL_BINS) -> NDArray[np.complex128]:
         """Return (..., segments, frequencies), scaled so that the squared moduli of a segment sum to its variance."""
-        segments = sliding_window_view(x, self.size, axis=-1)[..., :: self.size - self.size // 2, :]
-        centred = segments - segments[..., :1]  # a flat segment becomes exactly 0
-        centred -= centred.mean(axis=-1, keepdims=True)
         taper = np.hanning(self.size + 1)[:-1]
-        centred *= taper / math.sqrt(self.size * (taper**2).sum())
-        return _one_sided(centred)
+        taper /= math.sqrt(self.size * (taper**2).sum())
+        segments = _tapered_segments(np.ascontiguousarray(x).reshape(-1, x.shape[-1]), taper)
+        return _one_sided(segments.reshape(*x.shape[:-1], *segments.shape[1:]), bins)
 
-    def power(self, x: Floats) -> Floats:
+    def power(self, x: Floats, bins: Bins = _ALL_BINS) -> Floats:
         """Return the mean power in each frequency bin, with shape (..., frequencies)."""
-        spectra = self.spectra(x)
+        spectra = self.spectra(x, bins)
         return (spectra.real**2 + spectra.imag**2).mean(axis=-2)
 
     def within(self, power: Floats, band: Band) -> Floats:
@@ -171,7 +171,7 @@ def aperiodic_exponent(x: ArrayLike, fs: float, *, band: Band = (2, 28)) -> Floa
         rows.flags[rows.flags == Flag.OK] = Flag.TOO_SHORT
 
     def measure(batch: Floats) -> Floats:
-        slopes, _ = _fit_background(welch.frequencies[fitted], welch.power(batch)[:, fitted])
+        slopes, _ = _fit_background(welch.frequencies[fitted], welch.power(batch, fitted))
         return -slopes
 
     return rows.finish("aperiodic_exponent", rows.map(measure))
@@ -197,7 +197,7 @@ def alpha_peak(x: ArrayLike, fs: float, *, band: Band = (7, 13)) -> Floats:
     frequencies, sought = welch.frequencies[fitted], welch.bins((low, high))[fitted][1:-1]
 
     def measure(batch: Floats) -> Floats:
-        power = welch.power(batch)[:, fitted]
+        power = welch.power(batch, fitted)
         _, excess = _fit_background(frequencies, power + 1e-12 * power.max(axis=1, keepdims=True))
         before, here, after = excess[:, :-2], excess[:, 1:-1], excess[:, 2:]
         error = (batch.shape[1] / fs - 1) ** -0.5  # of the logarithm of a mean over that many segments
@@ -284,7 +284,29 @@ def _label_band(band: object) -> tuple[str, Band]:
     return band, NAMED_BANDS[band]
 
 
-def _one_sided(x: Floats) -> NDArray[np.complex128]:
-    spectrum = fft.rfft(x)
-    spectrum[..., 1 : (x.shape[-1] + 1) // 2] *= math.sqrt(2)
+def _one_sided(x: Floats, bins: Bins = _ALL_BINS) -> NDArray[np.complex128]:
+    gains = np.ones(x.shape[-1] // 2 + 1)
+    gains[1 : (x.shape[-1] + 1) // 2] = math.sqrt(2)
+    spectrum = np.ascontiguousarray(fft.rfft(x)[..., bins])
+    spectrum *= gains[bins]
     return spectrum
+
+
+@kernel(fastmath={"reassoc"})
+def _tapered_segments(batch: Floats, taper: Floats) -> Floats:
+    """Cut (rows, time) into half-overlapping (rows, segments, samples), each less its mean and times the taper."""
+    size = len(taper)
+    hop = size - size // 2
+    segments = np.empty((len(batch), max(0, (batch.shape[1] - size) // hop + 1), size))
+    for i in range(len(batch)):
+        for k in range(segments.shape[1]):
+            x, segment, total = batch[i, k * hop :], segments[i, k], 0.0
+            first = x[0]
+            for j in range(size):
+                segment[j] = x[j] - first  # a flat segment becomes exactly 0
+            for j in range(size):
+                total += segment[j]
+            mean = total / size
+            for j in range(size):
+                segment[j] = (segment[j] - mean) * taper[j]
+    return segments
