@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from neurotropy.features.survey import Tachogram
 from neurotropy.report.content import Example
 from neurotropy.report.page.style import render_svg
 from neurotropy.report.study import report_sections, write_report
@@ -19,13 +20,17 @@ def test_a_full_report_works_offline_in_a_browser_and_keeps_users_text(tmp_path)
     summary = summary_of(measures, channels=["C3", "C4", "O1"], conditions=[REST, TASK])
     summary["value"] += 3 * (summary["condition"] == TASK)
     comparison = PAIRED | {"between": "group", "measures": ENTROPY}
-    wave = np.sin(np.arange(400) / 10)
+    wave, flags = np.sin(np.arange(400) / 10), np.array(["", "ectopic", ""])
     content = content_of(
         summary,
         comparison,
         simulated=True,
         sweep=compared(summary, **comparison).tests.assign(setting="resample", choice=TASK),
-        example=Example("../a.edf", TASK, 20.0, 5.0, wave, ["alpha"], 1 + wave[None], [np.array([16, 79])]),
+        examples={REST: Example("../a.edf", TASK, 20.0, 5.0, wave, ["alpha"], 1 + wave[None], [np.array([16, 79])])},
+        hearts={TASK: Tachogram(np.arange(3.0), np.array([1, 0.5, 1]), np.full(3, np.nan), flags, 3, {"ectopic": 1})},
+        alarms={
+            "../a.edf": pd.DataFrame({"start": [130.0], "stop": np.nan, "measure": ENTROPY, "message": "It <fell>."})
+        },
         time_courses=pd.DataFrame(
             {"recording": "../a.edf", "measure": ENTROPY, "band": "", "time": range(400), "value": wave}
         ),
@@ -37,6 +42,9 @@ def test_a_full_report_works_offline_in_a_browser_and_keeps_users_text(tmp_path)
     assert shown.text.index("These data are simulated") < shown.text.index("survived correction")
     assert f"{ENTROPY} was higher for condition “{TASK}” than for “{REST}”" in shown.text
     assert "We did <this>." in shown.text
+    assert "It <fell>." in shown.text
+    assert "neurotropy view . --recording ../a.edf --at 130" in shown.text
+    assert "33% were left out (1 ectopic)" in shown.text
     saved = [path.stem for path in (tmp_path / "figures").iterdir()]
     assert len(saved) == len(shown.captions)
     for kind in [

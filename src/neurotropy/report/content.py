@@ -11,8 +11,11 @@ from neurotropy.checks.caveats import Checks
 from neurotropy.errors import Problem
 
 if TYPE_CHECKING:
+    from neurotropy.features.survey import Tachogram
     from neurotropy.prediction.result import PredictionResult
     from neurotropy.stats.result import ComparisonResult
+
+BASELINE_SECONDS = 120.0  # from which the alarms in a time course are measured
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,9 @@ class StudyContent:
     quality: pd.DataFrame  # recording, signal, fs, n_channels; then seconds: selected, kept and lost_<reason>
     problems: list[Problem]
     time_courses: pd.DataFrame = field(default_factory=pd.DataFrame)  # recording, measure, band, time (s), value
-    example: Example | None = None
+    alarms: dict[str, pd.DataFrame] = field(default_factory=dict)  # by recording: start, stop, measure, message
+    examples: dict[str, Example] = field(default_factory=dict)  # by the level that each stands for, or ""
+    hearts: dict[str, "Tachogram"] = field(default_factory=dict)  # by what to call each
     sweep: pd.DataFrame | None = None  # setting, choice, then the columns of statistics.csv
     methods: list[str] = field(default_factory=list)  # paragraphs
     references: list[str] = field(default_factory=list)

@@ -14,13 +14,14 @@ from neurotropy.report.page.document import write_page
 from neurotropy.report.page.phrases import Names, count
 from neurotropy.report.sections.checks import checks_section, participants_section
 from neurotropy.report.sections.comparison import comparison_blocks
+from neurotropy.report.sections.courses import time_course_section
 from neurotropy.report.sections.findings import caveat_clauses
 from neurotropy.report.sections.headline import headline
 from neurotropy.report.sections.overview import doubts, measures_section
 from neurotropy.report.sections.quality import problems_section, quality_section
 from neurotropy.report.sections.relations import relations_section
+from neurotropy.report.sections.signals import signals_section
 from neurotropy.report.sections.sweep import follow_effects, sweep_section
-from neurotropy.report.sections.traces import example_section, time_course_section
 from neurotropy.stats.comparison import level_text
 
 _BANNER = "These data are simulated. They show how the analysis works, and say nothing about any person."
@@ -63,8 +64,8 @@ def report_sections(content: StudyContent) -> list[Section]:
             relations_section(summary, names, _groups(content)),
         ]
     sections += [
-        time_course_section(content.time_courses, names),
-        example_section(content.example) if content.example else None,
+        time_course_section(content.time_courses, content.alarms, names),
+        signals_section(content.examples, content.hearts),
         quality_section(content),
         problems_section(content.problems),
         _methods(content),

@@ -15,14 +15,14 @@ from neurotropy.study.cohort import Cohort
 from neurotropy.study.plan import Plan, plan_study
 from neurotropy.study.scheduling import complete
 from neurotropy.study.sweep import Variant
-from neurotropy.study.task import Outcome, Task
+from neurotropy.study.task import Stored, Task
 from neurotropy.version import code_version
 from neurotropy.workers.cache import digest, file_checksum
 from neurotropy.workers.workforce import Progress, Workforce, workforce
 
 _MOST_REASONS = 20
 
-Measured = tuple[list[Task], list[Outcome]]
+Measured = tuple[list[Task], list[Stored]]
 
 
 def run(

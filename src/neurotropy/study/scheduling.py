@@ -1,7 +1,7 @@
 """Get every recording of a sheet measured: from the cache where it can be, and else by the workers."""
 
 from neurotropy.study.plan import missing_file
-from neurotropy.study.task import Outcome, Task
+from neurotropy.study.task import Stored, Task
 from neurotropy.workers.workforce import Progress as Progress
 from neurotropy.workers.workforce import Workforce
 
@@ -10,9 +10,9 @@ _HEADER_ONLY = (".edf", ".bdf", ".vhdr", ".fif", ".hea")
 _SMALL_BYTES = 1_000_000
 
 
-def complete(tasks: list[Task], workers: Workforce, stage: str = "Measuring") -> list[Outcome]:
+def complete(tasks: list[Task], workers: Workforce, stage: str = "Measuring") -> list[Stored]:
     """Return each task's outcome. Files that cannot be opened are all reported before any long work."""
-    outcomes: dict[int, Outcome] = {}
+    outcomes: dict[int, Stored] = {}
     for place, task in enumerate(tasks):
         workers.progress("Checking the recordings", place, len(tasks))
         if outcome := _settled(task):
@@ -24,7 +24,7 @@ def complete(tasks: list[Task], workers: Workforce, stage: str = "Measuring") ->
     return [outcomes[place] for place in range(len(tasks))]
 
 
-def _settled(task: Task) -> Outcome | None:
+def _settled(task: Task) -> Stored | None:
     """Return the outcome where it needs no worker: the values are cached, or the file cannot be opened."""
     path = task.row.path
     if not path.exists():

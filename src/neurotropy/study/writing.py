@@ -10,7 +10,7 @@ from neurotropy.results.writing import publish
 from neurotropy.storage import file_stem
 from neurotropy.study.analysis import Analysis
 from neurotropy.study.cohort import Cohort
-from neurotropy.study.example import example_trace
+from neurotropy.study.illustrations import alarms_of, example_hearts, example_traces
 from neurotropy.study.methods_text import measure_info, methods_text
 from neurotropy.study.plan import Plan
 from neurotropy.workers.workforce import Progress
@@ -31,7 +31,6 @@ def write_results(
 
 def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
     factors = plan.sheet.factors
-    example = example_trace(plan, cohort, analysis)
     methods, references = methods_text(plan, cohort, analysis)
     return StudyContent(
         title=plan.study.title,
@@ -45,7 +44,9 @@ def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
         quality=cohort.quality,
         problems=list(plan.problems),
         time_courses=cohort.time_courses,
-        example=example,
+        alarms=alarms_of(plan, cohort),
+        examples=example_traces(plan, cohort, analysis),
+        hearts=example_hearts(plan, cohort, analysis),
         sweep=analysis.sweep,
         methods=methods,
         references=references,

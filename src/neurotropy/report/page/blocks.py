@@ -35,6 +35,13 @@ class Bullets:
 
 
 @dataclass(frozen=True)
+class Command:
+    """A line for the reader to type."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Table:
     rows: pd.DataFrame
     caption: str
@@ -57,4 +64,4 @@ class Section:
     folded: bool = False
 
 
-Block = Paragraph | Bullets | Table | Plot | Section
+Block = Paragraph | Bullets | Command | Table | Plot | Section

@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from neurotropy.report.page.blocks import Block, Bullets, Paragraph, Plot, Section, Table
+from neurotropy.report.page.blocks import Block, Bullets, Command, Paragraph, Plot, Section, Table
 from neurotropy.report.page.style import printable, render_svg
 from neurotropy.storage import file_stem, write_text
 from neurotropy.version import __version__
@@ -65,6 +65,8 @@ class _Layout:
                 return {"kind": "paragraph", "text": block.text, "warning": block.warning}
             case Bullets():
                 return {"kind": "bullets", "lines": block.items}
+            case Command():
+                return {"kind": "command", "text": block.text}
             case Table():
                 return self._table(block)
             case Plot():

@@ -1,6 +1,7 @@
 """Numbers and names as a reader wants them."""
 
 import math
+import shlex
 import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -117,3 +118,11 @@ def fit(text: object, width: int, lines: int = 2) -> str:
 
 def _shorten(text: str, room: int) -> str:
     return text if len(text) <= room else f"{text[: room // 2]}…{text[len(text) - (room - 1) // 2 :]}"
+
+
+def view_command(recording: str, seconds: float, channel: str = "") -> str:
+    """Return the command that opens a recording of the results folder, when it is run in that folder."""
+    words = ["neurotropy", "view", ".", "--recording", recording, "--at", f"{seconds:.0f}"]
+    if channel:
+        words += ["--channel", channel]
+    return shlex.join(words)

@@ -1,4 +1,4 @@
-"""Signals and measures against time."""
+"""The measures against time, through long recordings."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neurotropy.measures.flags import Floats
-from neurotropy.report.content import Example
-from neurotropy.report.page.blocks import Block, Paragraph, Plot, Section
-from neurotropy.report.page.phrases import Names, apart, count, fit, time_unit
-from neurotropy.report.page.style import COLOURS, INK
+from neurotropy.report.content import BASELINE_SECONDS
+from neurotropy.report.page.blocks import Block, Command, Paragraph, Plot, Section, Table
+from neurotropy.report.page.phrases import Names, apart, count, fit, time_unit, view_command
+from neurotropy.report.page.style import COLOURS
 
-_MOST_LANES = 24
 _MOST_FIGURES = 24
+_MOST_ALARMS = 50
 _FILL = 0.8  # of a lane's height
 
 
@@ -24,35 +24,10 @@ class _Lane(NamedTuple):
     times: Floats
     values: Floats
     spread: Floats | None = None  # (2, time)
+    alarms: Sequence[tuple[float, float]] = ()  # each one's start and length
 
 
-def example_section(example: Example) -> Section:
-    """Show one trace, its intensity in each band, and the peaks whose timing Activation Complexity measures."""
-    times = example.start + np.arange(len(example.trace)) / example.fs
-    step = -(-len(example.bands) // _MOST_LANES) or 1
-    lanes = [_Lane(band, times, row) for band, row in zip(example.bands, example.intensity, strict=True)][::step]
-
-    def draw(figure: Figure) -> None:
-        ratios = [4, len(lanes)] if lanes else [1]
-        axes = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
-        axes[0].plot(times, example.trace, color=INK, linewidth=0.5)
-        axes[0].set_ylabel(f"{fit(example.channel, 14, 1)} (µV)")
-        axes[-1].set_xlabel("Time (s)")
-        axes[-1].set_xlim(times[0], times[-1])
-        if lanes:
-            for heights, peaks in zip(_draw_lanes(axes[1], lanes), example.peaks[::step], strict=True):
-                axes[1].plot(times[peaks], heights[peaks], "o", color=COLOURS[1], markersize=2.5)
-
-    caption = f"Channel {example.channel} of {example.recording}, after cleaning."
-    if lanes:
-        caption += (
-            " Below it is each band's intensity, scaled to its own range (at the right, in µV), with a dot at each"
-            " peak. Activation Complexity is the sample entropy of the times between successive peaks."
-        )
-    return Section("An example trace", [Plot("example-trace", caption, draw, (9.0, 1.9 + 0.3 * len(lanes)))])
-
-
-def time_course_section(courses: pd.DataFrame, names: Names) -> Section | None:
+def time_course_section(courses: pd.DataFrame, alarms: dict[str, pd.DataFrame], names: Names) -> Section | None:
     """Show how the measures move through long recordings: over the cohort, and in the first few one by one."""
     if courses.empty or not courses["value"].notna().any():
         return None
@@ -64,28 +39,52 @@ def time_course_section(courses: pd.DataFrame, names: Names) -> Section | None:
     recordings = list(courses["recording"].unique())
     shown = recordings[: max(1, _MOST_FIGURES // courses["figure"].nunique() - 1)][:12]
     text = f"Each value is a mean over channels, any scales, and a span of time. {count(len(recordings), 'recording')}"
-    text += " lasted long enough to be shown" + (f"; {len(shown)} appear one by one." if shown != recordings else ".")
+    text += " lasted long enough to be shown."
+    if shown != recordings:
+        text += f" {len(shown)} appear one by one."
     blocks: list[Block] = [Paragraph(text)]
     if len(recordings) >= 3:
-        blocks += _course_plots(courses, names, "")
+        blocks += _course_plots(courses, None, names, "")
     for index, recording in enumerate(shown):
-        plots = _course_plots(courses[courses["recording"] == recording], names, recording)
-        blocks.append(Section(recording, plots, folded=index > 0))
+        own = alarms.get(recording)
+        parts = _course_plots(courses[courses["recording"] == recording], own, names, recording)
+        at = 0.0
+        if own is not None and len(own):
+            parts.append(Section("Alarms", [_alarm_table(own)], folded=True))
+            at = own["start"].iloc[0]
+        parts += [
+            Paragraph("To look at the signal at any moment, run this in the results folder:"),
+            Command(view_command(recording, at)),
+        ]
+        blocks.append(Section(recording, parts, folded=index > 0))
     return Section("Time courses", blocks)
 
 
-def _course_plots(courses: pd.DataFrame, names: Names, whose: str) -> list[Block]:
+def _alarm_table(alarms: pd.DataFrame) -> Table:
+    shown = alarms[:_MOST_ALARMS]
+    columns = {"From (s)": shown["start"], "To (s)": shown["stop"], "What moved": shown["message"]}
+    caption = f"{count(len(alarms), 'lasting change')} from the first {BASELINE_SECONDS:g} s."
+    if len(shown) < len(alarms):
+        caption += f" These are the first {len(shown)}."
+    return Table(pd.DataFrame(columns), f"{caption} An alarm shows that something changed, not what.")
+
+
+def _course_plots(courses: pd.DataFrame, alarms: pd.DataFrame | None, names: Names, whose: str) -> list[Block]:
     unit, length = time_unit(courses["time"].max())
     plots: list[Block] = []
     for measure, rows in courses.assign(time=courses["time"] / length).groupby("figure", sort=False):
-        lanes = [
-            _course_lane(band or names.axis(label), course)
-            for (label, band), course in rows.groupby(["measure", "band"], sort=False)
-        ]
+        lanes = []
+        for (label, band), course in rows.groupby(["measure", "band"], sort=False):
+            lanes.append(_course_lane(band or names.axis(label), course))
+            if alarms is not None:
+                own = alarms.loc[alarms["measure"] == label, ["start", "stop"]].fillna(courses["time"].max()) / length
+                lanes[-1] = lanes[-1]._replace(alarms=[(start, stop - start) for start, stop in own.to_numpy()])
         caption = f"{names.axis(measure)} per band" if measure else "The measures"
         caption += f" through {whose or 'all recordings'}. Each lane is scaled to its own range, given at the right."
         if any(lane.spread is not None for lane in lanes):
             caption += " Lines are medians and shading spans the quartiles, for as long as most recordings last."
+        if any(lane.alarms for lane in lanes):
+            caption += f" Shading marks alarms: lasting changes of a measure from the first {BASELINE_SECONDS:g} s."
         plots.append(
             _lanes_plot(f"time-course-{measure or 'measures'}-{whose or 'all'}", caption, lanes, f"Time ({unit})")
         )
@@ -113,18 +112,19 @@ def _lanes_plot(name: str, caption: str, lanes: list[_Lane], time_label: str) ->
     return Plot(name, caption, draw, (9.0, 0.6 + len(lanes) * (0.75 if len(lanes) <= 6 else 0.38)))
 
 
-def _draw_lanes(ax: Axes, lanes: Sequence[_Lane]) -> list[Floats]:
-    """Stack series in one axes, each scaled to its lane, and return the heights at which they were drawn."""
-    drawn = []
+def _draw_lanes(ax: Axes, lanes: Sequence[_Lane]) -> None:
+    """Stack series in one axes, each scaled to its lane."""
     for index, lane in enumerate(lanes):
         extent = lane.values if lane.spread is None else lane.spread
         defined = extent[np.isfinite(extent)]
         low, high = (defined.min(), defined.max()) if defined.size else (np.nan, np.nan)
         gain, floor = _FILL / ((high - low) or 1.0), -index - _FILL / 2
-        drawn.append((lane.values - low) * gain + floor)
+        heights = (lane.values - low) * gain + floor
+        if lane.alarms:
+            ax.broken_barh(lane.alarms, (-index - 0.5, 1), color=COLOURS[4], alpha=0.25, linewidth=0)
         shown = np.pad(np.isfinite(lane.values), 1)
         alone = np.flatnonzero(shown[1:-1] & ~shown[:-2] & ~shown[2:]).tolist()  # a line needs two points
-        ax.plot(lane.times, drawn[-1], color=COLOURS[0], linewidth=0.9, marker=".", markevery=alone)
+        ax.plot(lane.times, heights, color=COLOURS[0], linewidth=0.9, marker=".", markevery=alone)
         if lane.spread is not None:
             ax.fill_between(lane.times, *((lane.spread - low) * gain + floor), color=COLOURS[0], alpha=0.2, linewidth=0)
         span = " to ".join(apart([low, high])) if defined.size else "undefined"
@@ -132,4 +132,3 @@ def _draw_lanes(ax: Axes, lanes: Sequence[_Lane]) -> list[Floats]:
     ax.hlines(0.5 - np.arange(len(lanes)), 0, 1, transform=ax.get_yaxis_transform(), color="#e3e3e3", linewidth=0.5)
     ax.set_yticks(-np.arange(len(lanes)), [fit(lane.label, 24) for lane in lanes])
     ax.set_ylim(0.5 - len(lanes), 0.5)
-    return drawn
