@@ -1,7 +1,7 @@
 """A study's report: the findings first, then the evidence for them, then how they were obtained."""
 
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import chain, repeat
 from pathlib import Path
 
 import pandas as pd
@@ -43,7 +43,7 @@ def write_report(content: StudyContent, folder: Path) -> None:
 
 def report_sections(content: StudyContent) -> list[Section]:
     names, summary, checks = Names(content.measures), tidy(content.summary), content.checks
-    pairs = zip_longest(content.comparisons, checks.of_comparisons, fillvalue=[])
+    pairs = zip(content.comparisons, chain(checks.of_comparisons, repeat([])), strict=False)
     effects = [effects_of(result, caveats) for result, caveats in pairs]
     every_effect = [effect for some in effects for effect in some]
     tested = {effect.measure for effect in every_effect if effect.is_main and len(effect.ranked)}
@@ -93,7 +93,7 @@ def _predictions(content: StudyContent) -> tuple[list[Finding], list[Section]]:
     from neurotropy.report.sections import prediction  # loads scikit-learn, which other studies need not wait for
 
     mains, sections = [], []
-    for result, caveats in zip_longest(content.predictions, content.checks.of_predictions, fillvalue=[]):
+    for result, caveats in zip(content.predictions, chain(content.checks.of_predictions, repeat([])), strict=False):
         main, *others = prediction.prediction_findings(result)
         if isinstance(main, str):
             main = Finding(main.rstrip("."))

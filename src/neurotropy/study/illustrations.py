@@ -48,7 +48,9 @@ def _one_of_each_level(plan: Plan, analysis: Analysis, recordings: Sequence[str]
         ordered = rows.assign(level=own).loc[(rows["subject"] != fullest).sort_values(kind="stable").index]
         firsts = ordered.drop_duplicates("level").set_index("level")["recording"]
         return {f"{name} = {level}": firsts[level] for level in levels[:_MOST_LEVELS] if level in firsts}
-    return {"": recording for recording in recordings[:1]}
+    if not recordings:
+        return {}
+    return {"": recordings[0]}
 
 
 def alarms_of(plan: Plan, cohort: Cohort) -> dict[str, pd.DataFrame]:

@@ -64,7 +64,7 @@ def rows_of(results: Results) -> dict[str, SheetRow]:
 def plan_study(path: Path, *, root: Path | None = None, output: Path | None = None) -> Plan:
     """Read a study file and its sheet. Whatever makes it impossible is listed in one error."""
     problems, folder = Problems(), path.absolute().parent
-    study = parse_study({"title": folder.name} | _read_toml(path, problems), str(path))
+    study = parse_study({"title": folder.name} | read_toml(path, problems), str(path))
     faults, unreadable = [], ""
     try:
         start = root.absolute() if root else _near(folder, study.root) if study.root else None
@@ -73,7 +73,7 @@ def plan_study(path: Path, *, root: Path | None = None, output: Path | None = No
         unreadable = str(error)
     try:
         recipe = recipe_of(study, folder)
-        if not unreadable and study.predict:
+        if not unreadable and (study.predict or study.compare):
             study = with_changing_targets(study, recipe.requests, sheet.factors.columns, problems)
             recipe = recipe_of(study, folder)
         variants = sweep_variants(study, recipe, folder)
@@ -137,7 +137,7 @@ def _near(folder: Path, written: str) -> Path:
     return folder / Path(written.replace("\\", "/")).expanduser()
 
 
-def _read_toml(path: Path, problems: Problems) -> dict[str, Any]:
+def read_toml(path: Path, problems: Problems) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"There is no study file {path}. Check the path, or start a study with `neurotropy init`.")
     try:

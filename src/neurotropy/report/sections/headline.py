@@ -16,6 +16,7 @@ from neurotropy.report.sections.findings import absences, finding, scope_of
 _MOST_FINDINGS = 3
 _MOST_PREDICTIONS = 3
 _MOST_WARNINGS = 3
+_SAID_AS_CAVEATS = ("unbalanced", "shared_signal")
 
 
 def headline(
@@ -94,6 +95,8 @@ def _warnings(content: StudyContent, doubts: list[str]) -> list[str]:
             f"{len(failed):,} of {count(len(listed), 'recording')} gave no measures: {series(failed, most=4)}."
         )
     told = [problem for level in ("error", "warning") for problem in content.problems if problem.level == level]
+    if any(content.checks.of_comparisons) or any(content.checks.of_predictions):
+        told = [problem for problem in told if problem.code not in _SAID_AS_CAVEATS]
     general = [problem.message for problem in told if not problem.recording]
     room = max(1, _MOST_WARNINGS - len(doubts))
     rest = []
