@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from neurotropy.cardiac.intervals import Intervals
 from neurotropy.cleaning.pipeline import Cleaning
@@ -29,7 +29,7 @@ SIGNS = {
     "lowpass": "The low-pass in Hz that the file states.",
     "notch": "The notch in Hz that the file states.",
     "resolution": "The µV from one stored value to the next, as stated or as the samples show.",
-    "low_edge": "The Hz below which the cleaned spectrum falls away.",
+    "low_edge": "The Hz below which the cleaned spectrum falls away, or 0 if that is too low to see.",
     "high_edge": "The Hz above which it lies 10 dB under its own 1/f line.",
     "amplitude": "The cleaned signal in µV RMS, from 0.5 Hz up.",
     "fast_amplitude": "The same from 20 Hz up.",
@@ -41,9 +41,9 @@ SIGNS = {
     "heart_artifact": "Spikes that recur at a heart's pace, in µV RMS.",
     "unsound_intervals": "The share of the intervals between beats or breaths that was left out.",
 }
-ARTIFACTS = ("mains_50", "mains_60", "muscle_artifact", "eye_artifact", "heart_artifact")
 FAST = 20.0  # Hz
 
+_ALSO_RAW = ("high_edge", "mains_50", "mains_60", "muscle_artifact", "eye_artifact", "heart_artifact")
 _WINDOWS, _SECONDS, _FEWEST_SECONDS = 8, 8.0, 2.0
 _MOST_CHANNELS = 20
 _LOWEST_RATE = 50.0
@@ -97,7 +97,7 @@ def signs(
             windows = _raw_windows(source, starts, length / signal.fs)[eeg]
             raw = _measured(windows, [source.channels[place] for place in eeg], source.fs)
         found["resolution"] = _resolution(windows, source.equipment.resolution)
-        found |= left | {f"raw_{name}": raw[name] for name in ARTIFACTS if name in raw}
+        found |= left | {f"raw_{name}": raw[name] for name in _ALSO_RAW if name in raw}
     return {name: float(f"{value:.6g}") for name, value in found.items() if value is not None and math.isfinite(value)}
 
 
@@ -169,9 +169,8 @@ def _measured(windows: Floats, names: list[str], fs: float) -> dict[str, float]:
     floor = median_filter(spectrum, round(4 * sample.seconds) | 1, mode="nearest") + 1e-30
     line = _aperiodic_line(f, floor)
     found |= {"low_edge": _low_edge(f, spectrum, floor), "high_edge": _high_edge(f, floor, line)}
-    steady = np.maximum(floor - 2 * line, 0)[(f >= 30) & (f < 100)].sum()
-    found["muscle_artifact"] = math.sqrt(max(steady, weights @ _fast_bursts(sample, lines)))
-    return found | _eyes(sample) | {"heart_artifact": _heart(sample)}
+    found["muscle_artifact"] = math.sqrt(max(_fast_excess(f, floor, line), weights @ _fast_bursts(sample, lines)))
+    return found | _eyes(sample) | {"heart_artifact": _heart(sample, floor)}
 
 
 def _transform(windows: Floats, names: list[str], fs: float) -> _Sample | None:
@@ -226,7 +225,10 @@ def _aperiodic_line(f: Floats, floor: Floats) -> Floats:
 def _low_edge(f: Floats, spectrum: Floats, floor: Floats) -> float:
     """Unfiltered EEG has more power at every slower frequency than in the trough before alpha."""
     trough = floor[(f >= 4) & (f <= 8)].min()
-    return float(f[1 + np.argmax(spectrum[1:] >= trough / 2)] - f[1])
+    fallen = int(np.argmax(spectrum[3:] >= trough))  # the first bins hold what is left of the trend
+    if not fallen:
+        return 0.0
+    return float(f[3 + fallen])
 
 
 def _high_edge(f: Floats, floor: Floats, line: Floats) -> float:
@@ -236,6 +238,13 @@ def _high_edge(f: Floats, floor: Floats, line: Floats) -> float:
     ahead = np.convolve(above, np.ones(reach))[reach - 1 :]
     fallen = np.flatnonzero(ahead == 0)
     return float(f[fallen[0]] if len(fallen) else f[-1])
+
+
+def _fast_excess(f: Floats, floor: Floats, line: Floats) -> float:
+    """Return the µV² at 30-100 Hz over the line, and over pink noise too, since slowing makes the line too steep."""
+    pink = (floor * f)[(f >= 12) & (f <= 22)].min() / np.maximum(f, 1)
+    excess = floor - np.maximum(2 * line, 1.5 * pink)
+    return float(excess[(f >= 30) & (f < 100) & (excess > 0)].sum())
 
 
 def _fast_bursts(sample: _Sample, lines: NDArray[np.bool_]) -> Floats:
@@ -291,43 +300,53 @@ def _eyes(sample: _Sample) -> dict[str, float]:
     return {"eye_artifact": eye, "eye_artifact_behind": eye * min(1.0, float(reach))}
 
 
-def _heart(sample: _Sample) -> float:
+def _heart(sample: _Sample, floor: Floats) -> float:
     """Seek the mixture of channels that is most spiky, and take the mean around its spikes if they keep time."""
     rate = 100
     if sample.seconds < _SECONDS / 2:
         return 0.0
-    x = sample.band(12, 40, rate)
+    # Evening the spectrum lets the spikes stand out from alpha. What a filter took away is not brought back.
+    gain = (floor + floor[(sample.frequencies >= 15) & (sample.frequencies <= 25)].mean()) ** -0.5
+    x = sample._replace(coefficients=sample.coefficients * gain.astype(np.float32)).band(5, 40, rate)
     flat = x.reshape(len(x), -1)
     strengths, directions = np.linalg.eigh(flat @ flat.T / flat.shape[1])
     kept = strengths > 1e-5 * strengths[-1]
     if not kept.any():
         return 0.0
-    white = (directions[:, kept] / np.sqrt(strengths[kept])).T @ flat
-    trace = _spikiest(white, round(1.25 * rate)).reshape(x.shape[1:])
-    typical = np.median(trace.max(axis=1))
-    spikes = (trace == maximum_filter1d(trace, round(0.6 * rate) | 1, axis=1)) & (trace > 0.5 * typical)
-    window, at = np.nonzero(spikes)
-    steps = (np.diff(at) / rate)[np.diff(window) == 0]
-    pace = np.median(steps) if len(steps) >= 4 else 0
-    # Between its spikes a heart is quiet, unlike a sharp rhythm of the brain.
-    sharp = typical > 5 * np.median(np.abs(trace)) / 0.6745
-    if not (sharp and 0.33 <= pace <= 1.6 and np.mean(np.abs(steps / pace - 1) < 0.2) >= 0.7):
+    whitening = (directions[:, kept] / np.sqrt(strengths[kept])).T
+    alike = whitening.sum(axis=1)  # a heart in the reference is alike in all channels
+    trace = _most_skewed(whitening @ flat, alike).reshape(x.shape[1:])
+    pace = _pace(trace, rate)
+    if not pace:
         return 0.0
+    window, at = np.nonzero(trace == maximum_filter1d(trace, round(1.4 * pace * rate) | 1, axis=1))
     broad = sample.band(3, 45, rate)
     around = (at[:, None] + np.arange(-8, 9)) % broad.shape[-1]
     beat = broad[:, window[:, None], around].mean(axis=1)
     return math.sqrt((beat**2).sum(axis=1).mean() / (pace * rate))
 
 
-def _spikiest(white: Floats, length: int) -> Floats:
-    """Turn a filter towards the typical highest sample of each span of ``length``, from a few starts."""
-    spans = white[:, : white.shape[1] // length * length].reshape(len(white), -1, length)
-    numbers = np.arange(spans.shape[1])
-    loudest = (spans**2).sum(axis=0).argmax(axis=1)
-    filters = spans[:, numbers, loudest].T[_spread(len(numbers), 8)]
-    for _ in range(4):
-        highest = np.tensordot(filters, spans, 1).argmax(axis=2)
-        filters = np.median(spans[:, numbers, highest], axis=2).T
+def _most_skewed(white: Floats, start: Floats) -> Floats:
+    """Return the most skewed mixture of white channels that a few steps reach from ``start``, or from the largest."""
+    filters = np.vstack([start, np.eye(len(white))[-3:]]).astype(white.dtype)
+    for _ in range(8):
+        filters = (filters @ white) ** 2 @ white.T
         filters /= np.linalg.norm(filters, axis=1, keepdims=True) + 1e-30
-    heights = np.median(np.tensordot(filters, spans, 1).max(axis=2), axis=1)
-    return np.asarray(filters[heights.argmax()] @ white)
+    traces = filters @ white
+    return np.asarray(traces[(traces * traces * traces).mean(axis=1).argmax()])
+
+
+def _pace(trace: Floats, rate: int) -> float:
+    """Return the seconds after which a trace's spikes recur, or 0 if they keep no time that a heart could."""
+    spikes = uniform_filter1d(np.clip(trace - 1.5, 0, 3) ** 2, round(0.07 * rate), axis=1)
+    spikes -= spikes.mean(axis=1, keepdims=True)
+    size = 2 * trace.shape[1]
+    echo = fft.irfft((np.abs(fft.rfft(spikes, size)) ** 2).sum(axis=0), size)
+    echo = echo[: round(1.5 * rate)] / (echo[0] + 1e-30)
+    shortest = round(0.36 * rate)
+    lag = shortest + int(echo[shortest:].argmax())
+    # Between its spikes a heart is quiet, unlike a sharp rhythm of the brain.
+    beyond_faster = echo[lag] - max(0, echo[round(0.12 * rate) : shortest - 5].max())
+    if beyond_faster < 11 / math.sqrt(trace.size):  # about 4.5 times what chance gives
+        return 0.0
+    return lag / rate

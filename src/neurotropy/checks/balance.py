@@ -1,0 +1,193 @@
+"""Each factor against every other column of the sheet and each sign of quality: balance.csv, and the participants.
+
+In balance.csv, ``kind`` is "sheet", or the caveat that the sign could lead to. ``value`` is the mean over a level's
+``n`` subjects. A category has a row for each level, as in "patient: female", and its value is a share. A quantity
+has one row without a level.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from neurotropy.checks.association import Association, Grouping, associate
+from neurotropy.features.columns import IDENTITY
+from neurotropy.measures.flags import Floats
+from neurotropy.stats.comparison import level_text
+
+BALANCE_COLUMNS = ["factor", "variable", "kind", "level", "n", "value", "difference", "p"]
+SHEET = "sheet"
+
+_MOST_CODES = 6  # a column with no more whole numbers than this may hold codes, such as sites
+_KINDS = {
+    "equipment": "fs recorded_fs highpass lowpass notch resolution low_edge high_edge raw_high_edge "
+    "mains_50 raw_mains_50 mains_60 raw_mains_60",
+    "artifact": "muscle_artifact raw_muscle_artifact eye_artifact raw_eye_artifact heart_artifact raw_heart_artifact",
+    "data_amount": "kept share_lost unsound_intervals",
+}
+_AMONG_PARTICIPANTS = {"kept": ("Time kept (s)", 1), "share_lost": ("Time left out (%)", 100)}
+
+
+class Variable(NamedTuple):
+    """A column of the sheet or a sign, with a row for each recording and a column for each category."""
+
+    name: str
+    kind: str
+    values: Floats
+    categories: tuple[str, ...] = ()
+
+    def cells(self) -> pd.Series:
+        """Return the variable as one column again."""
+        if not self.categories:
+            return pd.Series(self.values[:, 0])
+        names = np.array(self.categories, object)[np.nan_to_num(self.values).argmax(axis=1)]
+        return pd.Series(names).where(np.isfinite(self.values[:, 0]))
+
+
+Balance = list[tuple[Variable, Association]]
+
+
+def sheet_variables(sheet: pd.DataFrame) -> list[Variable]:
+    """Return the sheet's own columns, without those that name or number each subject or recording."""
+    variables = []
+    for name in sheet.columns.difference(IDENTITY, sort=False):
+        column = sheet[name].replace([np.inf, -np.inf], np.nan)
+        filled = column.dropna()
+        distinct, subjects = filled.nunique(), sheet.loc[filled.index, "subject"].nunique()
+        if not distinct:
+            continue
+        if pd.api.types.is_numeric_dtype(column):
+            whole = bool((filled == filled.round()).all())
+            if whole and distinct >= max(subjects, 8) and filled.max() - filled.min() == distinct - 1:
+                if filled.groupby(sheet["subject"]).nunique().max() == 1:
+                    continue
+            if not whole or distinct > min(_MOST_CODES, max(2, len(filled) / 3)):
+                variables.append(Variable(name, SHEET, column.to_numpy(float)[:, None]))
+                continue
+        elif distinct > max(2, len(filled) / 2) or (distinct >= max(subjects, 4) and _is_steady(filled, sheet)):
+            continue
+        codes, seen = pd.factorize(column, sort=True)
+        indicators = np.where(codes[:, None] < 0, np.nan, codes[:, None] == np.arange(len(seen)))
+        variables.append(Variable(name, SHEET, indicators, tuple(map(level_text, seen))))
+    return variables
+
+
+def _is_steady(column: pd.Series, sheet: pd.DataFrame) -> bool:
+    return bool(column.groupby(sheet["subject"]).nunique().max() == 1)
+
+
+def signs_by_signal(quality: pd.DataFrame, sheet: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Return for each kind of signal a row for each recording of the sheet. Its largest group of channels speaks."""
+    if quality.empty:
+        return {}
+    main = quality.sort_values("n_channels", ascending=False, kind="stable").drop_duplicates(["recording", "signal"])
+    lost = 1 - main["kept"] / main["selected"].where(main["selected"] > 0)
+    main = main.assign(share_lost=lost.clip(0, 1).round(9), kept=main["kept"].round(3))
+    for rate in main.columns.intersection(["fs", "recorded_fs"]):  # a rate from timestamps is never twice the same
+        main[rate] = [float(f"{fs:.3g}") for fs in main[rate]]
+    return {
+        str(signal): rows.set_index("recording").select_dtypes("number").reindex(sheet["recording"])
+        for signal, rows in main.groupby("signal", sort=False)
+    }
+
+
+def sign_variables(signs: dict[str, pd.DataFrame]) -> Iterator[Variable]:
+    """Yield the signs that some recording has. Those of other signals than EEG carry that signal's name."""
+    for signal, table in signs.items():
+        prefix = "" if signal == "eeg" or len(signs) == 1 else f"{signal}_"
+        for kind, names in _KINDS.items():
+            for name in names.split():
+                if name not in table or table[name].isna().all():
+                    continue
+                after_cleaning = name.removeprefix("raw_").removeprefix("recorded_")
+                if after_cleaning == name or not table[name].equals(table.get(after_cleaning)):
+                    yield Variable(prefix + name, kind, table[[name]].to_numpy(float))
+
+
+def balance_of(grouping: Grouping, variables: Iterable[Variable]) -> Balance:
+    others = (each for each in variables if (each.name, each.kind) != (grouping.name, SHEET))
+    return [(each, found) for each in others if (found := associate(grouping, each.values)).n.any()]
+
+
+def balance_rows(title: str, grouping: Grouping, balance: Balance) -> Iterator[tuple[object, ...]]:
+    for variable, found in balance:
+        levels, n, means = grouping.levels, found.n, found.means
+        if not levels:
+            values = _unit_values(grouping, variable)
+            known = np.isfinite(values[:, 0])
+            levels, n = [""], np.array([len(np.unique(grouping.subject[known]))])
+            means = values[known].mean(axis=0, keepdims=True)
+        for column, category in enumerate(variable.categories or [""]):
+            for place, level in enumerate(levels):
+                label = ": ".join(filter(None, [level, category]))
+                figures = n[place], means[place, column], found.difference[column], found.p
+                yield title, variable.name, variable.kind, label, *figures
+
+
+def _unit_values(grouping: Grouping, variable: Variable) -> Floats:
+    return grouping.per_unit(variable.values[grouping.recording])
+
+
+def participants(grouping: Grouping, balance: Balance) -> pd.DataFrame:
+    """Return a paper's first table, as text: means ± SD, and counts with their share."""
+    member = grouping.design > 0 if grouping.levels else np.ones((len(grouping.value), 1), bool)
+    subjects = [len(np.unique(grouping.subject[own])) for own in member.T]
+    recordings = [len(np.unique(grouping.recording[own[grouping.unit]])) for own in member.T]
+    rows = [["Subjects", *map(str, subjects), "", ""], ["Recordings", *map(str, recordings), "", ""]]
+    if not grouping.levels:
+        rows.append([grouping.name, _mean_and_spread(grouping.value), "", ""])
+    for variable, found in balance:
+        title, factor = variable.name, 1
+        if variable.kind != SHEET:
+            if variable.name not in _AMONG_PARTICIPANTS:
+                continue
+            title, factor = _AMONG_PARTICIPANTS[variable.name]
+        values, p = _unit_values(grouping, variable) * factor, _p_text(found.p)
+        for column, category in enumerate(variable.categories or [""]):
+            known = [values[own & np.isfinite(values[:, column]), column] for own in member.T]
+            cells = map(_count_and_share if category else _mean_and_spread, known)
+            rows.append([": ".join(filter(None, [title, category])), *cells, f"{found.difference[column]:z.2f}", p])
+            p = ""
+    if grouping.levels:
+        return pd.DataFrame(rows, columns=[grouping.name, *grouping.levels, "Standardised difference", "p"])
+    return pd.DataFrame(rows, columns=["Variable", "All", f"Spearman's ρ with {grouping.name}", "p"])
+
+
+def figure(value: float) -> str:
+    """Write three significant digits, and no exponent."""
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    return f"{round(value, 4):z.3g}"
+
+
+def _mean_and_spread(values: Floats) -> str:
+    if len(values) < 2:
+        return "".join(map(figure, values))
+    return f"{figure(values.mean())} ± {figure(values.std(ddof=1))}"
+
+
+def _count_and_share(shares: Floats) -> str:
+    if not len(shares):
+        return ""
+    return f"{figure(shares.sum())} ({shares.mean():.0%})"
+
+
+def _p_text(p: float) -> str:
+    if np.isnan(p):
+        return ""
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def in_words(grouping: Grouping, found: Association, what: str, unit: str = "", column: int = 0) -> str:
+    """Say that a variable goes with the factor, and give its mean on each side. A unit of "%" takes shares."""
+    sides = np.flatnonzero(found.n)
+    means = found.means[:, column]
+    if len(sides) > 4:
+        sides = sides[[means[sides].argmin(), means[sides].argmax()]]
+    if unit == "%":
+        figures = [f"{grouping.sides[side]}: {means[side]:.0%}" for side in sides]
+    else:
+        figures = [f"{grouping.sides[side]}: {figure(means[side])} {unit}".strip() for side in sides]
+    start = f"the levels of {grouping.name} differ in" if grouping.levels else f"{grouping.name} goes with"
+    return f"{start} {what} ({'; '.join(figures)})"
