@@ -35,7 +35,9 @@ class Grouping:
         """``rows`` has the columns ``place`` (in the sheet), ``subject`` and ``level``, as ``value`` has it."""
         subject = pd.factorize(rows["subject"])[0]
         units, unit = np.unique(np.column_stack([subject, rows["level"].to_numpy(float)]), axis=0, return_inverse=True)
-        return cls(name, levels, within, rows["place"].to_numpy(), unit.ravel(), units[:, 0].astype(np.intp), units[:, 1])
+        return cls(
+            name, levels, within, rows["place"].to_numpy(), unit.ravel(), units[:, 0].astype(np.intp), units[:, 1]
+        )
 
     @property
     def sides(self) -> list[str]:
@@ -93,7 +95,9 @@ class Association(NamedTuple):
 
 def associate(grouping: Grouping, variable: Floats) -> Association:
     """``variable`` has a row for each recording of the sheet: one number, or a 0 or 1 for each category, or NaN."""
-    values = grouping.per_unit(variable[grouping.recording])
+    rows = variable[grouping.recording]
+    values = grouping.per_unit(rows)
+    steady = not (np.abs(rows - values[grouping.unit]) > 1e-9).any()
     known = np.isfinite(values[:, 0])
     values, side, subject = values[known], grouping.side[known], grouping.subject[known]
     count, sided = len(grouping.sides), side >= 0
@@ -115,7 +119,8 @@ def associate(grouping: Grouping, variable: Floats) -> Association:
         difference = _standardised(means[n > 0], spreads[n > 0], values.std(axis=0))
     else:
         difference = x[:, 0] @ y / np.maximum(np.linalg.norm(x) * np.linalg.norm(y, axis=0), 1e-30)
-    return Association(p, n, means, spreads, difference, bool(shared.size and (shared**2).sum() > len(shared) - 0.01))
+    inseparable = bool(steady and shared.size and (shared**2).sum() > len(shared) - 0.01)
+    return Association(p, n, means, spreads, difference, inseparable)
 
 
 def group_means(values: Floats, group: Numbers, count: int) -> Floats:

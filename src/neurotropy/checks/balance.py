@@ -6,7 +6,7 @@ has one row without a level.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,31 +50,34 @@ Balance = list[tuple[Variable, Association]]
 
 def sheet_variables(sheet: pd.DataFrame) -> list[Variable]:
     """Return the sheet's own columns, without those that name or number each subject or recording."""
+    columns = sheet.drop(columns=IDENTITY).replace([np.inf, -np.inf], np.nan)
+    by_subject = columns.groupby(sheet["subject"])
+    steady, subjects = by_subject.nunique().max() <= 1, (by_subject.count() > 0).sum()
     variables = []
-    for name in sheet.columns.difference(IDENTITY, sort=False):
-        column = sheet[name].replace([np.inf, -np.inf], np.nan)
-        filled = column.dropna()
-        distinct, subjects = filled.nunique(), sheet.loc[filled.index, "subject"].nunique()
-        if not distinct:
-            continue
-        if pd.api.types.is_numeric_dtype(column):
-            whole = bool((filled == filled.round()).all())
-            if whole and distinct >= max(subjects, 8) and filled.max() - filled.min() == distinct - 1:
-                if filled.groupby(sheet["subject"]).nunique().max() == 1:
-                    continue
-            if not whole or distinct > min(_MOST_CODES, max(2, len(filled) / 3)):
-                variables.append(Variable(name, SHEET, column.to_numpy(float)[:, None]))
-                continue
-        elif distinct > max(2, len(filled) / 2) or (distinct >= max(subjects, 4) and _is_steady(filled, sheet)):
-            continue
-        codes, seen = pd.factorize(column, sort=True)
-        indicators = np.where(codes[:, None] < 0, np.nan, codes[:, None] == np.arange(len(seen)))
-        variables.append(Variable(name, SHEET, indicators, tuple(map(level_text, seen))))
+    for name, column in columns.items():
+        role = _role(column.dropna(), subjects[name], steady=steady[name])
+        if role == "quantity":
+            variables.append(Variable(str(name), SHEET, column.to_numpy(float)[:, None]))
+        elif role == "categories":
+            codes, seen = pd.factorize(column, sort=True)
+            indicators = np.where(codes[:, None] < 0, np.nan, codes[:, None] == np.arange(len(seen)))
+            variables.append(Variable(str(name), SHEET, indicators, tuple(map(level_text, seen))))
     return variables
 
 
-def _is_steady(column: pd.Series, sheet: pd.DataFrame) -> bool:
-    return bool(column.groupby(sheet["subject"]).nunique().max() == 1)
+def _role(filled: pd.Series, subjects: int, *, steady: bool) -> Literal["quantity", "categories", "names"]:
+    """``steady`` is whether each subject has one value."""
+    distinct = filled.nunique()
+    units = subjects if steady else len(filled)
+    if distinct <= 2:
+        return "categories" if distinct else "names"
+    if not pd.api.types.is_numeric_dtype(filled):
+        return "categories" if distinct <= units / 2 else "names"
+    if not (steady and (filled == filled.round()).all()):
+        return "quantity"
+    if distinct == subjects == filled.max() - filled.min() + 1:
+        return "names"
+    return "categories" if distinct <= min(_MOST_CODES, subjects / 3) else "quantity"
 
 
 def signs_by_signal(quality: pd.DataFrame, sheet: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -52,7 +52,7 @@ def _shared(place: np.ndarray, items: list[list[object]], count: int) -> sparse.
 def in_words(sets: list[list[str]]) -> str:
     if len(sets) == 1:
         return f"subjects {listing(sets[0], most=8)} have one and the same signal"
-    return f"{sum(map(len, sets))} subjects have only {len(sets)} signals between them (such as {listing(sets[0], most=8)})"
+    return f"{sum(map(len, sets))} subjects share {len(sets)} signals (one of them: {listing(sets[0], most=8)})"
 
 
 def duplicate_caveat(inquiry: Inquiry, copies: list[Copies], claims: list[Claim]) -> Iterator[Caveat]:

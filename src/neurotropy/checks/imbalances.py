@@ -75,7 +75,7 @@ def _lowpass(at: _Setting) -> _Exposure:
 
 
 def _high_edge(at: _Setting) -> _Exposure:
-    return at.edge(at["high_edge"], 0.12)
+    return at.edge(at["high_edge"], 0.15)
 
 
 def _highpass(at: _Setting) -> _Exposure:
@@ -164,7 +164,14 @@ _RULES = [
     Rule("equipment", "lowpass", "the stated low-pass", "Hz", _lowpass, _ALIKE),
     Rule("equipment", "highpass", "the stated high-pass", "Hz", _highpass, _ABOVE),
     Rule("equipment", "notch", "the use of a notch", "%", _notch, "set `notch` under [clean]"),
-    Rule("equipment", "resolution", "resolution", "µV", _resolution, "export again in finer steps, or measure under 20 Hz"),
+    Rule(
+        "equipment",
+        "resolution",
+        "resolution",
+        "µV",
+        _resolution,
+        "export again in finer steps, or measure under 20 Hz",
+    ),
     Rule("equipment", "mains_50", "mains at 50 Hz", "µV", _mains(50), "set `notch = 50` under [clean]"),
     Rule("equipment", "mains_60", "mains at 60 Hz", "µV", _mains(60), "set `notch = 60` under [clean]"),
     Rule("artifact", "muscle_artifact", "muscle artifact", "µV", _muscle, _NO_MUSCLE, _STATED),
@@ -199,7 +206,15 @@ _RULES = [
     ),
     LENGTH,
     # A clean recording loses nothing, so here chance is less to be feared.
-    Rule("data_amount", "share_lost", "the share of time left out", "%", lambda at: _lost(at["share_lost"]), _INSPECT, p=0.05),
+    Rule(
+        "data_amount",
+        "share_lost",
+        "the share of time left out",
+        "%",
+        lambda at: _lost(at["share_lost"]),
+        _INSPECT,
+        p=0.05,
+    ),
     Rule(
         "data_amount",
         "unsound_intervals",

@@ -46,7 +46,7 @@ class Trial(NamedTuple):
 
 
 class Inquiry(ABC):
-    """``occasions`` has a row for each recording and level in it: ``place`` (in the sheet), ``subject``, the factors."""
+    """``occasions`` has a row for each recording and level in it, with its ``place`` in the sheet and ``subject``."""
 
     title: str
     claims: list[Claim]
@@ -71,9 +71,7 @@ class Inquiry(ABC):
         return {}
 
 
-class TestInquiry(Inquiry):
-    __test__ = False  # for pytest
-
+class ComparisonInquiry(Inquiry):
     def __init__(
         self, result: ComparisonResult, summary: pd.DataFrame, sheet: pd.DataFrame, regions: Regions | None
     ) -> None:
@@ -240,7 +238,7 @@ def _texts(column: pd.Series) -> pd.Series:
     return column.astype(object).map(level_text)
 
 
-class ScoreInquiry(Inquiry):
+class PredictionInquiry(Inquiry):
     def __init__(
         self, result: PredictionResult, sheet: pd.DataFrame, predict: Callable[[Prediction], PredictionResult]
     ) -> None:
@@ -288,7 +286,7 @@ class ScoreInquiry(Inquiry):
         return str(self.result.scores.at[claim.row[1], "features"])
 
     def adjusted(self, variable: Variable, claims: list[Claim]) -> Trial:
-        """Score among those alike in the variable, as a held-out site that is larger in both would still score well."""
+        """Score among those alike in the variable: pooled over held-out sites, a site's effect would still score."""
         result, how = self.result, f"scored among recordings alike in {variable.name}"
         if variable.categories:
             how = f"scored within each {variable.name}"
@@ -318,7 +316,7 @@ class ScoreInquiry(Inquiry):
         return bool(self.sheet.groupby("subject")[variable.name].nunique().max() == 1)
 
     def _knows_more(self, samples: pd.DataFrame, variable: Variable) -> bool | None:
-        """Tell whether predictions follow the truth beyond what the variable explains, with a score for each subject."""
+        """Tell whether predictions follow the truth beyond what the variable explains. Each subject counts once."""
         samples = samples[np.isfinite(variable.values[samples["place"], 0])]
         if samples["subject"].nunique() < 4:
             return None

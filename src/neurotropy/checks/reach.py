@@ -46,7 +46,7 @@ def reaches(request: Request) -> dict[str, Reach]:
     overall = _FIXED.get(request.name) or _overall(request, bands)
     if request.options.get("relative"):  # a share moves with every other band
         bands = dict.fromkeys(bands, overall)
-    whole = (request.window or measure.window) == "whole"
+    whole = (request.window or request.own_window) == "whole"
     by_length = whole and (measure.reflects in ("complexity", "connectivity") or request.name in _GROW_WITH_LENGTH)
     return {
         label: Reach(request.signal, measure.reflects, float(low), float(high), by_length)

@@ -25,7 +25,7 @@ from neurotropy.checks.balance import (
 from neurotropy.checks.caveats import Caveat, Checks, gravest_first
 from neurotropy.checks.confounding import confounders
 from neurotropy.checks.imbalances import LENGTH, Imbalance, Imbalances
-from neurotropy.checks.inquiry import Claim, Inquiry, ScoreInquiry, TestInquiry, Trial
+from neurotropy.checks.inquiry import Claim, ComparisonInquiry, Inquiry, PredictionInquiry, Trial
 from neurotropy.checks.reach import Reach, reaches
 from neurotropy.checks.subjects import dropouts, outliers
 from neurotropy.cleaning.pipeline import Cleaning
@@ -56,7 +56,7 @@ class Review:
     cleaning: Cleaning
     problems: Problems
 
-    def run(self, comparisons: list[TestInquiry], predictions: list[ScoreInquiry]) -> Checks:
+    def run(self, comparisons: list[ComparisonInquiry], predictions: list[PredictionInquiry]) -> Checks:
         """Return the caveats and tables, and warn of what is wrong with the recordings whatever was found."""
         self._warn_of_copies()
         factors: dict[str, tuple[Grouping, Balance]] = {}
@@ -100,7 +100,7 @@ class Review:
 
     def _caveats(self, inquiry: Inquiry, factors: dict[str, tuple[Grouping, Balance]]) -> Iterator[Caveat]:
         """A test's caveat qualifies a finding. A score is quoted whatever it is, so there every row counts."""
-        qualified = [claim for claim in inquiry.claims if claim.found or isinstance(inquiry, ScoreInquiry)]
+        qualified = [claim for claim in inquiry.claims if claim.found or isinstance(inquiry, PredictionInquiry)]
         for grouping in inquiry.groupings:
             balance = self._balance(inquiry, grouping, factors)
             yield from self._imbalances(inquiry, grouping, set(qualified))
@@ -108,7 +108,7 @@ class Review:
         for signal in dict.fromkeys(each.signal for each in self._copies):
             claims = [c for reach, own in self._by_reach(inquiry.claims).items() if reach.signal == signal for c in own]
             yield from duplicates.duplicate_caveat(inquiry, [c for c in self._copies if c.signal == signal], claims)
-        if isinstance(inquiry, TestInquiry):
+        if isinstance(inquiry, ComparisonInquiry):
             yield from _underpowered(inquiry.result)
             yield from _spectral(inquiry.result)
             if qualified:
@@ -167,7 +167,7 @@ class Review:
             rows = self.sheet.iloc[list(places)]
             evidence = duplicates.in_words([list(rows["subject"].unique())])
             self.problems.warn(
-                f"{_capital(evidence)}, in whole or in part, so they are not independent. {_capital(duplicates.REMEDY)}.",
+                f"{_capital(evidence)}, in whole or in part. {_capital(duplicates.REMEDY)}.",
                 code=SHARED_SIGNAL,
                 details={"recordings": list(rows["recording"])},
                 recording="",
@@ -178,7 +178,7 @@ class Review:
         if has_factors:
             signs = "the amount of data kept"
             if "eeg" in self._signs:
-                signs = f"the rate, filters, resolution and mains of the EEG, its muscle, eye and heart artifact, and {signs}"
+                signs = f"the EEG's rate, filters, resolution, mains, muscle, eye and heart artifact, and {signs}"
             sentences.append(
                 f"Each factor or target was checked for balance in the sheet's other columns, {signs}, by rank and "
                 "exact tests with the subject as the unit. Where a column was unbalanced, findings were tried again "

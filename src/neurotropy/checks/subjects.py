@@ -11,7 +11,7 @@ from neurotropy.checks.association import Grouping, associate, basis, centred, g
 from neurotropy.checks.balance import in_words
 from neurotropy.checks.caveats import Caveat
 from neurotropy.checks.confounding import alike_in_gaps
-from neurotropy.checks.inquiry import Claim, TestInquiry
+from neurotropy.checks.inquiry import Claim, ComparisonInquiry
 from neurotropy.measures.flags import Floats
 
 _CHANCE = 0.01
@@ -19,7 +19,7 @@ _MOST_TRIALS = 10
 _CLEARLY = 50  # times under alpha: a finding that stays there does not hang on the subject
 
 
-def outliers(inquiry: TestInquiry, findings: list[Claim]) -> Iterator[Caveat]:
+def outliers(inquiry: ComparisonInquiry, findings: list[Claim]) -> Iterator[Caveat]:
     """Repeat each test without a subject who lies far from the rest. Any narrow finding falls without someone."""
     names, suspects = inquiry.occasions["subject"].unique(), defaultdict(list)
     for factors in dict.fromkeys(claim.factors for claim in findings if claim.factors):
@@ -48,7 +48,7 @@ def outliers(inquiry: TestInquiry, findings: list[Claim]) -> Iterator[Caveat]:
         )
 
 
-def _subject_scores(inquiry: TestInquiry, factors: tuple[str, ...], values: Floats) -> tuple[Floats, Floats]:
+def _subject_scores(inquiry: ComparisonInquiry, factors: tuple[str, ...], values: Floats) -> tuple[Floats, Floats]:
     """Reduce values (occasions, claims) to each subject's mean or change, and return the design between subjects."""
     subject = pd.factorize(inquiry.occasions["subject"])[0]
     count = subject.max() + 1
@@ -85,7 +85,7 @@ def _odd_one_out(scores: Floats, design: Floats) -> np.ndarray:
     return np.where(odd.any(axis=0), np.where(odd, cook, -1).argmax(axis=0), -1)
 
 
-def dropouts(inquiry: TestInquiry, findings: list[Claim]) -> Iterator[Caveat]:
+def dropouts(inquiry: ComparisonInquiry, findings: list[Claim]) -> Iterator[Caveat]:
     values = inquiry.enrolled_values(findings)
     for name in inquiry.result.between:
         claims = [number for number, claim in enumerate(findings) if name in claim.factors]
@@ -97,7 +97,7 @@ def dropouts(inquiry: TestInquiry, findings: list[Claim]) -> Iterator[Caveat]:
             yield _by_earlier_values(grouping, [findings[number] for number in claims], values[:, claims])
 
 
-def _by_group(inquiry: TestInquiry, name: str, claims: list[Claim], values: Floats) -> Iterator[Caveat]:
+def _by_group(inquiry: ComparisonInquiry, name: str, claims: list[Claim], values: Floats) -> Iterator[Caveat]:
     """Find groups that differ in how many recordings of a subject have a value: none, or fewer than others have."""
     enrolled = inquiry.enrolled
     grouping, subject = inquiry.grouping(name, enrolled), pd.factorize(enrolled["subject"])[0]
