@@ -141,9 +141,9 @@ def complexity_timing(
 
 
 def rate_timing(fs: float, *, bank: FilterBank | None, smoothing: float) -> Timing:
-    def rate(peaks: Marks, seconds: float) -> tuple[Floats, Flags]:
-        counts = [sum(run.shape[1] for run in band) for band in peaks]
-        return np.array(counts) / seconds, np.zeros(len(peaks), np.uint8)
+    def rate(marks: Marks, seconds: float) -> tuple[Floats, Flags]:
+        counts = [sum(run.shape[1] for run in band) for band in marks]
+        return np.array(counts) / seconds, np.zeros(len(marks), np.uint8)
 
     return Timing(demodulator(fs, bank, smoothing), rate)
 

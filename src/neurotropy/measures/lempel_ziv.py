@@ -32,10 +32,13 @@ def lempel_ziv(x: ArrayLike, *, threshold: Literal["mean", "median"] = "mean", n
     count_phrases = _count_by_automaton
     if rows.length <= _LONGEST_SCAN:
         count_phrases = _count_by_scanning
-    level_of = {"mean": np.mean, "median": np.median}[threshold]
 
     def measure(batch: Floats) -> Floats:
-        bits = batch > (level_of(batch, axis=1) + rounding_margins(batch))[:, None]
+        if threshold == "mean":
+            levels = batch.mean(axis=1)
+        else:
+            levels = np.median(batch, axis=1)
+        bits = batch > (levels + rounding_margins(batch))[:, None]
         phrases = np.where(bits.any(axis=1), count_phrases(bits), np.nan)
         if normalize:
             phrases *= math.log2(rows.length) / rows.length

@@ -26,6 +26,7 @@ NAMED_BANDS = MappingProxyType(
 _LEAST_SEGMENT = 8
 _LEAST_BINS = 4  # of a spectrum, to fit a line to
 _REFITS = 8
+_SAMPLES_AT_ONCE = 32_000  # so that their segments and spectra stay in the processor's cache
 _ALL_BINS = slice(None)
 
 
@@ -57,8 +58,13 @@ class Welch(NamedTuple):
 
     def power(self, x: Floats, bins: Bins = _ALL_BINS) -> Floats:
         """Return the mean power in each frequency bin, with shape (..., frequencies)."""
-        spectra = self.spectra(x, bins)
-        return (spectra.real**2 + spectra.imag**2).mean(axis=-2)
+        rows = x.reshape(-1, x.shape[-1])
+        power = np.empty((len(rows), len(self.frequencies[bins])))
+        step = max(1, _SAMPLES_AT_ONCE // x.shape[-1])
+        for first in range(0, len(rows), step):
+            spectra = self.spectra(rows[first : first + step], bins)
+            power[first : first + step] = (spectra.real**2 + spectra.imag**2).mean(axis=-2)
+        return power.reshape(*x.shape[:-1], power.shape[1])
 
     def within(self, power: Floats, band: Band) -> Floats:
         """Sum the bins of a band. One that straddles an edge counts in proportion, so adjoining bands add up."""
