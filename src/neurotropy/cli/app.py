@@ -1,6 +1,7 @@
 """Gather the commands, and turn a user's mistake into a sentence and an exit status."""
 
 import functools
+import gc
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -86,4 +87,9 @@ for _command in COMMANDS:
 
 def main() -> None:
     tolerate_any_text()
-    app(prog_name="neurotropy")
+    # Libraries make very many lasting objects as they load, and searching those for garbage slows a short run.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="neurotropy")
+    finally:
+        gc.freeze()

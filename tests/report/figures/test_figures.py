@@ -22,13 +22,19 @@ def drawn(name, summary, *comparisons):
 def test_maps_share_a_scale_between_conditions_and_mark_only_what_survived():
     summary = plant(summary_of({"power": {}}), 8, "condition == 'task' and channel == 'O1'")
     (ax,) = drawn("maps-power-condition", summary, PAIRED)
-    rest, task, _, difference, _ = (np.asarray(image.get_array(), float) for image in ax.images)
+    (image,) = ax.images
+    pixels = np.asarray(image.get_array(), float)
+    starts = np.flatnonzero(np.diff(pixels[..., 3].any(axis=0), prepend=False))[::2]  # of each head and colour bar
+    rest, task, _, difference, _ = np.split(pixels, starts, axis=1)[1:]
+    top_row, *_, bottom_row = np.flatnonzero(rest[..., 3].any(axis=1))
+    across = bottom_row - top_row
     (disc,) = (line for line in ax.lines if line.get_markerfacecolor() == "white")
     ((x, y),) = disc.get_xydata()
-    left, right, bottom, top = ax.images[3].get_extent()
-    row, column = int((top - y) / (top - bottom) * len(rest)), int((x - left) / (right - left) * len(rest))
-    assert row > 0.8 * len(rest)
-    assert column < len(rest) / 2
+    left, right, bottom, top = image.get_extent()
+    row = int((top - y) / (top - bottom) * pixels.shape[0])
+    column = int((x - left) / (right - left) * pixels.shape[1]) - starts[3]
+    assert row - top_row > 0.8 * across
+    assert 0 < column < across / 2
     assert rest[..., 1].max() < 100 < 200 < task[row, column, 1]  # viridis gains green as values rise
     assert difference[row, column, 0] > 2 * difference[row, column, 2]  # red for a rise
 

@@ -32,8 +32,9 @@ def painted(values, **options):
     ax = Figure().subplots()
     scale = scalp_map(ax, values, **options)
     pixels = np.asarray(ax.images[0].get_array())
-    half = len(pixels) / 2
-    return ax, scale, lambda x, y: tuple(pixels[int((1 - y) * half), int((1 + x) * half)])
+    left, right, _, top = ax.images[0].get_extent()
+    size = (right - left) / pixels.shape[1]
+    return ax, scale, lambda x, y: tuple(pixels[int((top - y) / size), int((x - left) / size)])
 
 
 @pytest.mark.parametrize(("channel", "side"), [("F3", (-1, 1)), ("F4", (1, 1)), ("O1", (-1, -1)), ("T6", (1, -1))])

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neurotropy.report.effects import PLACE, View
-from neurotropy.report.figures.scalp import can_map, scalp_map, shades
+from neurotropy.report.figures.scalp import Heads, can_map, colour_scale
 from neurotropy.report.page.blocks import Plot
 from neurotropy.report.page.phrases import Names, apart, fit
 from neurotropy.report.page.style import DIVERGING, SEQUENTIAL
@@ -43,8 +43,8 @@ def count_maps(view: View) -> int:
 
 def maps_plot(view: View, names: Names) -> Plot:
     panels = _panels(view)
-    heads = len(view.levels) + (panels[0].contrast is not None)
-    width = heads * _HEAD + _BAR * (bool(view.levels) + (panels[0].contrast is not None))
+    n_heads = len(view.levels) + (panels[0].contrast is not None)
+    width = n_heads * _HEAD + _BAR * (bool(view.levels) + (panels[0].contrast is not None))
     columns = min(len(panels), max(1, int(_PAGE_WIDTH // width)))
     rows = -(-len(panels) // columns)
     zoom = min(1.35, _PAGE_WIDTH / (columns * width)) if rows == 1 else 1.0
@@ -53,7 +53,8 @@ def maps_plot(view: View, names: Names) -> Plot:
 
     def draw(figure: Figure) -> None:
         figure.set_layout_engine("none")
-        ax = figure.add_axes((0, 0, 1, 1), xlim=(0, columns * width), ylim=(-rows * _ROW, 0))
+        ax = figure.add_axes((0, 0, 1, 1))
+        heads = Heads(ax, (0, columns * width, -rows * _ROW, 0), _RADIUS)
         for index, panel in enumerate(panels):
             x, y = index % columns * width, -(index // columns) * _ROW
             title = fit(panel.title or names.heading(view.measure), int(width * 12), 1 if view.levels else 2)
@@ -61,14 +62,24 @@ def maps_plot(view: View, names: Names) -> Plot:
             y -= _ROW - _RADIUS - 0.1
             for level in view.levels:
                 marks = panel.contrast is None and len(view.levels) > 2
-                _head(ax, panel.means[level], level, (x, y), mean_limits[index], SEQUENTIAL, panel if marks else None)
+                _head(
+                    ax,
+                    heads,
+                    panel.means[level],
+                    level,
+                    (x, y),
+                    mean_limits[index],
+                    SEQUENTIAL,
+                    panel if marks else None,
+                )
                 x += _HEAD
             if view.levels:
-                _bar(ax, (x, y), mean_limits[index], SEQUENTIAL, unit)
+                _bar(ax, heads, (x, y), mean_limits[index], SEQUENTIAL, unit)
                 x += _BAR
             if panel.contrast is not None:
-                _head(ax, panel.contrast, _contrast_name(view), (x, y), contrast_limits[index], DIVERGING, panel)
-                _bar(ax, (x + _HEAD, y), contrast_limits[index], DIVERGING, unit if view.levels else "")
+                _head(ax, heads, panel.contrast, _contrast_name(view), (x, y), contrast_limits[index], DIVERGING, panel)
+                _bar(ax, heads, (x + _HEAD, y), contrast_limits[index], DIVERGING, unit if view.levels else "")
+        heads.draw()
 
     name = "-".join(filter(None, ["maps", view.measure, view.factor]))
     return Plot(name, _caption(view, names, panels), draw, (columns * width * zoom, rows * _ROW * zoom))
@@ -77,24 +88,32 @@ def maps_plot(view: View, names: Names) -> Plot:
 def _panels(view: View) -> list[_Panel]:
     means = view.values.groupby([*PLACE, "level"], sort=False)["value"].mean().unstack("level", sort=False)
     means, tests = means.reindex(columns=view.levels), view.tests.set_index(PLACE)
+    tests = tests.filter(["mean_first", "mean_second", "effect_size", "p", "significant"])
     if len(view.levels) == 2 and tests["mean_first"].notna().any():
         # The tests' own means: of the subjects who have both levels, and adjusted as the tests were.
         means = tests[["mean_first", "mean_second"]].set_axis(view.levels, axis=1)
-    channels, panels = view.labels("channel"), []
+    channels, several_scales = view.labels("channel"), len(view.labels("scale")) > 1
+    means_by_band, tests_by_band = (dict(list(table.groupby(level="band", sort=False))) for table in (means, tests))
+    panels = []
     for band in view.labels("band")[:_MOST_BANDS]:
-        here, tested = (table[table.index.get_level_values("band") == band] for table in (means, tests))
+        here, tested = means_by_band.get(band, means[:0]), tests_by_band.get(band, tests[:0])
         title = band
-        if len(view.labels("scale")) > 1:
-            scale = tested.index[0][2] if len(tested) else 0  # the strongest test's
-            title = ", ".join(filter(None, [band, f"scale {scale}" if scale else "mean over scales"]))
+        if several_scales and len(tested):
+            scale = tested.index[0][2]  # the strongest test's
             if scale:
                 here, tested = (table[table.index.get_level_values("scale") == scale] for table in (here, tested))
-        here, tested = here.groupby("channel").mean().reindex(channels), tested.droplevel(["band", "scale"])
-        contrast = here.iloc[:, 1] - here.iloc[:, 0] if len(view.levels) == 2 else None
-        if not view.levels:
-            contrast = tested["effect_size"].reindex(channels)
-        marked = set(tested.index[tested["significant"].astype(bool)])
-        ringed = set() if contrast is None else set(tested.index[tested["p"] < view.alpha]) - marked
+                title = ", ".join(filter(None, [band, f"scale {scale}"]))
+        if several_scales and title == band:
+            title = ", ".join(filter(None, [band, "mean over scales"]))
+        here, sites = here.groupby("channel").mean().reindex(channels), tested.index.get_level_values("channel")
+        contrast = None
+        if len(view.levels) == 2:
+            contrast = here.iloc[:, 1] - here.iloc[:, 0]
+        elif not view.levels:
+            contrast = tested["effect_size"].set_axis(sites).reindex(channels)
+        marked, ringed = set(sites[tested["significant"].to_numpy(bool)]), set()
+        if contrast is not None:
+            ringed = set(sites[tested["p"].to_numpy(float) < view.alpha]) - marked
         panels.append(_Panel(title, here, contrast, marked, ringed))
     return panels
 
@@ -104,7 +123,8 @@ def _limits(panels: list[_Panel]) -> tuple[list[Limits], list[Limits]]:
 
     Bands share a scale wherever that leaves them legible, so that noise does not look as vivid as an effect.
     """
-    low, high = pd.Series([p.means.min().min() for p in panels]), pd.Series([p.means.max().max() for p in panels])
+    means = [panel.means.to_numpy(float).ravel() for panel in panels]
+    low, high = (pd.Series([end.reduce(some, initial=np.nan) for some in means]) for end in (np.fmin, np.fmax))
     reach = pd.Series([np.nan if panel.contrast is None else panel.contrast.abs().max() for panel in panels])
     size = np.maximum(low.abs(), high.abs())
     if not size.max() > _ALIKE * size.min():
@@ -127,6 +147,7 @@ def _contrast_name(view: View) -> str:
 
 def _head(
     ax: Axes,
+    heads: Heads,
     values: pd.Series,
     label: str,
     at: tuple[float, float],
@@ -136,28 +157,18 @@ def _head(
 ) -> None:
     x, y = at[0] + _HEAD / 2, at[1]
     marked, ringed = (marks.marked, marks.ringed) if marks else (set(), set())
-    scalp_map(
-        ax,
-        values.to_dict(),
-        limits=limits,
-        colours=colours,
-        marked=marked,
-        ringed=ringed,
-        centre=(x, y),
-        radius=_RADIUS,
-    )
+    heads.paint(values.to_dict(), (x, y), colour_scale(limits, colours), marked=marked, ringed=ringed)
     if label:
         ax.text(x, y + 1.17 * _RADIUS, fit(label, 20), ha="center", va="bottom", fontsize=7, linespacing=1)
     if values.isna().all():
         ax.text(x, y, "undefined", ha="center", va="center", fontsize=7)
 
 
-def _bar(ax: Axes, at: tuple[float, float], limits: Limits, colours: str, unit: str) -> None:
+def _bar(ax: Axes, heads: Heads, at: tuple[float, float], limits: Limits, colours: str, unit: str) -> None:
     if np.isnan(limits).any():
         return
-    x, y, half, palette = at[0] + 0.02, at[1], 0.8 * _RADIUS, shades(colours)
-    steps = palette(np.arange(palette.N)[::-1, None], bytes=True)
-    ax.imshow(steps, extent=(x, x + 0.07, y - half, y + half), interpolation="none")
+    x, y, half = at[0] + 0.02, at[1], 0.8 * _RADIUS
+    heads.bar(x, x + 0.07, y - half, y + half, colours)
     low, high = apart(limits)
     for height, text in ((y - half + 0.03, low), (y, fit(unit, 8, 1)), (y + half - 0.03, high)):
         ax.text(x + 0.1, height, text, va="center", fontsize=6.5)

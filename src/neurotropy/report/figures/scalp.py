@@ -1,7 +1,9 @@
 """Values at electrodes, painted on a head seen from above with the nose up."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -9,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
 from numpy.typing import NDArray
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
@@ -31,10 +32,87 @@ def can_map(channels: Iterable[str]) -> bool:
     return len(scalp_places(names)) >= max(3, len(names) / 2)
 
 
+@cache
 def shades(colours: str) -> Colormap:
     """Return a colour map in a few steps, without the darkest of a diverging one, on which marks would be lost."""
     trim = 0.09 if colours == DIVERGING else 0.0
     return ListedColormap(mpl.colormaps[colours](np.linspace(trim, 1 - trim, _SHADES)))
+
+
+class Heads:
+    """Many heads and their colour bars in one axes, whose limits are ``extent`` and whose units are square.
+
+    They share one picture and four lines, which is several times quicker to draw than a picture and lines for each.
+    """
+
+    def __init__(self, ax: Axes, extent: tuple[float, float, float, float], radius: float) -> None:
+        self._ax, self._radius = ax, radius
+        self._left, right, bottom, self._top = extent
+        self._pixel = 2 * radius / _PIXELS
+        height, width = (math.ceil(length / self._pixel) + 1 for length in (self._top - bottom, right - self._left))
+        self._picture = np.zeros((height, width, 4), np.uint8)
+        self._lines: dict[str, list[Floats]] = {"outline": [], "electrodes": [], "ringed": [], "marked": []}
+        self._extent, self._crowded = extent, False
+
+    def paint(
+        self,
+        values: Mapping[str, float],
+        centre: tuple[float, float],
+        scale: ScalarMappable,
+        *,
+        marked: Collection[str] = (),
+        ringed: Collection[str] = (),
+    ) -> None:
+        """Add a head. ``marked`` channels get a white disc, and ``ringed`` ones an open circle.
+
+        Channels of unknown place or value are left out.
+        """
+        places = scalp_places(tuple(values))
+        names = [name for name in places if np.isfinite(values[name])]
+        row, column = self._pixel_at(centre[0] - self._radius, centre[1] + self._radius)
+        middle = self._left + (column + _PIXELS / 2) * self._pixel, self._top - (row + _PIXELS / 2) * self._pixel
+        if names:
+            known = np.array([values[name] for name in names])
+            scale.norm.autoscale_None(known)
+            painted, weights = _interpolation(tuple(places[name] for name in names))
+            square = self._picture[row : row + _PIXELS, column : column + _PIXELS]
+            square[painted] = _colours(scale, np.clip(weights @ known, known.min(), known.max()))
+        self._crowded |= len(names) > 32
+        self._lines["outline"].append(_outline() * self._radius + middle)
+        for line, chosen in (("electrodes", names), ("ringed", ringed), ("marked", marked)):
+            if spots := [places[name] for name in names if name in chosen]:
+                self._lines[line].append(np.array(spots) * self._radius + middle)
+
+    def bar(self, left: float, right: float, bottom: float, top: float, colours: str) -> None:
+        (first, start), (last, stop) = self._pixel_at(left, top), self._pixel_at(right, bottom)
+        heights = (np.arange(last - first)[::-1, None] + 0.5) / (last - first)
+        self._picture[first:last, start:stop] = shades(colours)(heights, bytes=True)
+
+    def draw(self) -> None:
+        height, width = np.array(self._picture.shape[:2]) * self._pixel
+        covered = self._left, self._left + width, self._top - height, self._top
+        self._ax.imshow(self._picture, extent=covered, interpolation="none")
+        size = 3.0 if self._crowded else 4.6
+        dots = {"marker": "o", "mec": INK, "mew": 0.6, "linestyle": ""}
+        styles: dict[str, dict[str, Any]] = {
+            "outline": {"color": INK, "linewidth": 0.8},
+            "electrodes": dots | {"ms": 0.9, "mfc": INK},
+            "ringed": dots | {"ms": size, "mfc": "none"},
+            "marked": dots | {"ms": size, "mfc": "white"},
+        }
+        for line, parts in self._lines.items():
+            if parts:
+                self._ax.add_line(Line2D(*np.vstack(parts).T, clip_on=False, **styles[line]))
+        self._ax.set(xlim=self._extent[:2], ylim=self._extent[2:])
+        self._ax.set_axis_off()
+
+    def _pixel_at(self, x: float, y: float) -> tuple[int, int]:
+        return round((self._top - y) / self._pixel), round((x - self._left) / self._pixel)
+
+
+def colour_scale(limits: tuple[float, float] | None, colours: str) -> ScalarMappable:
+    """Without ``limits``, the scale takes those of the first head that is painted with it."""
+    return ScalarMappable(Normalize(*limits or ()), shades(colours))
 
 
 def scalp_map(
@@ -44,38 +122,19 @@ def scalp_map(
     limits: tuple[float, float] | None = None,
     colours: str = SEQUENTIAL,
     marked: Collection[str] = (),
-    ringed: Collection[str] = (),
-    centre: tuple[float, float] = (0.0, 0.0),
-    radius: float = 1.0,
 ) -> ScalarMappable:
-    """Paint one head, and return its scale for a colour bar. Channels of unknown place or value are left out.
-
-    ``marked`` channels get a white disc and ``ringed`` ones an open circle. ``centre`` and ``radius`` are in the
-    axes' data units, so that many heads can share one axes, which is far quicker than one each.
-    """
-    places = scalp_places(tuple(values))
-    names = tuple(name for name in places if np.isfinite(values[name]))
-    known = np.array([values[name] for name in names])
-    scale = ScalarMappable(Normalize(*limits) if limits else Normalize(), shades(colours))
-    x, y = centre
-    if names:
-        scale.norm.autoscale_None(known)
-        painted, weights = _interpolation(tuple(places[name] for name in names))
-        pixels = np.zeros((_PIXELS, _PIXELS, 4), np.uint8)
-        pixels[painted] = scale.to_rgba(np.clip(weights @ known, known.min(), known.max()), bytes=True)
-        image = ax.imshow(pixels, extent=(x - radius, x + radius, y - radius, y + radius), interpolation="none")
-        image.set_clip_path(Circle(centre, radius, transform=ax.transData))
-    ax.add_line(Line2D(*(_outline() * radius + centre).T, color=INK, linewidth=0.7))
-    size = 4.6 if len(names) <= 32 else 3.0
-    for chosen, marker_size, face in ((names, 0.9, INK), (ringed, size, "none"), (marked, size, "white")):
-        if spots := [places[name] for name in names if name in chosen]:
-            xs, ys = (np.array(spots) * radius + centre).T
-            ax.add_line(Line2D(xs, ys, marker="o", ms=marker_size, mfc=face, mec=INK, mew=0.6, linestyle=""))
-    ax.update_datalim([(x - 1.1 * radius, y - 1.1 * radius), (x + 1.1 * radius, y + 1.15 * radius)])
-    if ax.get_autoscale_on():
-        ax.set(xlim=ax.dataLim.intervalx, ylim=ax.dataLim.intervaly, aspect="equal", autoscale_on=True)
-    ax.set_axis_off()
+    """Fill the axes with one head of radius 1, and return its scale for a colour bar."""
+    heads, scale = Heads(ax, (-1.125, 1.125, -1.125, 1.125), 1.0), colour_scale(limits, colours)
+    heads.paint(values, (0.0, 0.0), scale, marked=marked)
+    heads.draw()
     return scale
+
+
+def _colours(scale: ScalarMappable, values: Floats) -> NDArray[np.uint8]:
+    """Do as ``scale.to_rgba``, without its masked arrays."""
+    low, high = scale.get_clim()
+    steps = ((values - low) * (_SHADES / ((high - low) or 1.0))).clip(0, _SHADES - 1).astype(np.intp)
+    return np.asarray(scale.cmap(np.arange(_SHADES), bytes=True))[steps]
 
 
 @lru_cache(maxsize=64)
@@ -95,7 +154,7 @@ def _interpolation(places: tuple[tuple[float, float], ...]) -> tuple[NDArray[np.
     """Return the pixels to paint, and the matrix that takes the electrodes' values to theirs."""
     steps = (np.arange(_PIXELS) + 0.5) * 2 / _PIXELS - 1
     grid = np.stack(np.meshgrid(steps, -steps), axis=-1).reshape(-1, 2)
-    painted = (cdist(grid, places).min(axis=1) < _REACH) & (np.hypot(*grid.T) < 1.03)
+    painted = (cdist(grid, places).min(axis=1) < _REACH) & (np.hypot(*grid.T) < 1)
     # A trace of smoothing lets two channels share a place, as crossing bipolar pairs do.
     spline = RBFInterpolator(places, np.eye(len(places)), kernel="multiquadric", epsilon=6.0, smoothing=1e-6)
     return painted.reshape(_PIXELS, _PIXELS), spline(grid[painted])
@@ -107,5 +166,5 @@ def _outline() -> Floats:
     nose = np.array([-0.13 + 0.99j, 1.13j, 0.13 + 0.99j])
     ear = np.array([0.985 + 0.17j, 1.06 + 0.15j, 1.08, 1.05 - 0.17j, 0.98 - 0.19j])
     lift = [complex(np.nan, np.nan)]
-    points = np.concatenate([head, lift, nose, lift, ear, lift, -ear.conj()])
+    points = np.concatenate([head, lift, nose, lift, ear, lift, -ear.conj(), lift])
     return np.column_stack([points.real, points.imag])
