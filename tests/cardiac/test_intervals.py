@@ -1,3 +1,5 @@
+import warnings
+
 import antropy
 import numpy as np
 import pytest
@@ -40,8 +42,25 @@ def test_the_measures_equal_plain_formulas_and_antropy_on_real_beats(data):
     assert variability.rr_permutation_entropy(seconds) == pytest.approx(nt.permutation_entropy(steps), abs=1e-12)
 
 
+def test_pnn50_and_poincare_equal_neurokit2(data):
+    import neurokit2
+
+    samples = np.loadtxt(data / "gudb" / "subject_01_sitting.tsv").astype(int)
+    seconds = flag_rr(samples / 250).seconds
+    with warnings.catch_warnings(action="ignore"):
+        theirs = neurokit2.hrv_time(samples, 250).join(neurokit2.hrv_nonlinear(samples, 250)).iloc[0]
+    assert 0 < variability.pnn50(seconds) == pytest.approx(theirs["HRV_pNN50"])
+    assert variability.poincare(seconds) == pytest.approx(theirs[["HRV_SD1", "HRV_SD2", "HRV_SD1SD2"]].tolist())
+
+
+def test_a_difference_of_just_50_ms_does_not_count():
+    assert variability.pnn50(flag_rr(np.cumsum(np.tile([0.8, 0.85], 200))).sound) == 0
+
+
 def test_no_difference_or_pattern_bridges_a_flagged_interval():
     assert variability.rmssd([0.8, 0.81, np.nan, 1.2, 1.21]) == pytest.approx(10)
+    assert variability.pnn50([0.8, 0.81, np.nan, 1.2, 1.21]) == 0
+    assert variability.poincare([0.8, 0.81, np.nan, 1.2, 1.21])[0] == pytest.approx(0, abs=1e-9)
     assert variability.rr_permutation_entropy(np.tile([0.8, 0.9, 1.0, np.nan], 10)) == 0
 
 

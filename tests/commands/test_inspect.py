@@ -37,6 +37,14 @@ def test_a_file_without_a_rate_is_described_and_the_rate_is_asked_for(tmp_path):
     assert "4 s (512 samples)" in inspect(tmp_path / "a.npy", "--fs", 128).stdout
 
 
+def test_lists_of_intervals_are_recognised(data):
+    cases = data.parent / "cases" / "heart"
+    overview = json.loads(inspect(cases / "dropout.csv", "--json").stdout)
+    assert (overview["format"], overview["fs"], overview["beats"]["intervals"]) == ("RR intervals", None, 140)
+    assert [round(gap["duration"]) for gap in overview["gaps"]] == [40]
+    assert all(part in inspect(cases / "seconds.txt").stdout for part in ("209 RR intervals", "105.0 a minute"))
+
+
 def test_an_unreadable_file_gets_a_sentence_and_status_2(tmp_path):
     (tmp_path / "a.edf").touch()
     result = inspect(tmp_path / "a.edf")

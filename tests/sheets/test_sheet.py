@@ -1,3 +1,4 @@
+import gzip
 import io
 import random
 from contextlib import suppress
@@ -67,6 +68,7 @@ WAYS = {
     "trailing separators": SHEET.replace("\n", ",\n"),
     "missing marks": SHEET.replace(",,60", ",NA,60 s"),
     "xlsx": workbook(),
+    "gzipped": gzip.compress(SHEET.encode()),
 }
 
 
@@ -146,6 +148,7 @@ def test_all_faults_are_listed_at_once(tmp_path):
         ("file,subject,age\na,1,30,5\n", "row 2 has more cells"),
         ('file,subject\n"a,1\nb,2\n', "row 2: a quotation mark is never closed"),
         ('file,subject,stop\na,1,"1,200"\n', "could be 1200 or 1.200"),
+        (gzip.compress(SHEET.encode(), mtime=0)[:-20], "gzipped, but truncated"),
         (b"PK\x03\x04 broken", "cannot be read as an Excel workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         ("file,subject," + ",".join(f"c{i}" for i in range(limits.SHEET_COLUMNS.most)), "past the limit of 2,000"),
@@ -263,6 +266,8 @@ def test_a_bids_root_is_a_sheet(tmp_path):
         ("al/post al/pre al/rest bo/pre bo/rest", {"subject": "al al al bo bo", "condition": "post pre rest pre rest"}),
         ("x1/x1_a1 x1/x1_a2 x1/x1_a3 x2/x2_a1", {"subject": "x1 x1 x1 x2", "condition": "a1 a2 a3 a1"}),
         ("h1EC h1EO h2EC h2EO", {"subject": "h1 h1 h2 h2", "condition": "EC EO EC EO"}),
+        ("a/k1p a/k3p a/k173 b/k41p b/k42p b/k107", {"subject": "k1p k3p k173 k41p k42p k107", "group": "a a a b b b"}),
+        ("s1_ab s2_cd s3_ab s4_ef s5_gh", {"subject": "s1 s2 s3 s4 s5"}),
         ("=x/s1 =x/s2 y/s3 y/s4", {"subject": "s1 s2 s3 s4", "group": "=x =x y y"}),
     ],
 )
@@ -274,8 +279,48 @@ def test_a_proposed_sheet_reads_back_with_subjects_and_factors(names, expected, 
     assert all(row.path.exists() for row in sheet.rows)
 
 
+def test_a_table_of_participants_in_the_folder_gives_its_factors_but_no_names(tmp_path):
+    touch(tmp_path, ["signal-1.edf", "signal-2.edf", "signal-10.edf"])
+    saved(tmp_path, "subject.id;Group;Last name\n10;ill;Roe\n2;well;Doe\n1;ill;Poe\n7;well;Moe\n", "people.csv")
+    sheet = propose_sheet(tmp_path, Problems())
+    assert sheet.drop(columns="file").to_dict("list") == {"subject": ["1", "2", "10"], "group": ["ill", "well", "ill"]}
+
+
+def test_a_bids_entity_that_tells_files_apart_is_a_factor(tmp_path):
+    touch(tmp_path, [f"sub-01/eeg/sub-01_task-rest_space-x_desc-{kind}_eeg.edf" for kind in ("clean", "filtered")])
+    factors = read_sheet(tmp_path, problems=Problems()).factors.drop(columns=["recording", "subject"])
+    assert factors.to_dict("list") == {"task": ["rest", "rest"], "description": ["clean", "filtered"]}
+
+
+def test_a_number_typed_as_text_in_a_workbook_is_quoted_and_a_true_one_is_not(tmp_path):
+    def told_of(start):
+        book, content = openpyxl.Workbook(), io.BytesIO()
+        for row in (["file", "subject", "start", "stop"], ["a.edf", "a", start, 1500.5]):
+            book.active.append(row)
+        book.save(content)
+        return sheet_of(tmp_path, content.getvalue())[1]
+
+    assert "'1.200' under 'start' could be 1200" in told_of("1.200")
+    assert not told_of(1.234)
+
+
+@pytest.mark.parametrize(
+    ("rows", "start", "is_doubted"),
+    [("a,1,1.200,1500", 1.2, True), ("a,1,1.200,9.000", 1.2, False), ('a,1,1.200,"1500,5"', 1200, False)],
+)
+def test_stop_settles_what_start_means(rows, start, is_doubted, tmp_path):
+    sheet, report = sheet_of(tmp_path, f"file,subject,start,stop\n{rows}\n")
+    assert (sheet.rows[0].selection.start, "could be" in report) == (start, is_doubted)
+
+
+def test_channel_names_are_no_factor_and_a_column_pasted_twice_counts_once(tmp_path):
+    sheet, _ = sheet_of(tmp_path, 'file,subject,channel_names,group,Group\na.npy,1,"C3, ECG II",ill,ill\n')
+    assert sheet.rows[0].channel_names == ["C3", "ECG II"]
+    assert sheet.factors.columns.tolist() == ["recording", "subject", "group"]
+
+
 def test_the_public_folders_get_their_subjects_and_factors(data):
     eegmat, bonn = (propose_sheet(data / name, Problems()) for name in ("eegmat", "bonn"))
     assert eegmat.groupby("subject")["condition"].agg("".join).to_dict() == {f"Subject{i:02}": "12" for i in range(12)}
-    assert bonn.columns.tolist() == ["file", "subject", "group", "fs", "unit"]
+    assert bonn.columns.tolist() == ["file", "subject", "group"]
     assert bonn["group"].value_counts().to_dict() == dict.fromkeys(["A_Z", "B_O", "C_N", "D_F", "E_S"], 100)

@@ -22,6 +22,9 @@ ENTROPIES: dict[str, Callable[[Floats], Floats]] = {
     "permutation": rr_permutation_entropy,
 }
 COLOURS = ("white", "pink")
+# The signal-to-noise ratio is 20 log10 of the ratio of this norm of signal and noise. The dissertation's equation 5.1,
+# read as printed, squares the squares. R peaks then count for more, so the same number of dB is far more noise.
+SNR_SCALES = {"power": 2, "published": 4}
 ALPHA = 0.05
 _REACH = 5 / 128  # seconds: a beat that moves further is a false or a missed one, not a shifted one
 
@@ -47,14 +50,24 @@ def band_pass(ecg: Floats, fs: float) -> Floats:
     return signal.sosfiltfilt(signal.butter(4, (0.5, min(40, 0.45 * fs)), "bandpass", fs=fs, output="sos"), ecg)
 
 
-def tally_shifts(pieces: list[Floats], fs: float, colour: str, snr: float, repeats: int, seed: Seed) -> Tally:
-    """Part A: add noise at ``snr`` dB (a ratio of powers) to each clean piece, and see where its beats go."""
+def noise_at(snr: float, noise: Floats, ecg: Floats, scale: str) -> Floats:
+    """Return the noise at the size that lies ``snr`` dB under the ECG."""
+    of_ecg, of_noise = (np.linalg.norm(x - x.mean(), SNR_SCALES[scale]) for x in (ecg, noise))
+    return np.asarray(noise * of_ecg / of_noise / 10 ** (snr / 20))
+
+
+def tally_shifts(
+    pieces: list[Floats], fs: float, colour: str, snr: float, repeats: int, seed: Seed, scale: str = "power"
+) -> Tally:
+    """Part A: add noise at ``snr`` dB, on one of `SNR_SCALES`, to each clean piece, and see where its beats go."""
     random, shifts, missed, false = np.random.default_rng(seed), Counter[float](), 0, 0
     for piece in pieces:
         truth = detect_beats(piece, fs, method="pan-tompkins").samples
-        for _ in range(repeats if len(truth) else 0):
+        if not len(truth):
+            continue
+        for _ in range(repeats):
             noise = random.standard_normal(len(piece)) if colour == "white" else pink_noise(piece.shape, random)
-            noisy = piece + noise * piece.std() / noise.std() / 10 ** (snr / 20)
+            noisy = piece + noise_at(snr, noise, piece, scale)
             found = detect_beats(noisy, fs, method="pan-tompkins").samples
             away = (found - truth[np.searchsorted((truth[:-1] + truth[1:]) / 2, found)]) / fs
             near = away[np.abs(away) <= _REACH]

@@ -93,7 +93,7 @@ def _check(bands: Bands, method: str, segment: float, detrend: str) -> None:
 
 
 def _ends(series: Floats) -> Floats:
-    usual = np.ma.median(np.ma.masked_invalid(series), axis=-1, keepdims=True).filled(1.0)
+    usual = np.ma.filled(np.ma.median(np.ma.masked_invalid(series), axis=-1, keepdims=True), 1.0)
     return np.cumsum(np.where(np.isnan(series), usual, series), axis=-1)
 
 

@@ -1,7 +1,9 @@
 """The command that shows what a file holds."""
 
 import json
+import sys
 from collections import Counter
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +11,8 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from neurotropy.errors import InputError, listing
+from neurotropy.cli import options
+from neurotropy.errors import listing
 
 
 def inspect(
@@ -21,13 +24,17 @@ def inspect(
         str | None,
         typer.Option(help="Names or kinds, with commas between, or all. By default the EEG, or else the ECG."),
     ] = None,
+    names: options.Names = None,
 ) -> None:
-    """Show a recording's channels, rate, unit, gaps and annotations, and whatever reading it would assume."""
+    """Show a recording's channels, rate, unit, gaps and annotations, and whatever reading it would assume.
+
+    For a list of RR intervals or heartbeats, show their number, rate and gaps.
+    """
     from neurotropy.commands.inspect import describe
 
-    if fs is not None and not 0 < fs < float("inf"):
-        raise InputError(f"--fs must be a positive number of samples per second, got {fs:g}.")
-    overview = describe(file, fs=fs, unit=unit, channels=channels)
+    options.check_rate(fs)
+    with redirect_stdout(sys.stderr):  # whatever a library prints is no part of the result
+        overview = describe(file, fs=fs, unit=unit, channels=channels, names=options.channel_names(names))
     if as_json:
         typer.echo(json.dumps(overview, indent=2))
     else:
@@ -41,17 +48,25 @@ def _print(overview: dict[str, Any]) -> None:
         output.print(_printable(f"{heading + ':':<13}{text}"), style=style, soft_wrap=True)
 
     say("File", f"{overview['file']} ({overview['format']})")
-    if overview["fs"]:
+    if beats := overview["beats"]:
+        say("Holds", f"{beats['intervals']:,} RR intervals, and no waveform. Measure them with the preset heart-rate.")
+        if beats["rate"]:
+            say("Heart rate", f"{beats['rate']:.1f} a minute")
+        say("Left out", listing(f"{count:,} {reason}" for reason, count in beats["left_out"].items()) or "none")
+        say("Duration", f"{overview['duration']:,.1f} s")
+    elif overview["fs"]:
         converted = f", read in {overview['unit']}" if overview["unit"] else ""
         say("Channels", f"{len(overview['channels'])} of {len(overview['signals'])} chosen{converted}")
         say("Rate", f"{overview['fs']:g} Hz")
         say("Duration", f"{overview['duration']:,.10g} s ({overview['samples']:,} samples)")
+    if overview["duration"]:
         spans = [f"{gap['duration']:.6g} s at {gap['start']:.8g} s" for gap in overview["gaps"]]
         say("Gaps", listing(spans, most=8) or "none")
-    counts = Counter(annotation["label"] for annotation in overview["annotations"])
-    say("Annotations", listing(f"{label} ({count:,})" for label, count in counts.most_common()) or "none")
-    output.print()
-    output.print(_channel_table(overview["signals"]))
+    if not beats:
+        counts = Counter(annotation["label"] for annotation in overview["annotations"])
+        say("Annotations", listing(f"{label} ({count:,})" for label, count in counts.most_common()) or "none")
+        output.print()
+        output.print(_channel_table(overview["signals"]))
     output.print()
     for note in overview["notes"]:
         say("Note", note)
@@ -63,9 +78,9 @@ def _channel_table(signals: list[dict[str, Any]]) -> Table:
     table = Table("Channel", "In the file", "Kind", "Hz", "Samples", "Stored unit", "Chosen", box=None, pad_edge=False)
     for signal in signals:
         rate = f"{signal['fs']:g}" if signal["fs"] else "?"
-        chosen = ("yes" if signal["chosen"] else "") + (" (bad)" if signal["bad"] else "")
+        chosen = " ".join(word for key, word in (("chosen", "yes"), ("bad", "(bad)")) if signal[key])
         cells = signal["name"], signal["label"], signal["kind"], rate, f"{signal['samples']:,}", signal["unit"] or "?"
-        table.add_row(*map(_printable, cells), chosen.strip())
+        table.add_row(*map(_printable, cells), chosen)
     return table
 
 

@@ -24,6 +24,11 @@ def channel_names(given: str | None) -> list[str] | None:
     return [name.strip() for name in given.split(",") if name.strip()] if given else None
 
 
+def check_rate(fs: float | None) -> None:
+    if fs is not None and not 0 < fs < float("inf"):
+        raise InputError(f"--fs must be a positive number of samples per second, got {fs:g}.")
+
+
 def numbers(given: str, flag: str, least: float, most: float) -> list[float]:
     """Read a flag's list of numbers."""
     try:

@@ -8,3 +8,4 @@ NO_CANDIDATES = Code("no_candidates", "A folder that was given to `match` holds 
 NO_COHORT = Code("no_cohort", "A row of the sheet of `jitter` is in neither cohort.")
 RATES_POOLED = Code("rates_pooled", "`jitter` pooled the shifts of recordings with different rates.")
 WINDOW_NOT_FILLED = Code("window_not_filled", "Recordings are too short for a window of `jitter`.")
+REFERENCE_OUTSIDE = Code("reference_outside", "Reference beats lie outside the recording, and are not scored.")

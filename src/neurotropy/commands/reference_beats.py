@@ -3,16 +3,18 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from neurotropy.cardiac.scoring import BEAT_LABELS
+from neurotropy.commands import codes
 from neurotropy.errors import InputError, Problems
-from neurotropy.parsing.delimited import read_table, read_text
+from neurotropy.parsing.decoding import as_text
+from neurotropy.parsing.layout import sniff_layout
+from neurotropy.recordings.beat_annotations import read_annotations
+from neurotropy.recordings.beat_columns import read_columns
 from neurotropy.recordings.source import Source
 from neurotropy.report.beats import Reference
 
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".gz")
 _FORMS = "Give a WFDB annotation file, a list of sample numbers, or a table with a column 'sample' or 'time' (seconds)."
 
 
@@ -24,51 +26,46 @@ def reference_for(recording: Path, given: Path | None, source: Source, problems:
         try:
             return _read(own, source, problems)
         except InputError as error:
-            problems.warn(f"The beats are not scored. {error}")
+            problems.warn(f"The beats are not scored. {error}", code=error.code)
     return None
 
 
 def _read(path: Path, source: Source, problems: Problems) -> Reference:
     if not path.is_file():
         raise InputError(f"The reference {path} is not a file. {_FORMS}")
-    is_table = path.suffix.lower() in _TABLES
-    samples = (
-        _from_table(path, source, problems) if is_table else _samples_at(_from_annotations(path, source.fs), source)
-    )
+    if path.suffix.lower() in _TABLES:
+        samples = _from_table(path, source, problems)
+    else:
+        marks = read_annotations(path, source.fs)
+        samples = _samples_at(marks.times[marks.is_beat], source)
     inside = np.round(samples[(samples >= 0) & (samples < source.segments[-1].stop)]).astype(np.int64)
     if not len(inside):
         raise InputError(f"{path} holds no beat within the recording. {_FORMS}")
     if outside := len(samples) - len(inside):
-        problems.warn(f"{outside:,} beats of {path.name} lie outside the recording, and are left out of the score.")
+        problems.warn(
+            f"{outside:,} beats of {path.name} lie outside the recording, and are left out of the score.",
+            code=codes.REFERENCE_OUTSIDE,
+            details={"beats": outside},
+        )
     return Reference(path.name, np.sort(inside))
 
 
-def _from_annotations(path: Path, fs: float) -> NDArray[np.float64]:
-    """Return the beats in seconds."""
-    import wfdb
-
-    try:
-        if not path.read_bytes().endswith(bytes(2)):  # the format's end mark; wfdb reads any bytes as annotations
-            raise ValueError
-        marks = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
-    except (ValueError, LookupError, TypeError, OSError):
-        raise InputError(f"{path} cannot be read as WFDB annotations. {_FORMS}") from None
-    is_beat = np.array([symbol in BEAT_LABELS for symbol in marks.symbol], np.bool_)
-    return np.asarray(marks.sample[is_beat] / (marks.fs or fs))
-
-
 def _from_table(path: Path, source: Source, problems: Problems) -> NDArray[np.float64]:
-    words = read_text(path, problems).split() if path.suffix.lower() != ".xlsx" else []
-    if words and all(word.isdecimal() for word in words):
-        return np.array(words, np.float64)
-    table = read_table(path, problems).rename(columns=str.lower)
-    column = next((name for name in ("sample", "time") if name in table), None)
-    if column is None:
+    with as_text(path, problems) as text:
+        columns = read_columns(text, sniff_layout(text, problems, wordy=True))
+    named = {column.words: column for column in columns}
+    if set(named) == {""} and all(cell.isdecimal() for column in columns for cell in column.cells if cell):
+        return np.array([cell for column in columns for cell in column.cells if cell], np.float64)
+    name = next((name for name in ("sample", "time") if name in named), None)
+    if name is None:
         raise InputError(f"{path} has no column of beats. {_FORMS}")
-    values = pd.to_numeric(table[column], errors="coerce").to_numpy(np.float64)
-    if len(bad := table[column][~np.isfinite(values)]):
-        raise InputError(f"{path}: {bad.iloc[0]!r} in the column {column!r} is not a number. Correct or remove it.")
-    return values if column == "sample" else _samples_at(values, source)
+    values = named[name].numbers()
+    if len(bad := np.flatnonzero(np.isnan(values))):
+        cell = named[name].cells[bad[0]]
+        raise InputError(f"{path}: {cell!r} in the column {name!r} is not a number. Correct or remove it.")
+    if name == "time":
+        return _samples_at(values, source)
+    return values
 
 
 def _samples_at(times: NDArray[np.float64], source: Source) -> NDArray[np.float64]:

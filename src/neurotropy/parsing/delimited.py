@@ -255,6 +255,11 @@ def _name_columns(table: pd.DataFrame, names: list[str], path: Path, problems: P
                 code=codes.COLUMN_UNNAMED,
                 details={"column": position + 1},
             )
+    firsts: dict[str, int] = {}
+    for position, name in list(named.items()):
+        first = firsts.setdefault(column_key(name), position)
+        if first != position and table[first].equals(table[position]):
+            del named[position]  # pasted in twice
     if repeated := [key for key, count in Counter(map(column_key, named.values())).items() if count > 1]:
         raise InputError(
             f"{path} has more than one column named {listing(map(repr, repeated))}. Rename or remove one.",

@@ -52,7 +52,7 @@ def sniff_layout(path: Path, problems: Problems, *, wordy: bool = False) -> Layo
     body = body[len(body) // 2 :]  # past any title with a number in it
     if later and not shows_style:
         body = later
-    separator = (wordy and _separator_of_heading(body, lines)) or _find_separator(body, lines, path)
+    separator = (wordy and _separator_of_log(body, lines)) or _find_separator(body, lines, path)
     rows = [split_line(line, separator) for line in lines]
     skip = _first_row_of_numbers(rows, lines, separator, body)
     cells = [cell for row in rows[skip : skip + 100] for cell in row[:64]]
@@ -120,7 +120,7 @@ def _holds_a_number(line: str) -> bool:
     return any(map(is_number, re.split(r'[\s;,|"\[\]]+', line)[:64]))
 
 
-def _separator_of_heading(body: list[str], lines: list[str]) -> str | None:
+def _separator_of_log(body: list[str], lines: list[str]) -> str | None:
     """Return the mark that the line above the numbers shares with the rows, which may use another within cells."""
     heading = list(takewhile(lambda line: not _holds_a_number(line), filter(str.strip, lines)))[-1:]
     for separator in "\t;,":
@@ -128,6 +128,10 @@ def _separator_of_heading(body: list[str], lines: list[str]) -> str | None:
             width = len(split_line(heading[0], separator))
             if 2 * sum(len(split_line(line, separator)) == width for line in body) > len(body):
                 return separator
+    if all(re.fullmatch(r"\s*\d+,\d+\s*", line) for line in body):
+        wholes = [int(line.partition(",")[0]) for line in body]
+        if wholes != list(range(wholes[0], wholes[0] + len(wholes))):  # no running number, so a decimal comma
+            return SPACES
     return None
 
 

@@ -6,6 +6,7 @@ What tells the two apart is the *lag*, the stamp less the sum of the intervals s
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from neurotropy.measures.flags import Floats
 
@@ -36,20 +37,36 @@ def lost_before(intervals: Floats, stamps: Floats) -> Floats:
     lost, last = np.zeros(len(intervals)), _last_of_each_stamp(stamps)
     if len(last) < 3 or np.median(np.diff(stamps[last])) > _COARSEST:
         return lost
-    usual = np.median(intervals)
+    usual = float(np.median(intervals))
     lag = _lag(intervals, stamps)[last]
-    ahead = sliding_window_view(np.pad(lag, (0, _NEAR - 1), mode="edge"), _NEAR)
-    rise = np.diff(ahead.min(axis=1))
+    rise = np.diff(_ahead(lag).min(axis=1))
     is_loss = rise > usual / 2
-    if np.quantile(np.abs(np.diff(lag)), 0.25) > 0.02 * usual or len(last) < 0.98 * len(stamps):
-        # Stamped on arrival, the lag wanders by a packet or a beat. Only a loss takes it further.
-        behind = sliding_window_view(np.pad(lag, (_NEAR - 1, 0), mode="edge"), _NEAR)
-        reach = np.sort(ahead[1:], axis=1)[:, -3] - behind[:-1].min(axis=1)
-        is_loss &= reach > 1.2 * max(_PACKET, usual)
-    elif np.ptp(np.quantile(np.diff(stamps[last]), [0.25, 0.75])) < 0.25 * np.ptp(np.quantile(intervals, [0.25, 0.75])):
-        is_loss &= rise > 1.2 * _PACKET  # the same, in a heart that keeps pace with the packets
+    if not _stamps_each_beat(intervals, stamps, lag):
+        # Stamped on arrival, the lag wanders by a packet or a beat. Only a loss takes it further, at once or in time.
+        wander = 1.2 * max(_PACKET, usual)
+        is_plain = rise > wander
+        reach = np.concatenate([_reach(part) for part in np.split(lag, np.flatnonzero(is_plain) + 1)])[1:]
+        is_loss &= is_plain | (reach > wander)
     lost[last[:-1][is_loss] + 1] = rise[is_loss]
     return lost
+
+
+def _stamps_each_beat(intervals: Floats, stamps: Floats, lag: Floats) -> bool:
+    """Tell whether the stamps follow the intervals' own swings, and not the steady pace of packets."""
+    if len(lag) < 0.98 * len(stamps):
+        return False
+    swing = np.median(np.abs(intervals - np.median(intervals)))
+    return bool(np.median(np.abs(np.diff(lag))) <= max(swing / 2, 0.002))
+
+
+def _ahead(lag: Floats) -> Floats:
+    return sliding_window_view(np.pad(lag, (0, _NEAR - 1), mode="edge"), _NEAR)
+
+
+def _reach(lag: Floats) -> Floats:
+    """Return how far the lag gets from each stamp on, two stragglers aside, above the least that it was before."""
+    least_before = _ahead(lag[::-1]).min(axis=1)[::-1]
+    return np.r_[0, np.sort(_ahead(lag), axis=1)[1:, -3] - least_before[:-1]]
 
 
 def pace_against(intervals: Floats, stamps: Floats, lost: Floats) -> float:
@@ -78,7 +95,7 @@ def held_intervals(values: Floats, seconds: Floats) -> tuple[Floats, Floats]:
     return intervals, np.repeat(since, counts) + within * intervals
 
 
-def _last_of_each_stamp(stamps: Floats) -> np.ndarray:
+def _last_of_each_stamp(stamps: Floats) -> NDArray[np.intp]:
     return np.flatnonzero(np.diff(stamps, append=np.inf) != 0)
 
 

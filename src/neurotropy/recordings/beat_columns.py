@@ -205,7 +205,7 @@ def _by_numbers(columns: list[TextColumn], asked: str | None, rate: float | None
     numeric = {place: numbers for place, column in enumerate(columns) if np.isfinite(numbers := column.numbers()).any()}
     if any(_NOT_RR.search(columns[place].words) for place in numeric if len(numeric) == 1) and not asked:
         return None
-    if len(numeric) > 1:  # a running number says nothing
+    if len(numeric) > 1 and len(columns[0].cells) > 2:  # a running number says nothing
         numeric = {place: numbers for place, numbers in numeric.items() if not (np.diff(numbers) == 1).all()}
     rising = [place for place, numbers in numeric.items() if _rises(numbers)]
     level = [place for place in numeric if place not in rising]
@@ -264,11 +264,14 @@ def _look_like_intervals(numbers: Floats) -> bool:
     steps = np.diff(kept)
     if np.mean(steps == 0) > 0.75:
         return False
-    if len(steps) < 100:
+    if len(steps) < 400:  # too few to be of any use as a waveform
         return True
     smoothness = (steps[1:] @ steps[:-1]) / (steps @ steps)
-    spikiness = np.mean(steps**4) / np.mean(steps**2) ** 2
-    return not (smoothness > 0.85 or (smoothness > 0.25 and spikiness > 10))  # a pulse wave; an ECG
+    sizes = np.abs(steps) - np.abs(steps).mean()
+    bunching = (sizes[2:] @ sizes[:-2]) / max(sizes @ sizes, 1e-30)
+    # An ECG rests, and then takes several large steps one way. An ectopic beat's steps go up and down in turn.
+    is_ecg = np.median(np.abs(steps)) < 0.01 * np.median(kept) and smoothness + bunching > 0.4
+    return not (is_ecg or smoothness > 0.85)
 
 
 def _are_steps_of(intervals: Floats, clock: Floats) -> bool:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from neurotropy.cardiac.intervals import Intervals, flag_rr
 from neurotropy.errors import InputError, Problems
 from neurotropy.measures.flags import Floats
 from neurotropy.parsing.decoding import as_text
@@ -35,6 +36,9 @@ class BeatSource(Source):
     ectopic: Marks = field(default_factory=lambda: np.empty(0, bool))
     doubtful: Marks = field(default_factory=lambda: np.empty(0, bool))
     after_gap: Marks = field(default_factory=lambda: np.empty(0, bool))
+
+    def intervals(self) -> Intervals:
+        return flag_rr(self.times, gap=self.after_gap[1:], doubtful=self.doubtful, ectopic=self.ectopic)
 
 
 def open_beats(
@@ -63,6 +67,14 @@ def open_beats(
         return None
     problems.extend(assumed)
     return _source(path, beats)
+
+
+def lists_beats(path: Path, *, fs: object = None) -> bool:
+    """Tell whether a file holds beats or intervals and no waveform, even if it is too faulty to use."""
+    try:
+        return open_beats(path, fs=fs, unit=None, channels=None, problems=Problems()) is not None
+    except InputError as error:
+        return error.code in (codes.BEATS_UNUSABLE, codes.ANNOTATIONS_UNREADABLE)
 
 
 def _tabled(

@@ -126,7 +126,7 @@ class BeatTable:
         self._say("RR intervals", scale)
         if lost.any():
             self.problems.note(
-                f"Beats are missing in {np.count_nonzero(lost):,} places, for about {lost.sum():,.0f} s in all.",
+                f"Gaps with missing beats: {np.count_nonzero(lost):,}, of about {lost.sum():,.0f} s in all.",
                 code=codes.BEATS_LOST,
                 details={"places": int(np.count_nonzero(lost)), "seconds": round(float(lost.sum()), 1)},
             )

@@ -15,6 +15,7 @@ from neurotropy.errors import Problems, listing
 from neurotropy.recordings.source import Source
 from neurotropy.report.page.blocks import Block, Bullets, Paragraph, Plot, Section, Table
 from neurotropy.report.page.document import write_page
+from neurotropy.report.page.phrases import duration
 from neurotropy.report.page.style import COLOURS, GREY, INK
 
 _STRIPS, _STRIP_SECONDS, _STRIP_LEADS = 5, 10.0, 3
@@ -53,11 +54,11 @@ def beat_findings(content: BeatContent) -> list[str]:
     beats, source = content.beats, content.source
     leads = source.channels[:1] if content.method == "pan-tompkins" else source.channels
     rate = f", at a mean rate of {60 / beats['rr'].mean():.0f} a minute" if beats["rr"].notna().any() else ""
-    findings = [f"Beats: {len(beats):,} in {_span(source.segments[-1].stop / source.fs)} of {listing(leads)}{rate}."]
+    findings = [f"Beats: {len(beats):,} in {duration(source.segments[-1].stop / source.fs)} of {listing(leads)}{rate}."]
     if content.method == "adaptive":
         findings.append(f"Of another shape than the dominant one: {beats['ectopic'].sum():,}.")
     if lost := content.unusable["duration"].sum():
-        findings.append(f"No usable lead: {_span(lost)} in all. No beat or interval is given there.")
+        findings.append(f"No usable lead: {duration(lost)} in all. No beat or interval is given there.")
     if content.reference and (score := content.score):
         findings.append(
             f"Against the {len(score.found):,} beats of {content.reference.name}, within 100 ms: {score.false:,} false "
@@ -102,7 +103,9 @@ def _tachogram(content: BeatContent) -> Plot:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, markerscale=2.5)
 
     caption = "Each interval between two beats, at the time of the second."
-    return Plot("tachogram", caption + " Below it is each beat's uncertainty." * int(rated), draw, (8.0, 4.2))
+    if rated:
+        caption += " Below it is each beat's uncertainty."
+    return Plot("tachogram", caption, draw, (8.0, 4.2))
 
 
 def _doubtful_stretches(content: BeatContent) -> Section:
@@ -144,8 +147,10 @@ def _strip(content: BeatContent, first: int, stop: int, start: float) -> Plot:
                     marks.plot(where, np.zeros(len(where)), marker, color=INK, markersize=9, label=label)
         figure.legend(loc="outside lower center", ncols=4)
 
-    numbers = " The numbers are the beats' uncertainties." * int(beats["uncertainty"].notna().any())
-    return Plot(f"stretch-{first}", f"From {_clock(start)}.{numbers}", draw, (8.0, 1.3 + 0.95 * len(leads)))
+    caption = f"From {_clock(start)}."
+    if beats["uncertainty"].notna().any():
+        caption += " The numbers are the beats' uncertainties."
+    return Plot(f"stretch-{first}", caption, draw, (8.0, 1.3 + 0.95 * len(leads)))
 
 
 def _mark_beats(ax: Axes, beats: pd.DataFrame) -> None:
@@ -160,12 +165,6 @@ def _mark_beats(ax: Axes, beats: pd.DataFrame) -> None:
 def _beat_style(ectopic: bool) -> dict[str, Any]:
     label = "beat of another shape" if ectopic else "beat"
     return {"color": COLOURS[ectopic], "marker": "oD"[ectopic], "linestyle": "none", "label": label}
-
-
-def _span(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.3g} s"
-    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
 def _clock(seconds: float) -> str:

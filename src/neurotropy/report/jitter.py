@@ -57,21 +57,22 @@ def _findings(moved: pd.DataFrame, errors: pd.DataFrame, separation: pd.DataFram
         findings.append(
             f"In white noise at {worst:g} dB, entropies of {minutes:g} minutes are off by: {', '.join(each)}."
         )
-    for (minutes, entropy), rows in separation.groupby(["minutes", "entropy"], sort=False) if len(separation) else ():
-        p, name = rows["p_without_noise"].iloc[0], f"{entropy.capitalize()} entropy of {minutes:g} minutes"
-        shares, separates = rows["share_significant"], p < 0.05
-        row = rows.loc[shares.idxmin() if separates else shares.idxmax()]
-        changed = 1 - row["share_significant"] if separates else row["share_significant"]
-        where = f"{row['noise']} noise at {row['snr_db']:g} dB in {row['noise_in']}"
-        findings.append(
-            f"{name} {'separates' if separates else 'does not separate'} the cohorts (p = {p:.2g}). "
-            + (
-                f"Noise reverses that in up to {changed:.0%} of trials ({where})."
-                if changed
-                else "No noise changed that."
-            )
-        )
+    if len(separation):
+        for (minutes, entropy), rows in separation.groupby(["minutes", "entropy"], sort=False):
+            findings.append(_separation_finding(f"{str(entropy).capitalize()} entropy of {minutes:g} minutes", rows))
     return findings
+
+
+def _separation_finding(name: str, rows: pd.DataFrame) -> str:
+    p, verb, changed = rows["p_without_noise"].iloc[0], "does not separate", rows["share_significant"]
+    if p < 0.05:
+        verb, changed = "separates", 1 - changed
+    finding = f"{name} {verb} the cohorts (p = {p:.2g})."
+    if not changed.any():
+        return f"{finding} No noise changed that."
+    row = rows.loc[changed.idxmax()]
+    where = f"{row['noise']} noise at {row['snr_db']:g} dB in {row['noise_in']}"
+    return f"{finding} Noise reverses that in up to {changed.max():.0%} of trials ({where})."
 
 
 def _draw_shifts(moved: pd.DataFrame, figure: Figure) -> None:

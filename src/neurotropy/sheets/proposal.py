@@ -1,6 +1,7 @@
 """A first sheet for a folder, with subjects and factors proposed from the names of its files and folders."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
@@ -8,8 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from neurotropy.errors import InputError, Problems, listing
+from neurotropy.parsing.delimited import column_key, level_key, read_table
 from neurotropy.recordings.opening import find_recordings
+from neurotropy.sheets import codes
 from neurotropy.sheets.bids import bids_table, is_bids_root
+from neurotropy.sheets.factors import RESERVED, SHEET_COLUMNS
 
 Field = tuple[str, ...]  # one part of the name, for each file
 
@@ -27,13 +31,18 @@ _STATE = re.compile(
     r"(?i)(pre|post|before|after|base(line)?|follow[-_ ]?up|rest(ing)?|task|eo|ec|(eyes[-_ ]?)?(open|closed)|"
     r"sleep|a?wake|r\d+|ses|session|run|trial|block|day|night|visit|week|time|cond(ition)?)([-_ ]?\d+|-\w+)?"
 )
-_MAY_LACK_A_RATE = {".txt", ".csv", ".tsv", ".asc", ".mat", ".npy", ".npz"}
+_MAY_LACK_A_RATE = (".txt", ".csv", ".tsv", ".asc", ".ascii", ".tab", ".xlsx", ".mat", ".npy", ".npz")
+_KEY = re.compile(r"(subject|participant|patient|person|record(ing)?|file)[ ._-]?(id|no|nr|number|name|code)?|id")
+_PERSONAL = re.compile(r".*(name|birth|born|dob|date|address|mail|phone|mrn).*")  # never copied into a study
+_MOST_TABLE_BYTES = 1_000_000
 
 
 def propose_sheet(folder: Path, problems: Problems) -> pd.DataFrame:
     """Return a sheet as text, with paths relative to the folder. Each guess is told in ``problems``."""
     if is_bids_root(folder):
-        problems.note("This is a BIDS root: subjects and factors come from its names and its tables.")
+        problems.note(
+            "This is a BIDS root: subjects and factors come from its names and its tables.", code=codes.PROPOSED
+        )
         return bids_table(folder, problems).reset_index(drop=True)
     files = sorted((path.relative_to(folder) for path in find_recordings(folder, problems)), key=_natural_order)
     if not files:
@@ -42,22 +51,69 @@ def propose_sheet(folder: Path, problems: Problems) -> pd.DataFrame:
     subjects = _part_namesakes(subjects, fields, problems)
     sheet = pd.DataFrame({"file": [file.as_posix() for file in files], "subject": subjects})
     if sheet["subject"].is_unique and len(files) > 1:
-        problems.warn("Each file was taken to be a different person. If some are the same, give them one `subject`.")
+        problems.warn(
+            "Each file was taken to be a different person. If some are the same, give them one `subject`.",
+            code=codes.PROPOSED,
+        )
     else:
-        problems.note(f"Subjects were read from the names: {listing(sheet['subject'].unique(), most=4)}.")
+        problems.note(
+            f"Subjects were read from the names: {listing(sheet['subject'].unique(), most=4)}.", code=codes.PROPOSED
+        )
     for field in _factors(fields, subjects):
         name = _factor_name(field, subjects, sheet.columns.tolist())
         sheet[name] = field
         if _varies_within(field, subjects) and not any(_STATE.fullmatch(level) for level in field):
             problems.warn(
                 f"The same subjects occur under {listing(dict.fromkeys(field), most=6)}, and were taken to be the same "
-                "people. If these are groups of different people, give each person their own `subject`."
+                "people. If these are groups of different people, give each person their own `subject`.",
+                code=codes.PROPOSED,
             )
-        problems.note(f"The factor `{name}` was read from the names: {listing(sheet[name].unique(), most=6)}.")
-    if any(file.suffix.lower() in _MAY_LACK_A_RATE for file in files):
-        sheet["fs"] = sheet["unit"] = ""
-        problems.note("Text, MATLAB and NumPy files often state no rate or unit. If so, fill in `fs` and `unit`.")
+        problems.note(
+            f"The factor `{name}` was read from the names: {listing(sheet[name].unique(), most=6)}.",
+            code=codes.PROPOSED,
+        )
+    return _with_participants(sheet, folder, problems)
+
+
+def may_lack_a_rate(file: str) -> bool:
+    """Tell whether a file is in a format that need state neither its rate nor its unit."""
+    return file.lower().removesuffix(".gz").endswith(_MAY_LACK_A_RATE)
+
+
+def _with_participants(sheet: pd.DataFrame, folder: Path, problems: Problems) -> pd.DataFrame:
+    """Add the columns of a table in the folder that has one row for each subject, or for each file."""
+    for path in sorted(folder.iterdir()):
+        is_table = path.suffix.lower() in (".csv", ".tsv", ".xlsx") and path.name not in set(sheet["file"])
+        if not is_table or not path.is_file() or path.stat().st_size > _MOST_TABLE_BYTES:
+            continue
+        try:
+            table = read_table(path, Problems()).rename(columns=column_key)
+        except InputError:
+            continue
+        keys = [name for name in table if _KEY.fullmatch(name)]
+        if (rows := _matching_rows(sheet, table[keys])) is None:
+            continue
+        taken = {*keys, *SHEET_COLUMNS, *RESERVED}
+        added = [name for name in table if name not in taken and not _PERSONAL.fullmatch(name)]
+        if added:
+            problems.note(f"From {path.name}, the sheet takes {listing(added)}.", code=codes.PROPOSED)
+            joined = table[added].iloc[rows].set_axis(sheet.index)
+            return pd.concat([sheet.drop(columns=added, errors="ignore"), joined], axis=1)
     return sheet
+
+
+def _matching_rows(sheet: pd.DataFrame, keys: pd.DataFrame) -> list[int] | None:
+    """Return the table's row for each of the sheet's, if one of its columns names every one of them just once."""
+    for name in keys:
+        rows = {level_key(cell): row for row, cell in enumerate(keys[name])}
+        for own in (sheet["subject"], sheet["file"], sheet["file"].map(_bare_name)):
+            if len(rows) == len(keys) and all(level_key(cell) in rows for cell in own):
+                return [rows[level_key(cell)] for cell in own]
+    return None
+
+
+def _bare_name(file: str) -> str:
+    return Path(file.removesuffix(".gz")).stem
 
 
 def _natural_order(file: Path) -> list[str]:
@@ -90,8 +146,9 @@ def _subjects(names: list[str]) -> tuple[Field, list[Field]]:
         return count > 1 and not is_state, numbered and count > 1 and complete.count(field) > 1, count, numbered
 
     subjects = max(complete, key=likelihood)
-    letters = tuple(re.sub(r"\d+$", "", subject) for subject in subjects)  # h01, s01
-    return subjects, [field for field in [*fields, letters] if field != subjects]
+    if all(re.fullmatch(r"\D+\d+", subject) for subject in subjects):  # h01, s01
+        fields.append(tuple(re.sub(r"\d+$", "", subject) for subject in subjects))
+    return subjects, [field for field in fields if field != subjects]
 
 
 def _fields(names: list[str]) -> list[Field]:
@@ -100,8 +157,9 @@ def _fields(names: list[str]) -> list[Field]:
     words = [_WORD.findall(name.rpartition("/")[2]) for name in names]
     if len(set(map(len, words))) > 1:
         numbered = [next((word for word in own if re.search(r"\d", word)), "") for own in words]
-        keys = numbered if all(numbered) else [""] * len(words)
-        words = [[key, "_".join(word for word in own if word != key)] for key, own in zip(keys, words, strict=True)]
+        if not all(numbered):
+            numbered = [""] * len(words)
+        words = [[key, "_".join(w for w in own if w != key)] for key, own in zip(numbered, words, strict=True)]
     return [*zip_longest(*folders, fillvalue=""), *zip(*words, strict=True)]
 
 
@@ -111,7 +169,8 @@ def _part_namesakes(subjects: Field, fields: list[Field], problems: Problems) ->
         if _varies_within(field, subjects) and any(_DIAGNOSIS.fullmatch(level) for level in field):
             problems.warn(
                 f"The same names occur under {listing(dict.fromkeys(field))}, and were taken to be different people. "
-                "If they are the same, correct `subject`."
+                "If they are the same, correct `subject`.",
+                code=codes.PROPOSED,
             )
             return tuple(f"{level}-{subject}" for level, subject in zip(field, subjects, strict=True))
     return subjects
@@ -126,10 +185,20 @@ def _factors(fields: list[Field], subjects: Field) -> list[Field]:
     seen, kept = {_grouping(subjects)}, []
     for field in fields:
         levels = len(set(field))
-        if levels > 1 and (levels < len(field) or len(set(subjects)) == 1) and _grouping(field) not in seen:
+        groups_files = levels > 1 and (levels < len(field) or len(set(subjects)) == 1)
+        if groups_files and _grouping(field) not in seen and not _restates(field, subjects):
             seen.add(_grouping(field))
             kept.append(field)
     return kept
+
+
+def _restates(field: Field, subjects: Field) -> bool:
+    """Tell whether most levels belong to one subject alone, as initials or case numbers do."""
+    people = Counter(level for level, _ in set(zip(field, subjects, strict=True)))
+    alone = sum(count == 1 for count in people.values())
+    if _varies_within(field, subjects):
+        return len(set(subjects)) > 1 and alone == len(people)
+    return 2 * alone > len(people)
 
 
 def _grouping(field: Field) -> tuple[int, ...]:

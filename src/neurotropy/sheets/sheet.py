@@ -16,6 +16,7 @@ from neurotropy.errors import InputError, Problems, listing
 from neurotropy.parsing.delimited import column_key, read_numbers, read_table
 from neurotropy.parsing.numerals import parse_number
 from neurotropy.recordings.selection import Selection
+from neurotropy.sheets import codes
 from neurotropy.sheets.bids import bids_table
 from neurotropy.sheets.factors import RESERVED, SHEET_COLUMNS, read_factor, spellings
 
@@ -26,6 +27,7 @@ _OTHER_NAMES = {
     "start": ["start (s)", "start [s]", "start_s"],
     "stop": ["stop (s)", "stop [s]", "stop_s"],
     "fs": ["fs (hz)", "fs [hz]", "fs_hz"],
+    "channel_names": ["channel names"],
 }
 # Taken for a factor, such a column would silently leave the whole file selected, or its unit unset.
 _LOOKALIKES = {
@@ -72,6 +74,11 @@ def read_sheet(path: Path, *, root: Path | None = None, problems: Problems) -> S
     else:
         expected = [*SHEET_COLUMNS, *_OTHER_NAMES["file"], *_OTHER_NAMES["subject"]]
         table, folder = read_table(path, problems, expected=expected), root or path.parent
+    return as_sheet(table, path, folder, problems)
+
+
+def as_sheet(table: pd.DataFrame, path: Path, folder: Path, problems: Problems) -> Sheet:
+    """Check and convert a table of text. Messages call it ``path``, and its relative paths start at ``folder``."""
     table = _without_repeats(_name_columns(table, path, problems), path, problems)
     faults: list[str] = []
     cells = _read_cells(table, path, faults, problems)
@@ -82,12 +89,17 @@ def read_sheet(path: Path, *, root: Path | None = None, problems: Problems) -> S
         except InputError as error:
             faults.append(str(error))
     if faults:
-        shown = faults[:_MOST_FAULTS] + [f"and {len(faults) - _MOST_FAULTS} more"] * (len(faults) > _MOST_FAULTS)
-        raise InputError("\n- ".join([f"{path} cannot be used as it is:", *shown]))
+        if len(faults) > _MOST_FAULTS:
+            faults[_MOST_FAULTS:] = [f"and {len(faults) - _MOST_FAULTS} more"]
+        raise InputError("\n- ".join([f"{path} cannot be used as it is:", *faults]))
     rows = _rows(cells, _finder(folder.absolute(), problems), problems)
     for group in spellings(row.subject for row in rows):
         if len(group) > 1:
-            problems.warn(f"Subjects {listing(map(repr, group))} count as different people. If not, spell them alike.")
+            problems.warn(
+                f"Subjects {listing(map(repr, group))} count as different people. If not, spell them alike.",
+                code=codes.SUBJECTS_ALIKE,
+                details={"subjects": group},
+            )
     keys = {"recording": [row.recording for row in rows], "subject": [row.subject for row in rows]}
     return Sheet(rows, pd.DataFrame(keys | factors))
 
@@ -97,7 +109,11 @@ def _name_columns(table: pd.DataFrame, path: Path, problems: Problems) -> pd.Dat
     for name, others in _OTHER_NAMES.items():
         if name not in table and (found := next((other for other in others if other in table), None)):
             table = table.rename(columns={found: name})
-            problems.note(f"{path.name}: the column {found!r} was read as `{name}`.")
+            problems.note(
+                f"{path.name}: the column {found!r} was read as `{name}`.",
+                code=codes.COLUMN_RENAMED,
+                details={"column": found, "name": name},
+            )
     if absent := [f"`{name}`" for name in ("file", "subject") if name not in table]:
         raise InputError(
             f"{path} has no column {' or '.join(absent)}; its columns are {listing(f'{c[:40]!r}' for c in table)}. "
@@ -108,20 +124,32 @@ def _name_columns(table: pd.DataFrame, path: Path, problems: Problems) -> pd.Dat
     for column in table.columns:
         for name, pattern in _LOOKALIKES.items():
             if name not in table and re.fullmatch(pattern, column):
-                problems.warn(f"{path.name}: the column {column!r} is only a factor. If it means `{name}`, rename it.")
+                problems.warn(
+                    f"{path.name}: the column {column!r} is only a factor. If it means `{name}`, rename it.",
+                    code=codes.COLUMN_LOOKALIKE,
+                    details={"column": column},
+                )
         if column in RESERVED:
             renamed = f"sheet_{column}"
             while renamed in table:
                 renamed += "_"
             table = table.rename(columns={column: renamed})
-            problems.warn(f"{path.name}: the results have their own {column!r}, so this factor is called {renamed!r}.")
+            problems.warn(
+                f"{path.name}: the results have their own {column!r}, so this factor is called {renamed!r}.",
+                code=codes.COLUMN_RENAMED,
+                details={"column": column, "name": renamed},
+            )
     return table
 
 
 def _without_repeats(table: pd.DataFrame, path: Path, problems: Problems) -> pd.DataFrame:
     repeated = table.duplicated()
     if repeated.any():
-        problems.warn(f"{path.name}: row {listing(table.index[repeated])} repeats an earlier one, and was left out.")
+        problems.warn(
+            f"{path.name}: row {listing(table.index[repeated])} repeats an earlier one, and was left out.",
+            code=codes.ROWS_REPEATED,
+            details={"rows": table.index[repeated].tolist()},
+        )
     return table[~repeated]
 
 
@@ -129,14 +157,16 @@ def _read_cells(table: pd.DataFrame, path: Path, faults: list[str], problems: Pr
     """Return each row's own columns, with None for an empty cell, and add whatever is wrong to ``faults``."""
     own = table.reindex(columns=SHEET_COLUMNS, fill_value="")
     for name in SHEET_COLUMNS[2:]:
-        blanks = r"(?i)#?n/a" if name == "annotation" else r"(?i)#?n/a|na|nan|-"
+        blanks = r"(?i)#?n/a|na|nan|-"
+        if name == "annotation":  # the others may be labels
+            blanks = r"(?i)#?n/a"
         own[name] = own[name].mask(own[name].str.fullmatch(blanks), "")
     numbers = {}
-    for name, unit in (("start", _SECONDS), ("stop", _SECONDS), ("fs", "hz")):
+    for name, unit, partner in (("start", _SECONDS, "stop"), ("stop", _SECONDS, "start"), ("fs", "hz", "fs")):
         column = own[name].str.replace(rf"(?i)(?<=\d) ?({unit})$", "", regex=True)
         column.attrs = table.attrs
         try:
-            numbers[name] = read_numbers(column, path, problems)
+            numbers[name] = read_numbers(column, path, problems, beside=set(own[partner]))
         except InputError as error:
             faults.append(str(error))
             own[name], numbers[name] = "", [None] * len(own)
@@ -164,8 +194,11 @@ def _convert(cells: dict[str, Any], numbers: dict[str, float | None]) -> list[st
     except ValueError as error:
         faults.append(str(error))
     if text := cells["fs"]:
-        cells["fs"] = _rates(text) if numbers["fs"] is None else numbers["fs"]
-        rates = list(cells["fs"].values()) if isinstance(cells["fs"], dict) else [cells["fs"]]
+        if (rate := numbers["fs"]) is not None:
+            cells["fs"], rates = rate, [rate]
+        else:
+            cells["fs"] = parse_rates(text)
+            rates = list(cells["fs"].values())
         if not rates or not all(0 < rate <= limits.RATE.most for rate in rates):
             faults.append(
                 f"`fs` is {text[:40]!r}. Give samples per second, up to {limits.RATE.most:,}: a number such as 256, "
@@ -177,7 +210,7 @@ def _convert(cells: dict[str, Any], numbers: dict[str, float | None]) -> list[st
     return faults
 
 
-def _rates(text: str) -> dict[str, float]:
+def parse_rates(text: str) -> dict[str, float]:
     """Read ``EEG=125, bis=0.2``. Return nothing unless all of it can be read."""
     entry = r"(?i)([^=,;\s][^=,;]*?)\s*=\s*(\d+(?:\.\d+|,\d{1,2}(?!\d))?)(?: ?hz)?(?:[,;\s]+|$)"
     if len(text) > 2_000 or re.sub(entry, "", text):
@@ -218,7 +251,10 @@ def _finder(folder: Path, problems: Problems) -> Callable[[str], Path]:
             alike = by_spelling(path).get(unicodedata.normalize("NFC", part).casefold(), [])
             path /= alike[0] if len(alike) == 1 else part
         if unicodedata.normalize("NFC", str(path)) != unicodedata.normalize("NFC", str(asked)):
-            problems.note(f"{written} was found with other capitals, as {path.name} in {path.parent.name}.")
+            problems.note(
+                f"{written} was found with other capitals, as {path.name} in {path.parent.name}.",
+                code=codes.PATH_RESPELT,
+            )
         return path
 
     return find
@@ -230,7 +266,11 @@ def _rows(cells: list[dict[str, Any]], find: Callable[[str], Path], problems: Pr
     names = [_recording(row, repeats=uses[path] > 1) for row, path in zip(cells, paths, strict=True)]
     taken = Counter(names)
     if shared := [name for name, count in taken.items() if count > 1]:
-        problems.warn(f"Several rows name the same signal, which then counts more than once: {listing(shared)}.")
+        problems.warn(
+            f"Several rows name the same signal, which then counts more than once: {listing(shared)}.",
+            code=codes.ROWS_REPEATED,
+            details={"signals": len(shared)},
+        )
     return [
         SheetRow(
             name if taken[name] == 1 else f"{name} (row {row['row']})",
@@ -247,8 +287,13 @@ def _rows(cells: list[dict[str, Any]], find: Callable[[str], Path], problems: Pr
 
 
 def _recording(row: dict[str, Any], *, repeats: bool) -> str:
-    start, stop = row["start"], row["stop"]
-    span = f"from {start or 0:.12g} s" if stop is None else f"{start or 0:.12g}-{stop:.12g} s"
-    parts = [row["annotation"], span if start or stop else None, " ".join(row["channels"] or [])]
-    stretch = ", ".join(part for part in parts if part)
-    return row["file"].replace("\\", "/") + (f" [{stretch}]" if repeats and stretch else "")
+    file, start, stop = str(row["file"]).replace("\\", "/"), row["start"], row["stop"]
+    span = ""
+    if stop:
+        span = f"{start or 0:.12g}-{stop:.12g} s"
+    elif start:
+        span = f"from {start:.12g} s"
+    stretch = ", ".join(filter(None, [row["annotation"], span, " ".join(row["channels"] or [])]))
+    if repeats and stretch:
+        return f"{file} [{stretch}]"
+    return file

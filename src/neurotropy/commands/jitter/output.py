@@ -18,6 +18,11 @@ from neurotropy.results.writing import problem_table, publish
 from neurotropy.sheets.sheet import SheetRow, read_sheet
 from neurotropy.stats.comparison import level_text
 
+_SCALES = {
+    "power": "a ratio of powers",
+    "published": "10 log10 √(Σx⁴ / Σn⁴), as the dissertation prints it, which is not a ratio of powers",
+}
+
 
 def read_cohorts(path: Path, column: str, root: Path | None, problems: Problems) -> dict[str, list[SheetRow]]:
     sheet = read_sheet(path, root=root, problems=problems)
@@ -59,20 +64,21 @@ def write_jitter(simulation: Simulation, rows: list[SheetRow], groups: dict[str,
         )
         tables = {"shifts": shifts, "errors": errors, "separation": separation}
         settings = {"snr": list(simulation.snrs), "windows": list(simulation.minutes), "trials": simulation.trials}
-        record = {"seed": simulation.seed, "settings": settings}
+        record = {"seed": simulation.seed, "settings": settings | {"snr_scale": simulation.snr_scale}}
         publish(folder, {name: table for name, table in tables.items() if len(table.columns)}, problems, record)
     return folder.path / "report.html"
 
 
 def _methods(simulation: Simulation, compared: bool, paired: bool) -> str:
-    test = "Wilcoxon's signed-rank test, as they share subjects" if paired else "the rank-sum test"
-    return (
+    sentences = [
         "The first lead was band-passed at 0.5-40 Hz at zero phase, in pieces of up to 2 minutes. White or pink noise "
-        "was added at each ratio of powers, beats were found by Pan-Tompkins, and their shifts within 39.1 ms were "
-        f"counted. Shifts drawn from that table were then added to the beats of each window, {simulation.trials} times "
-        f"(seed {simulation.seed}), for approximate and sample entropy (m = 2, r = 0.15 SD) and permutation entropy "
-        "(order 3) of the sound RR intervals. Missed and false beats are counted but not simulated, so where they are "
-        "common the true error is larger. "
-        + (f"The cohorts were compared by {test}, on each subject's mean over windows. " if compared else "")
-        + f"The method is from chapter 5 of: {CITATIONS['Napoli 2018']}"
-    )
+        f"was added at each signal-to-noise ratio ({_SCALES[simulation.snr_scale]}), beats were found by Pan-Tompkins, "
+        "and their shifts within 39.1 ms were counted. Shifts drawn from that table were then added to the beats of "
+        f"each window, {simulation.trials} times (seed {simulation.seed}), for approximate and sample entropy (m = 2, "
+        "r = 0.15 SD) and permutation entropy (order 3) of the sound RR intervals. Missed and false beats are counted "
+        "but not simulated, so where they are common the true error is larger."
+    ]
+    if compared:
+        test = "Wilcoxon's signed-rank test, as they share subjects" if paired else "the rank-sum test"
+        sentences.append(f"The cohorts were compared by {test}, on each subject's mean over windows.")
+    return " ".join([*sentences, f"The method is from chapter 5 of: {CITATIONS['Napoli 2018']}"])

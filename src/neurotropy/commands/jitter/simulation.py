@@ -31,6 +31,7 @@ class Simulation:
     seed: int
     workers: Workforce
     problems: Problems
+    snr_scale: str = "power"
 
     def tally(self, recordings: list[HeartRecording]) -> dict[Noise, jitter.Tally]:
         """Part A, pooled over the recordings that have a waveform."""
@@ -48,7 +49,7 @@ class Simulation:
         repeats = min(_MOST_REPEATS, math.ceil(_BEATS_PER_TABLE / seconds))  # at about a beat a second
         noises = list(product(jitter.COLOURS, self.snrs))
         cells = [
-            (each.pieces, each.signal.fs, *noise, repeats, self._seed(0, noise, i))
+            (each.pieces, each.signal.fs, *noise, repeats, self._seed(0, noise, i), self.snr_scale)
             for noise in noises
             for i, each in enumerate(waveforms)
         ]
