@@ -73,8 +73,9 @@ def test_the_alpha_peak_lies_between_the_bins(frequency):
     assert_allclose(alpha_peak(x / x.std() + sine(frequency, 100), 100), frequency, atol=0.05)
 
 
-def test_noise_has_no_alpha_peak():
-    values, flags = flagged(alpha_peak, power_law(1, 200, 1000), 100)
+@pytest.mark.parametrize("burst", [1, 20])
+def test_noise_has_no_alpha_peak(burst):
+    values, flags = flagged(alpha_peak, power_law(1, 200, 1000) * np.repeat([1, burst, 1], [400, 150, 450]), 100)
     assert np.isfinite(values).mean() < 0.03
     assert Flag.NO_ALPHA_PEAK in flags
 

@@ -203,11 +203,14 @@ def alpha_peak(x: ArrayLike, fs: float, *, band: Band = (7, 13)) -> Floats:
     frequencies, sought = welch.frequencies[fitted], welch.bins((low, high))[fitted][1:-1]
 
     def measure(batch: Floats) -> Floats:
-        power = welch.power(batch, fitted)
+        segments = np.array([np.abs(welch.spectra(row, fitted)) ** 2 for row in batch])
+        power = segments.mean(axis=1)
         _, excess = _fit_background(frequencies, power + 1e-12 * power.max(axis=1, keepdims=True))
         before, here, after = excess[:, :-2], excess[:, 1:-1], excess[:, 2:]
-        error = (batch.shape[1] / fs - 1) ** -0.5  # of the logarithm of a mean over that many segments
-        is_peak = sought & (here > before) & (here >= after) & (here > max(3.5 * error, math.log(10**0.2)))
+        # The error of the logarithm of a mean. Where a burst outweighs the other segments, it is a mean of few.
+        weights = segments[:, :, 1:-1][:, :, sought].sum(axis=2)
+        error = np.linalg.norm(weights, axis=1, keepdims=True) / (weights.sum(axis=1, keepdims=True) + 1e-300)
+        is_peak = sought & (here > before) & (here >= after) & (here > np.maximum(3.5 * error, math.log(10**0.2)))
         best = np.arange(len(batch)), np.where(is_peak, here, -np.inf).argmax(axis=1)
         curvature = np.where(is_peak, before - 2 * here + after, np.nan)[best]
         return frequencies[1 + best[1]] + (before - after)[best] / (2 * curvature) * fs / welch.size
