@@ -57,6 +57,13 @@ def headline_plot(effects: list[Effect], names: Names) -> Plot | None:
     return _plot("headline", caption, picks, names, 3, height=2.1)
 
 
+def _as_in_the_study(effect: Effect) -> pd.Series:
+    """Return an effect's strongest test, as judged by the correction over all measures."""
+    test = (effect.established if len(effect.established) else effect.ranked).iloc[0].copy()
+    test["p_corrected"], test["significant"], test["correction"] = test["p_study"], len(effect.established) > 0, "study"
+    return test
+
+
 def interaction_plot(effects: list[Effect], names: Names) -> Plot | None:
     """Show the strongest test of each interaction of the sheet's factors, with each other or with one axis."""
     drawable = [e for e in effects if e.factors and len(e.terms) > 1 and len(e.ranked) and _roles(e) is not None]

@@ -286,10 +286,11 @@ def absences(effects: list[Effect], names: Names) -> list[Finding]:
         if where := ", ".join(filter(None, places)):
             lead = f"The nearest was {where}"
         tests = pd.concat([effect.ranked for effect in absent])
+        verb = "established" if tests["significant"].any() else "detected"
         doubts = [caveat for caveat in nearest.caveats if caveat.code in ("underpowered", "duplicate")]
         items.append(
             Finding(
-                claim=f"{what} was not detected in {titles}",
+                claim=f"{what} was not {verb} in {titles}",
                 caveats=caveat_clauses(doubts, nearest.rows(nearest.ranked[:1])),
                 kind=_reach(tests[tests["effect_size_name"] == nearest.best["effect_size_name"]]),
                 detail=f"{lead}: {statistics_of(nearest.best, nearest.result.comparison.alpha)}.",
