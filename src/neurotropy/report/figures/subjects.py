@@ -50,7 +50,7 @@ def headline_plot(effects: list[Effect], names: Names) -> Plot | None:
     drawable = [effect for effect in effects if effect.factors and _roles(effect) is not None]
     if not drawable:
         return None
-    picks = [(effect, effect.best) for effect in drawable]
+    picks = [(effect, _as_in_the_study(effect)) for effect in drawable]
     caption = (
         "The strongest test of each, with every subject. Being picked as the strongest, they overstate the effects."
     )
