@@ -270,7 +270,8 @@ class Imbalances:
         if rule.unit == "µV" and not (shown.p < 2 * _LIKELY and shown.highest == exposed.highest):
             return None
         covariate = None
-        if rule.code != "equipment" and shown.strength < 2 and not shown.inseparable:
+        # An artifact's sign is too rough to adjust for: a finding would seem to stand that does not.
+        if rule.code == "data_amount" and shown.strength < 2 and not shown.inseparable:
             covariate = Variable(rule.title, rule.code, values[:, None])
         return Imbalance(rule, in_words(self.grouping, shown, rule.title, rule.unit), covariate)
 

@@ -30,7 +30,7 @@ SIGNS = {
     "notch": "The notch in Hz that the file states.",
     "resolution": "The µV from one stored value to the next, as stated or as the samples show.",
     "low_edge": "The Hz below which the cleaned spectrum falls away, or 0 if that is too low to see.",
-    "high_edge": "The Hz above which it lies 10 dB under its own 1/f line.",
+    "high_edge": "The Hz by which it has fallen as steeply as only a filter makes it; else half the rate.",
     "amplitude": "The cleaned signal in µV RMS, from 0.5 Hz up.",
     "fast_amplitude": "The same from 20 Hz up.",
     "mains_50": "Lines at 50 Hz and its harmonics in µV RMS, after cleaning. Columns named `raw_` are before it.",
@@ -47,6 +47,7 @@ _ALSO_RAW = ("high_edge", "mains_50", "mains_60", "muscle_artifact", "eye_artifa
 _WINDOWS, _SECONDS, _FEWEST_SECONDS = 8, 8.0, 2.0
 _MOST_CHANNELS = 20
 _LOWEST_RATE = 50.0
+_CLIFF = 1.32  # a fall of 8 dB within this ratio of frequencies is a cliff
 _ROWS_FROM_THE_FRONT = (r"Fp", r"AF", r"F[\dz]")
 
 
@@ -167,9 +168,8 @@ def _measured(windows: Floats, names: list[str], fs: float) -> dict[str, float]:
         found[f"mains_{mains}"], bins = _mains(f, spectrum, mains, windows.shape[1])
         lines |= bins
     floor = median_filter(spectrum, round(4 * sample.seconds) | 1, mode="nearest") + 1e-30
-    line = _aperiodic_line(f, floor)
-    found |= {"low_edge": _low_edge(f, spectrum, floor), "high_edge": _high_edge(f, floor, line)}
-    found["muscle_artifact"] = math.sqrt(max(_fast_excess(f, floor, line), weights @ _fast_bursts(sample, lines)))
+    found |= {"low_edge": _low_edge(f, spectrum, floor), "high_edge": _high_edge(f, floor)}
+    found["muscle_artifact"] = math.sqrt(max(_fast_excess(f, floor), _fast_bursts(sample, lines, weights)))
     return found | _eyes(sample) | {"heart_artifact": _heart(sample, floor)}
 
 
@@ -231,35 +231,46 @@ def _low_edge(f: Floats, spectrum: Floats, floor: Floats) -> float:
     return float(f[3 + fallen])
 
 
-def _high_edge(f: Floats, floor: Floats, line: Floats) -> float:
-    """The edge must last for 10 Hz, which a notch does not."""
-    above = (floor >= line / 10) | (f < 15)
-    reach = round(10 / f[1])
-    ahead = np.convolve(above, np.ones(reach))[reach - 1 :]
-    fallen = np.flatnonzero(ahead == 0)
-    return float(f[fallen[0]] if len(fallen) else f[-1])
+def _high_edge(f: Floats, floor: Floats) -> float:
+    """Find where the spectrum has gone over a cliff, and lies 10 dB under 1/f² too.
+
+    Either alone would mislead: strong beta ends in a cliff, and slowed EEG lies low. A notch does not last.
+    """
+    before = np.minimum.accumulate(np.where(f >= 4, floor, np.inf))
+    reach = round(12 / f[1]) | 1
+    after = maximum_filter1d(floor, reach, origin=-(reach // 2), mode="nearest")
+    feet = np.flatnonzero(f >= FAST)
+    past_a_cliff = np.logical_or.accumulate(before[(feet / _CLIFF).astype(np.intp)] > 6.3 * after[feet])
+    low = after[feet] * f[feet] ** 2 < (floor * f**2)[(f >= 4) & (f <= 22)].min() / 10
+    return float(f[feet[past_a_cliff & low]].min(initial=f[-1]))
 
 
-def _fast_excess(f: Floats, floor: Floats, line: Floats) -> float:
-    """Return the µV² at 30-100 Hz over the line, and over pink noise too, since slowing makes the line too steep."""
+def _fast_excess(f: Floats, floor: Floats) -> float:
+    """Return the µV² at 30-100 Hz over the 1/f line, and over pink noise too, since slowing makes the line too steep."""
     pink = (floor * f)[(f >= 12) & (f <= 22)].min() / np.maximum(f, 1)
-    excess = floor - np.maximum(2 * line, 1.5 * pink)
+    excess = floor - np.maximum(2 * _aperiodic_line(f, floor), 1.5 * pink)
     return float(excess[(f >= 30) & (f < 100) & (excess > 0)].sum())
 
 
-def _fast_bursts(sample: _Sample, lines: NDArray[np.bool_]) -> Floats:
-    """Return each channel's µV² at 30-100 Hz beyond its quiet level, in the seconds when slower waves do not rise too.
+def _fast_bursts(sample: _Sample, lines: NDArray[np.bool_], weights: Floats) -> float:
+    """Return the µV² over 30 Hz that comes and goes while slower waves do not.
 
     The brain's own bursts, as after anoxia or in a preterm infant, raise all bands together.
     """
     without_mains = sample._replace(coefficients=sample.coefficients * ~lines)
-    fast, slow = (
-        _half_seconds(one.band(*band, rate), rate)
-        for one, band, rate in ((without_mains, (30, 100), 200), (sample, (4, 16), 32))
-    )
+    lower, upper = (_half_seconds(without_mains.band(*band, 200), 200) for band in ((30, 45), (45, 100)))
+    fast, slow = lower + upper, _half_seconds(sample.band(4, 16, 32), 32)
     quiet, slow_quiet = (np.quantile(power, 0.25, axis=1, keepdims=True) + 1e-30 for power in (fast, slow))
     bursting = fast / quiet > 2.5 * np.maximum(1, slow / slow_quiet / 2)
-    return np.asarray(((fast - quiet) * bursting).mean(axis=1))
+    bursts = float(weights @ ((fast - quiet) * bursting).mean(axis=1))
+    # Weak ones hide in the noise of one half second, but noise does not last into the next.
+    course, brain = weights @ upper, weights @ slow
+    course, brain = course - course.mean(), brain - brain.mean()
+    course -= brain * (course @ brain) / (brain @ brain + 1e-30)
+    lasting = course[1:] @ course[:-1]
+    if lasting < 3 * (course @ course) / math.sqrt(len(course)):
+        return bursts
+    return max(bursts, min(math.sqrt(lasting / len(course)), float(weights @ upper.mean(axis=1))))
 
 
 def _half_seconds(x: Floats, rate: int) -> Floats:
@@ -347,6 +358,6 @@ def _pace(trace: Floats, rate: int) -> float:
     lag = shortest + int(echo[shortest:].argmax())
     # Between its spikes a heart is quiet, unlike a sharp rhythm of the brain.
     beyond_faster = echo[lag] - max(0, echo[round(0.12 * rate) : shortest - 5].max())
-    if beyond_faster < 11 / math.sqrt(trace.size):  # about 4.5 times what chance gives
+    if beyond_faster < 9 / math.sqrt(trace.size):  # about 4 times what chance gives
         return 0.0
     return lag / rate
