@@ -75,7 +75,7 @@ def _lowpass(at: _Setting) -> _Exposure:
 
 
 def _high_edge(at: _Setting) -> _Exposure:
-    return at.edge(at["high_edge"], 0.15)
+    return at.edge(at["high_edge"], 0.2)
 
 
 def _highpass(at: _Setting) -> _Exposure:

@@ -28,7 +28,7 @@ SIGNS = {
     "highpass": "The high-pass in Hz that the file states.",
     "lowpass": "The low-pass in Hz that the file states.",
     "notch": "The notch in Hz that the file states.",
-    "resolution": "The µV from one stored value to the next, as stated or as the samples show.",
+    "resolution": "The µV from one stored value to the next, as stated or as the samples show; 0 if too fine to see.",
     "low_edge": "The Hz below which the cleaned spectrum falls away, or 0 if that is too low to see.",
     "high_edge": "The Hz by which it has fallen as steeply as only a filter makes it; else half the rate.",
     "amplitude": "The cleaned signal in µV RMS, from 0.5 Hz up.",
@@ -134,17 +134,15 @@ def _raw_windows(source: Source, starts: list[float], seconds: float) -> Floats:
     return windows
 
 
-def _resolution(windows: Floats, stated: float | None) -> float | None:
+def _resolution(windows: Floats, stated: float | None) -> float:
     """The samples show a coarse converter even where they were saved again in a fine format."""
     steps = []
     for channel in windows[_spread(len(windows), 3)]:
         values = np.sort(channel[np.isfinite(channel)][:8000])
         gaps = np.diff(values[len(values) // 10 : len(values) - len(values) // 10])
-        if 0 < np.count_nonzero(gaps) < len(gaps) / 4:  # only values that repeat show the step
-            steps.append(np.median(gaps[gaps > 0]))
-    if not steps:
-        return stated
-    seen = float(np.median(steps))
+        if 0 < np.count_nonzero(gaps) < 0.9 * len(gaps):  # only values that repeat show the step
+            steps.append(np.quantile(gaps[gaps > 0], 0.4))
+    seen = float(np.median(steps or [0]))
     if stated and seen < 1.5 * stated:
         return stated
     return seen
@@ -232,7 +230,7 @@ def _low_edge(f: Floats, spectrum: Floats, floor: Floats) -> float:
 
 
 def _high_edge(f: Floats, floor: Floats) -> float:
-    """Find where the spectrum has gone over a cliff, and lies 10 dB under 1/f² too.
+    """Find where the spectrum has gone over a cliff, and lies 13 dB under pink noise too.
 
     Either alone would mislead: strong beta ends in a cliff, and slowed EEG lies low. A notch does not last.
     """
@@ -241,12 +239,12 @@ def _high_edge(f: Floats, floor: Floats) -> float:
     after = maximum_filter1d(floor, reach, origin=-(reach // 2), mode="nearest")
     feet = np.flatnonzero(f >= FAST)
     past_a_cliff = np.logical_or.accumulate(before[(feet / _CLIFF).astype(np.intp)] > 6.3 * after[feet])
-    low = after[feet] * f[feet] ** 2 < (floor * f**2)[(f >= 4) & (f <= 22)].min() / 10
+    low = after[feet] * f[feet] < (floor * f)[(f >= 4) & (f <= 22)].min() / 20
     return float(f[feet[past_a_cliff & low]].min(initial=f[-1]))
 
 
 def _fast_excess(f: Floats, floor: Floats) -> float:
-    """Return the µV² at 30-100 Hz over the 1/f line, and over pink noise too, since slowing makes the line too steep."""
+    """Return the µV² at 30-100 Hz over the 1/f line, and over pink noise too, as slowing makes the line too steep."""
     pink = (floor * f)[(f >= 12) & (f <= 22)].min() / np.maximum(f, 1)
     excess = floor - np.maximum(2 * _aperiodic_line(f, floor), 1.5 * pink)
     return float(excess[(f >= 30) & (f < 100) & (excess > 0)].sum())
