@@ -27,6 +27,7 @@ Seconds = NDArray[np.float64]
 Labels = NDArray[np.object_]  # None where there is no label
 
 _COVERED = 0.9  # the share of an epoch that its annotation must cover
+_TOUCHING = 2e-3  # seconds: times rounded to the millisecond leave such cracks between spans
 
 
 class Epoching(Settings):
@@ -149,10 +150,7 @@ def label_events(ends: Seconds, annotations: Sequence[Annotation], around: tuple
 
 def label_spans(start: Seconds, duration: Seconds, annotations: Sequence[Annotation]) -> Labels:
     """Return the label that covers nine tenths of each epoch, where the others have no more than the last tenth."""
-    spans: dict[str, list[tuple[float, float]]] = {}
-    for first, seconds, label in annotations:
-        if seconds > 0 and not _is_bad(label):
-            spans.setdefault(label, []).append((first, first + seconds))
+    spans = spans_by_label(annotations)
     if not spans:
         return np.full(len(start), None, object)
     shares = np.array([_covered_seconds(start, duration, own) / duration for own in spans.values()])
@@ -161,11 +159,22 @@ def label_spans(start: Seconds, duration: Seconds, annotations: Sequence[Annotat
     return np.array([*spans, None], object)[np.where(clear, shares.argmax(axis=0), -1)]
 
 
+def spans_by_label(annotations: Sequence[Annotation]) -> dict[str, list[tuple[float, float]]]:
+    """Return the start and stop of the time that each label lasts, in order. Spans that touch are joined."""
+    spans: dict[str, list[tuple[float, float]]] = {}
+    for start, seconds, label in sorted(annotations):
+        if seconds > 0 and not _is_bad(label):
+            own = spans.setdefault(label, [])
+            if own and start <= own[-1][1] + _TOUCHING:
+                own[-1] = own[-1][0], max(own[-1][1], start + seconds)
+            else:
+                own.append((start, start + seconds))
+    return spans
+
+
 def _covered_seconds(start: Seconds, duration: Seconds, spans: list[tuple[float, float]]) -> Seconds:
-    """Return how much of each epoch lies in the union of the spans."""
-    firsts, lasts = np.array(sorted(spans)).T
-    lasts = np.maximum.accumulate(lasts)
-    firsts = np.maximum(firsts, np.r_[-np.inf, lasts[:-1]])
+    """Return how much of each epoch lies in the spans."""
+    firsts, lasts = np.array(spans).T
     totals = np.cumsum(lasts - firsts)
     times, elapsed = np.c_[firsts, lasts].ravel(), np.c_[totals - (lasts - firsts), totals].ravel()
     return np.interp(start + duration, times, elapsed) - np.interp(start, times, elapsed)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neurotropy.cardiac.intervals import Intervals
-from neurotropy.cleaning.epochs import Epoching, choose_events
+from neurotropy.cleaning.epochs import Epoching, choose_events, spans_by_label
 from neurotropy.cleaning.pipeline import Cleaning, clean
 from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.errors import InputError, Problems, suggest
@@ -22,7 +22,10 @@ from neurotropy.features.from_series import SeriesPass, Spans
 from neurotropy.features.requests import Request, of_suppression
 from neurotropy.features.routing import only_channel
 from neurotropy.features.windows import (
+    NO_EVENTS,
+    Events,
     Windows,
+    follows_runs,
     is_whole,
     middle_of_signal,
     middle_of_windows,
@@ -89,9 +92,12 @@ class Extraction:
 
     def __init__(self, sources: list[Source], recipe: Recipe, selection: Selection, problems: Problems) -> None:
         self._recipe, self.kind = recipe, recipe.requests[0].signal
-        self._onsets: list[float] = []
-        if recipe.epoching.around:
-            self._onsets, selection = choose_events(annotations_of(sources[0], selection, problems), selection)
+        self._events = NO_EVENTS
+        if recipe.epoching.around or any(request.window == "annotation" for request in recipe.requests):
+            annotations, onsets = annotations_of(sources[0], selection, problems), list[float]()
+            if recipe.epoching.around:
+                onsets, selection = choose_events(annotations, selection)
+            self._events = Events(onsets, [span for own in spans_by_label(annotations).values() for span in own])
         self.cleaned: list[Cleaned] = []
         failures = []
         for source in sources:  # one rate that cannot be used costs only itself
@@ -125,7 +131,7 @@ class Extraction:
                 self.logs,
                 intervals=cleaned.intervals,
                 slow=cleaned.source.kinds[0] == "slow" and self.kind not in ("eeg", "ecg", "resp"),
-                onsets=self._onsets,
+                events=self._events,
                 halves=halves,
             )
 
@@ -194,19 +200,19 @@ def measure_signal(
     intervals: dict[str, Intervals] | None = None,
     slow: bool = False,
     windows: Mapping[str, Windows] | None = None,
-    onsets: Sequence[float] = (),
+    events: Events = NO_EVENTS,
     halves: bool = False,
 ) -> Iterator[Chunk]:
     """Yield the recipe's values for one clean signal. A measure that fails is logged, and costs only itself.
 
     ``slow`` says that the channels are vital signs, which ``on`` takes as series with breaks. ``windows``, by label,
-    replace those that would be planned. ``onsets`` are the events of ``around``.
+    replace those that would be planned.
     """
     for channel in dict.fromkeys(request.channel for request in recipe.requests):
         own = only_channel(signal, channel) if channel else signal
         if own is None:
             continue
-        measuring = _Measuring(own, recipe, logs, windows or {}, onsets, halves)
+        measuring = _Measuring(own, recipe, logs, windows or {}, events, halves)
         requests = [request for request in recipe.requests if request.channel == channel]
         of_intervals = [request for request in requests if request.input == "intervals"]
         of_slow = [request for request in requests if slow and request.on and request.input == "rows"]
@@ -225,7 +231,7 @@ class _Measuring:
     recipe: Recipe
     logs: dict[str, Problems]
     given: Mapping[str, Windows]
-    onsets: Sequence[float]
+    events: Events
     halves: bool
 
     def of_losses(self, request: Request) -> Chunk:
@@ -245,7 +251,7 @@ class _Measuring:
                 if request.label in self.given:
                     planned = self._as_spans(self.given[request.label])
                 else:
-                    planned = [series.plan(request, self.recipe.epoching, log, self.onsets)]
+                    planned = series.plan(request, self.recipe.epoching, log, self.events)
                 for spans in planned:
                     yield from series.chunks(request, spans, log, halves=self.halves)
 
@@ -270,7 +276,7 @@ class _Measuring:
     def _windows(self, request: Request) -> Windows:
         if request.label in self.given:
             return self.given[request.label]
-        return plan_windows(self.signal, request, self.recipe.epoching, self.logs[request.label], self.onsets)
+        return plan_windows(self.signal, request, self.recipe.epoching, self.logs[request.label], self.events)
 
     def _readings(self, request: Request, reader: Level | Timing) -> list[Reading]:
         tile = round(TILE_SECONDS * self.signal.fs)
@@ -280,7 +286,7 @@ class _Measuring:
                 readings.append(Reading(replace(request, halved=True), reader, plan_halves(self.signal)))
             return readings
         windows = self._windows(request)
-        if isinstance(reader, Timing) or is_whole(request):
+        if isinstance(reader, Timing) or follows_runs(request):
             return [Reading(request, reader, windows, tile)]
         if self.recipe.epoching.around:  # tiles would blur what sets an event's epoch apart from the time around it
             return [Reading(request, reader, windows)]

@@ -20,7 +20,7 @@ from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.features.copies import Copies, mean_of_copies
 from neurotropy.features.from_intensity import IntensityPass, Reading, means_of_long_runs, warn_of_lost_bands
 from neurotropy.features.requests import Request
-from neurotropy.features.windows import Windows, is_whole
+from neurotropy.features.windows import Windows, follows_runs
 from neurotropy.measures.envelope import Demodulator
 from neurotropy.measures.flags import Flag
 from neurotropy.threads import map_threads
@@ -105,7 +105,7 @@ class SamplePass:
         alike: dict[object, tuple[EpochPlan, list[Chunk]]] = {}
         for (request, plan), chunk in zip(work, chunks, strict=True):
             if request.input == "rows":
-                key = is_whole(request), plan.length, plan.starts.tobytes(), plan.usable.tobytes()
+                key = follows_runs(request), plan.length, plan.starts.tobytes(), plan.usable.tobytes()
                 alike.setdefault(key, (plan, []))[1].append(chunk)
             else:
                 with failure_logged(request, self._logs):
@@ -177,7 +177,7 @@ def failure_logged(request: Request, logs: Mapping[str, Problems]) -> Iterator[N
 
 def _rows_of(request: Request, plan: EpochPlan) -> np.ndarray:
     """Return the channels that get rows. A whole run belongs to those that have it; the others have their own."""
-    if is_whole(request) and request.input == "rows":
+    if follows_runs(request) and request.input == "rows":
         return np.flatnonzero(plan.usable.any(axis=1))
     return np.arange(len(plan.usable))
 

@@ -4,7 +4,7 @@ Such a series is seldom unbroken for long, so its windows are laid over the brea
 within one. No template or window of the measure's own reaches across a missing beat or lost signal.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from neurotropy.features import codes
 from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.copies import copy_series, mean_of_copies
 from neurotropy.features.requests import RR, Request
-from neurotropy.features.windows import check_length, is_whole, layout_of, middle_of_signal
+from neurotropy.features.windows import Events, check_length, is_whole, layout_of, middle_of_signal
 from neurotropy.measures.broken import pooled_form, run_needed, runs_of
 from neurotropy.measures.flags import Flag, Flags, Floats
 from neurotropy.recordings import runs
@@ -57,25 +57,28 @@ class SeriesPass:
         self._copies: dict[tuple[int, float, float], list[Floats]] = {}  # measures with the same windows share them
         self._room = _KEPT_COPIES
 
-    def plan(self, request: Request, epoching: Epoching, problems: Problems, onsets: Sequence[float] = ()) -> Spans:
+    def plan(self, request: Request, epoching: Epoching, problems: Problems, events: Events) -> list[Spans]:
         """Lay out a measure's windows. A lead's dead time is flagged in the intervals already, and costs none."""
         signal, first, last = self._signal, self._signal.stretches[0], self._signal.stretches[-1]
         end = last.start + last.n_samples / signal.fs
         if is_whole(request):
             seconds = sum(stretch.n_samples for stretch in signal.stretches) / signal.fs
-            return Spans(np.array([first.start]), np.array([end]), seconds)
+            return [Spans(np.array([first.start]), np.array([end]), seconds)]
+        if request.window == "annotation":
+            spans = sorted({(max(start, first.start), min(stop, end)) for start, stop in events.spans})
+            return [Spans(np.array([start]), np.array([stop]), stop - start) for start, stop in spans if start < stop]
         layout, stretches = layout_of(request, epoching), signal.stretches
         if not self._intervals:
             stretches = [replace(first, n_samples=round((end - first.start) * signal.fs))]
         unbroken = replace(signal, channels=self._names[:1], stretches=list(map(_unbroken, stretches)))
-        plans = plan_epochs(unbroken, layout.model_copy(update={"limit": None}), problems, onsets)
+        plans = plan_epochs(unbroken, layout.model_copy(update={"limit": None}), problems, events.onsets)
         starts = np.concatenate([s.start + plan.starts / signal.fs for s, plan in zip(stretches, plans, strict=True)])
         seconds = plans[0].length / signal.fs
         # A window that lies wholly in lost time has no row, as an epoch there has none.
         recorded = np.array([(s.start, s.start + s.n_samples / signal.fs) for s in signal.stretches])
         begun = np.searchsorted(recorded[:, 0], starts + seconds - 0.5 / signal.fs)
         starts = starts[begun > np.searchsorted(recorded[:, 1], starts + 0.5 / signal.fs)][: layout.limit]
-        return Spans(starts, starts + seconds, seconds)
+        return [Spans(starts, starts + seconds, seconds)]
 
     def chunks(self, request: Request, spans: Spans, problems: Problems, *, halves: bool = False) -> Iterator[Chunk]:
         """Yield the measure's values and, with ``halves``, those of its twin on each half of a whole recording."""

@@ -38,8 +38,10 @@ class MeasureSettings(Settings):
     label: str | None = Field(
         None, min_length=1, description="Its name in the tables. Give one to ask for a measure twice, in two ways."
     )
-    window: Annotated[float, Field(gt=0)] | Literal["whole"] | None = Field(
-        None, description='The seconds that one value covers, or "whole", where the measure is not to follow [epochs].'
+    window: Annotated[float, Field(gt=0)] | Literal["whole", "annotation"] | None = Field(
+        None,
+        description='The seconds that one value covers, where the measure is not to follow [epochs]; or "whole"; or '
+        '"annotation" for the span of each annotation.',
     )
     step: float | None = Field(None, gt=0, description="The seconds from one window's start to the next one's.")
     on: str | None = Field(
@@ -57,7 +59,7 @@ class Request:
     name: str
     label: str
     options: dict[str, Any]
-    window: float | Literal["whole"] | None = None
+    window: float | Literal["whole", "annotation"] | None = None
     step: float | None = None
     folder: Path | None = None  # where a user's module is looked for first
     on: str | None = None  # `RR`, a kind of channel or a channel's name, where it is not the measure's own signal

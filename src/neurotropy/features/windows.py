@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,23 @@ _LONGEST_PART = 1_800  # seconds of a whole stretch that a measure of raw sample
 Windows = list[list[EpochPlan]]  # per stretch; one plan holds windows of one length
 
 
+class Events(NamedTuple):
+    """A recording's annotations, on the file's clock: the onsets for ``around``, and the spans of those that last."""
+
+    onsets: Sequence[float] = ()
+    spans: Sequence[tuple[float, float]] = ()
+
+
+NO_EVENTS = Events()
+
+
 def is_whole(request: Request) -> bool:
     return (request.window or request.own_window) == "whole"
+
+
+def follows_runs(request: Request) -> bool:
+    """Whether the measure's windows are as long as the usable time allows, and not of one length."""
+    return is_whole(request) or request.window == "annotation"
 
 
 def follows_epochs(request: Request) -> bool:
@@ -29,7 +45,7 @@ def follows_epochs(request: Request) -> bool:
 
 
 def layout_of(request: Request, epoching: Epoching) -> Epoching:
-    """Return how windows are laid for a measure that is not whole: the user's own, the measure's, or the epochs."""
+    """Return how windows are laid where they have one length: the user's own, the measure's, or the epochs."""
     seconds = request.window or request.own_window
     if isinstance(seconds, str):
         return epoching
@@ -37,18 +53,29 @@ def layout_of(request: Request, epoching: Epoching) -> Epoching:
 
 
 def plan_windows(
-    signal: CleanSignal, request: Request, epoching: Epoching, problems: Problems, onsets: Sequence[float] = ()
+    signal: CleanSignal, request: Request, epoching: Epoching, problems: Problems, events: Events = NO_EVENTS
 ) -> Windows:
     """Lay out a measure's windows, or raise `InputError` if they are too long for it."""
     if is_whole(request):
-        windows = [list(_whole(stretch, signal.fs, request, problems)) for stretch in signal.stretches]
+        windows = [list(_whole(s, (0, s.n_samples), signal.fs, request, problems)) for s in signal.stretches]
+    elif request.window == "annotation":
+        windows = [
+            [plan for span in spans_in(s, signal.fs, events) for plan in _whole(s, span, signal.fs, request, problems)]
+            for s in signal.stretches
+        ]
     elif request.window is None and request.own_window != "epoch" and not epoching.around:
         windows = _own_windows(signal, layout_of(request, epoching), epoching, problems)
     else:
-        windows = [[plan] for plan in plan_epochs(signal, layout_of(request, epoching), problems, onsets)]
+        windows = [[plan] for plan in plan_epochs(signal, layout_of(request, epoching), problems, events.onsets)]
     windows = [[plan for plan in plans if len(plan.starts)] for plans in windows]
     check_length(request, max((plan.length for plans in windows for plan in plans), default=0))
     return windows
+
+
+def spans_in(stretch: Stretch, fs: float, events: Events) -> list[tuple[int, int]]:
+    """Return the first and the stop sample of each annotation's part in a stretch."""
+    places = np.round((np.reshape(events.spans, (-1, 2)) - stretch.start) * fs).clip(0, stretch.n_samples)
+    return sorted({(first, stop) for first, stop in places.astype(int).tolist() if first < stop})
 
 
 def check_length(request: Request, length: int) -> None:
@@ -121,11 +148,13 @@ def _own_windows(signal: CleanSignal, own: Epoching, epoching: Epoching, problem
     return windows
 
 
-def _whole(stretch: Stretch, fs: float, request: Request, problems: Problems) -> Iterator[EpochPlan]:
-    """Yield each usable run as a window of the channels that have it, in equal parts where it is very long."""
-    own = [set(map(tuple, channel.tolist())) for channel in stretch.usable]
+def _whole(
+    stretch: Stretch, span: tuple[int, int], fs: float, request: Request, problems: Problems
+) -> Iterator[EpochPlan]:
+    """Yield each usable run in a span as a window of the channels that have it, in equal parts if it is very long."""
+    own = [set(map(tuple, (span[0] + runs.within(usable, *span)).tolist())) for usable in stretch.usable]
     together = request.input in ("channels", "pairs")
-    spans = [(0, stretch.n_samples)] if together else sorted(set().union(*own))
+    spans = [span] if together else sorted(set().union(*own))
     for first, stop in spans:
         parts = math.ceil((stop - first) / fs / _LONGEST_PART)
         if parts > 1:

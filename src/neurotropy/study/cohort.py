@@ -17,6 +17,7 @@ from neurotropy.features.columns import ALL_CHANNELS, KEYS, SUMMARY_COLUMNS
 from neurotropy.recordings.channels import unify_names
 from neurotropy.sheets.sheet import Sheet
 from neurotropy.stats.comparison import Comparison
+from neurotropy.study.changing_factors import summarise_levels
 from neurotropy.study.example import Examples
 from neurotropy.study.task import Stored, Task
 
@@ -92,8 +93,14 @@ class Cohort:
         return sorted(set(self.summary.loc[self.summary["measure"].isin(labels), "channel"]) - {ALL_CHANNELS})
 
     def summary_for(self, comparison: Comparison, problems: Problems) -> pd.DataFrame:
-        """Return the rows that a comparison tests."""
-        return self.summary
+        """Return the rows that a comparison tests. What changes within recordings gives a row for each level."""
+        names = comparison.inside_recordings(self._factors.columns)
+        if not names:
+            return self.summary
+        table = summarise_levels(
+            comparison, names, self._recipe, list(self._work), self._frames_of, self.annotations, problems
+        )
+        return self._factors.merge(table, on="recording")
 
     def epochs(self, labels: Collection[str]) -> Iterator[pd.DataFrame]:
         """Yield those measures' rows of the feature table in parts, recording after recording."""
@@ -131,22 +138,33 @@ class Cohort:
         task, stored = self._work[recording]
         return _logged(task, stored.signals[kind], Problems())
 
+    def _frames_of(self, recording: str, labels: Collection[str]) -> Iterator[pd.DataFrame]:
+        return map(as_frame, self._tables_of(recording, labels))
+
     def _sheet_schema(self) -> pa.Schema:
         return pa.schema(
             {name: pa.float64() if kind.kind == "f" else _TEXT for name, kind in self._factors.dtypes.items()}
         )
 
     def _tables(self, labels: Collection[str]) -> Iterator[pa.Table]:
+        """Yield the rows of all recordings, with the sheet's columns before their own."""
         fields = self._sheet_schema()
-        for (task, stored), cells in zip(self._work.values(), self._factors.itertuples(index=False), strict=True):
-            for label in (label for label in stored.entries if label in labels):
-                for table in task.cache.rows(stored.entries[label]):
-                    columns = {f.name: _repeat(cell, f.type, len(table)) for f, cell in zip(fields, cells, strict=True)}
-                    columns |= {name: table[name] for name in table.column_names}
-                    channels = table["channel"].combine_chunks()
-                    names = pa.array([self._names.get(name, name) for name in channels.dictionary.to_pylist()])
-                    columns["channel"] = pa.DictionaryArray.from_arrays(channels.indices, names)
-                    yield pa.table(columns | {"measure": _repeat(label, _TEXT, len(table))})
+        for recording, cells in zip(self._work, self._factors.itertuples(index=False), strict=True):
+            for table in self._tables_of(recording, labels):
+                columns = {f.name: _repeat(cell, f.type, len(table)) for f, cell in zip(fields, cells, strict=True)}
+                yield pa.table(columns | {name: table[name] for name in table.column_names})
+
+    def _tables_of(self, recording: str, labels: Collection[str]) -> Iterator[pa.Table]:
+        task, stored = self._work[recording]
+        for label in (label for label in stored.entries if label in labels):
+            for table in task.cache.rows(stored.entries[label]):
+                channels = table["channel"].combine_chunks()
+                names = pa.array([self._names.get(name, name) for name in channels.dictionary.to_pylist()])
+                renamed = {
+                    "channel": pa.DictionaryArray.from_arrays(channels.indices, names),
+                    "measure": _repeat(label, _TEXT, len(table)),
+                }
+                yield pa.table({name: table[name] for name in table.column_names} | renamed)
 
     def _with_one_name(self, table: pd.DataFrame, problems: Problems) -> pd.DataFrame:
         self._names = unify_names(table["channel"].unique())
