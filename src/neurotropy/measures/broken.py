@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from neurotropy.measures.arguments import is_off
 from neurotropy.measures.flags import Flag, Flags, Floats
+from neurotropy.measures.fractal import dfa_min_length, dfa_sizes, fluctuations, power_law
 from neurotropy.measures.matching import match_sums
 from neurotropy.measures.multiscale import list_scales
 from neurotropy.measures.ordinal import Patterns
@@ -20,6 +22,7 @@ Options = Mapping[str, Any]
 Pooled = Callable[[Floats, Options], tuple[Floats, Flags]]  # values and flags have one place per scale, or one
 
 _USUAL_RUN = 100  # values; what a measure is taken to need where its options do not tell
+_FEWEST_WINDOWS = 4
 
 
 def runs_of(x: Floats) -> Integers:
@@ -39,11 +42,11 @@ def run_needed(name: str, options: Options, count: int) -> float:
     if name in ("multiscale_entropy", "multiscale_index"):
         template = options["order"] if options["kind"] == "permutation" else options["m"] + 1
         return float(2 * template * options["delay"] * max(list_scales(options["scales"])))
-    if name == "dfa" and options.get("windows"):
+    if name == "dfa" and not is_off(options["windows"]):
         return float(2 * options["windows"][1])
     if name in ("dfa", "hurst"):  # their longest window is a tenth of the series
         return count / 5
-    if name in _POOLED:
+    if pooled_form(name, options):
         return 0.0
     return min(_USUAL_RUN, count / 4)
 
@@ -91,6 +94,24 @@ def _index(x: Floats, options: Options) -> tuple[Floats, Flags]:
     return values[defined].mean(keepdims=True), np.array([Flag.OK if defined.all() else Flag.SOME_SCALES], np.uint8)
 
 
+def _dfa(x: Floats, options: Options) -> tuple[Floats, Flags]:
+    """Sizes of window that the runs hold fewer than four of are left out of the fit."""
+    count = int(np.isfinite(x).sum())
+    sizes = dfa_sizes(count, options["windows"])
+    amounts = np.full(len(sizes), np.nan)
+    for place in range(len(sizes)):
+        windows, _ = _windows(x, sizes[place])
+        if len(windows) >= _FEWEST_WINDOWS:
+            amounts[place] = fluctuations(windows.reshape(1, -1), sizes[place : place + 1])[0, 0]
+    fitted = np.isfinite(amounts)
+    if count < dfa_min_length(options["windows"]) or fitted.sum() < 2:
+        return _with_reason(np.array([np.nan]), Flag.TOO_SHORT)
+    values, flags = _with_reason(power_law(sizes[fitted], amounts[None, fitted]), Flag.UNDEFINED)
+    if not fitted.all():
+        flags[flags == Flag.OK] = Flag.SOME_SCALES
+    return values, flags
+
+
 def _templates(x: Floats, options: Options) -> Templates:
     templates = Templates.checked(options["m"], options["r"], options["tolerance"], options["delay"])
     return templates._replace(tolerance=float(templates.tolerances(x[None])[0]))
@@ -130,4 +151,5 @@ _POOLED: dict[str, Pooled] = {
     "permutation_entropy": _permutation,
     "multiscale_entropy": _curve,
     "multiscale_index": _index,
+    "dfa": _dfa,
 }

@@ -56,9 +56,9 @@ def twin_ending(names: Sequence[str], epoching: Epoching) -> str:
 def means_of(channel: str, requests: Sequence[Request]) -> Request | None:
     """Return the request that follows a slow channel's level through a recording."""
     for request in requests:
-        if request.name == "channel_mean" and not is_whole(request):
-            if electrode_key(request.channel or channel) == electrode_key(channel):
-                return request
+        has_channel = electrode_key(request.channel or channel) == electrode_key(channel)
+        if request.name == "channel_mean" and has_channel and not is_whole(request):
+            return request
     return None
 
 
