@@ -129,3 +129,9 @@ def test_a_band_of_the_spectrum_past_half_of_the_rate_is_named():
     with pytest.warns(nt.RecordingWarning, match="At 50 Hz, band_power is undefined in beta, gamma"):
         table = nt.measure(raw(noise(10, fs=50), 50), "band_power")
     assert table.query("band == 'alpha'")["value"].notna().all()
+
+
+def test_a_measure_past_its_limit_costs_only_itself():
+    measures = [{"name": name, "window": "whole"} for name in ("katz_fd", "sample_entropy")]
+    with pytest.warns(nt.RecordingWarning, match="sample_entropy.*past the limit"):
+        assert nt.measure(raw(noise(1600, channels=1)), measures)["measure"].tolist() == ["katz_fd"]

@@ -35,3 +35,16 @@ def test_channels_that_lie_in_no_region_are_refused(table):
 def test_each_electrode_of_the_ten_twenty_system_lies_in_one_lobe():
     names = "Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2"
     assert [len(members) for members in region_members(names.split(), LOBES).values()] == [7, 3, 4, 3, 2]
+
+
+@pytest.mark.parametrize(("regions", "name"), [(None, "occipital"), ("all", "all")])
+def test_the_heart_and_slow_channels_pass_through(regions, name):
+    channels = ["O1", "O2", "heart", "SpO2", "Cabin", "EMG"]
+    measures = ["katz_fd", "katz_fd", "rmssd", "mean", "channel_mean", "katz_fd"]
+    table = pd.DataFrame({"channel": channels, "measure": measures, "value": range(6), "surrogate": range(10, 16)})
+    pooled = pool_channels(table, regions).set_index("channel")
+    assert pooled["value"].to_dict() == {name: 0.5, "heart": 2, "SpO2": 3, "Cabin": 4, "EMG": 5}
+    assert pooled.loc[name, "surrogate"] == 10.5
+    pd.testing.assert_frame_equal(
+        pool_channels(table[2:3], regions), table[2:3].reset_index(drop=True), check_dtype=False
+    )

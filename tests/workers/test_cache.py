@@ -1,5 +1,7 @@
 import os
 
+import edfio
+import numpy as np
 import pytest
 
 import neurotropy as nt
@@ -79,3 +81,41 @@ def test_new_epochs_do_not_recompute_a_measure_with_windows_of_its_own(study):
     settings = probing() + "window = 10\n"
     assert recomputed(study, settings) == 6
     assert recomputed(study, settings + "[epochs]\nseconds = 5") == 0
+
+
+def test_the_number_of_surrogates_decides_only_the_measures_that_take_them(study):
+    power = '[[measure]]\nname = "amplitude_sd"'
+    assert recomputed(study, probing() + power) == 0
+    entries = len(list((study.parent / "results").rglob("*.parquet")))
+    assert recomputed(study, "surrogates = 3\n" + probing() + power) == 12
+    assert len(list((study.parent / "results").rglob("*.parquet"))) == entries + 6
+
+
+@pytest.mark.parametrize("library", ["wfdb", "pyxdf", "meegkit", "pywavelets", "scikit-learn"])
+def test_a_new_release_of_a_library_that_decides_values_changes_the_keys(library, monkeypatch):
+    installed = task._versions.__wrapped__()
+    monkeypatch.setattr(task, "version", lambda name, real=task.version: "99" if name == library else real(name))
+    assert task._versions.__wrapped__() != installed
+
+
+def test_the_sheets_names_for_channels_decide_the_values(tmp_path):
+    np.save(tmp_path / "a.npy", noise(0))
+    (tmp_path / "study.toml").write_text('measure = "katz_fd"', encoding="utf-8")
+    for names in ("C3, C4, O1", "F3, F4, ECG"):
+        sheet = f'file,subject,fs,unit,channel_names\na.npy,a,100,uV,"{names}"\n'
+        (tmp_path / "recordings.csv").write_text(sheet, encoding="utf-8")
+        summary = nt.run(tmp_path / "study.toml", jobs=0).summary
+    assert summary["channel"].tolist() == ["F3", "F4"]
+
+
+def test_the_problems_of_a_renamed_file_give_its_new_name(tmp_path):
+    study = write_study(tmp_path, probing(), subjects=2)
+    signals = [edfio.EdfSignal(noise(0)[0], 100, label="C3"), edfio.EdfSignal(np.zeros(1000), 50, label="C4")]
+    edfio.Edf(signals).write(tmp_path / "s0_rest.edf")
+    assert "s0_rest.edf has no usable signal at 50 Hz" in " ".join(nt.run(study, jobs=0).problems["message"])
+    calls(tmp_path)
+    (tmp_path / "s0_rest.edf").rename(tmp_path / "new.edf")
+    edit_sheet(tmp_path, lambda sheet: sheet.replace("s0_rest.edf", "new.edf"))
+    messages = " ".join(nt.run(study, jobs=0).problems["message"])
+    assert "new.edf has no usable signal" in messages
+    assert ("s0_rest" in messages, calls(tmp_path)) == (False, 0)

@@ -40,6 +40,8 @@ from neurotropy.recordings.choice import KINDS
 from neurotropy.recordings.selection import Selection, annotations_of
 from neurotropy.recordings.source import Source
 
+_HALVED_SECONDS = 90  # the halves of a shorter recording have too few peaks for Activation Complexity
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -282,7 +284,7 @@ class _Measuring:
         tile = round(TILE_SECONDS * self.signal.fs)
         if isinstance(reader, Timing) and is_whole(request):
             readings = [Reading(request, reader, None, tile)]
-            if self.halves:
+            if self.halves and sum(s.n_samples for s in self.signal.stretches) >= _HALVED_SECONDS * self.signal.fs:
                 readings.append(Reading(replace(request, halved=True), reader, plan_halves(self.signal)))
             return readings
         windows = self._windows(request)

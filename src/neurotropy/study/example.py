@@ -4,7 +4,7 @@ They were kept while measuring, and are fetched from the cache one at a time.
 """
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,6 @@ from neurotropy.features.survey import SHOWN_SECONDS, Tachogram, read_snippet, r
 from neurotropy.measures.envelope import demodulator
 from neurotropy.recordings.channels import electrode_key
 from neurotropy.report.content import Example
-
-if TYPE_CHECKING:
-    from neurotropy.study.analysis import Analysis
-    from neurotropy.study.cohort import Cohort
-    from neurotropy.study.plan import Plan
 
 
 class Examples:
@@ -57,12 +52,3 @@ class Examples:
         if recording not in self.hearts:
             return None
         return read_tachogram(self._notes_of(recording, "ecg")["tachogram"])
-
-
-def example_trace(plan: "Plan", cohort: "Cohort", analysis: "Analysis") -> Example | None:
-    """Return a piece of the first EEG recording, from the channel with the strongest effect if it has it."""
-    if not cohort.examples.traces:
-        return None
-    tests = analysis.tables().get("statistics")
-    ranked = [] if tests is None else tests.sort_values("p", kind="stable")["channel"].dropna().unique().tolist()
-    return cohort.examples.trace(cohort.examples.traces[0], ranked)

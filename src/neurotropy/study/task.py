@@ -57,9 +57,6 @@ class Stored:
     content: str = ""  # equal for two rows that choose the same samples, whatever their files are called
 
 
-Outcome = Stored
-
-
 @dataclass(frozen=True)
 class Task:
     row: SheetRow
