@@ -26,7 +26,7 @@ def measured(study):
 
 @pytest.fixture(scope="module")
 def flights(tmp_path_factory):
-    """Four pilots whose EEG grows by 1 µV for each point of SpO2 lost, and whose heart speeds up in the second minute."""
+    """Four pilots whose EEG grows by 1 µV for each point of SpO2 lost, and whose heart speeds up after a minute."""
     folder = tmp_path_factory.mktemp("flights")
     for pilot in range(4):
         eeg = noise(pilot, 120, 250)[0] / 20 * np.repeat(110 + pilot - SATURATION, 250)

@@ -10,7 +10,7 @@ from neurotropy.features.chunks import Chunk, axis_columns
 from neurotropy.features.requests import Request
 from neurotropy.measures.flags import FLAG_NAMES, Flag
 
-_LONG_SECONDS = 900  # a recording at least this long gets a time course
+LONG_SECONDS = 900  # a recording at least this long gets a time course
 _COURSE_POINTS = 200
 _FIRST_BIN_SECONDS = 10.0
 _INSTANT = 1e-6  # seconds; of an odd number of windows, the middle one is in neither half
@@ -89,7 +89,7 @@ class Summariser:
     def _time_course(self) -> dict[str, list[Any]]:
         """Return the mean over channels and scales in at most 200 bins, or no rows for a short recording."""
         places = sorted(self._bins)
-        if len(places) < 3 or (places[-1] - places[0]) * self._bin_seconds < _LONG_SECONDS:
+        if len(places) < 3 or (places[-1] - places[0]) * self._bin_seconds < LONG_SECONDS:
             return {}
         # An empty bin breaks the line. That must show lost time, and not that windows are longer than bins.
         reach = math.ceil(self._spacing / self._bin_seconds)

@@ -31,6 +31,11 @@ _LENGTHEN = "See the least lengths in `neurotropy measures`."
 _REMEDIES = {
     "above_nyquist": "Use a higher sampling rate, or lower bands.",
     "not_microvolts": "Check the recording's unit.",
+    "heart_artifact": "The trace is flat but for sharp, regular spikes. Look at it; a bipolar montage or "
+    'ica = ["heart"] can remove a heartbeat.',
+    "no_alpha_peak": "No rhythm stands out in the band; children need a lower one.",
+    "no_mirrored_pairs": "Name the channels by the 10-20 system, with both sides present.",
+    "few_bursts": "The trace is continuous or wholly flat; read continuity.",
     **dict.fromkeys(["flat", "left_out", "missing_samples", "few_channels"], "Check it with `neurotropy inspect`."),
 }
 _TEXT = SCHEMA.field("channel").type
