@@ -115,14 +115,14 @@ def test_windows_of_a_heart_rate_lie_over_lost_signal_and_need_half_of_theirs():
     rate = 140 + 3 * wandering(4 * 600)
     rate[300:340] = rate[900:1450] = np.nan
     recording = nt.Recording(rate, 4, ["FHR"], kinds=["slow"])
-    measures = [{"name": name, "on": "fhr"} for name in ("sample_entropy", "amplitude_sd")]
+    measures = [{"name": name, "on": "fhr"} for name in ("sample_entropy", "channel_mean")]
     table = nt.measure(recording, measures, epochs=200, surrogates=1).set_index(["measure", "start"])
     entropy = table.loc["sample_entropy"]
     assert entropy["flag"].to_dict() == {0: "", 200: "missing_samples", 400: ""}
     runs, spread = [rate[:300], rate[340:800]], np.nanstd(rate[:800], ddof=1)
     assert entropy.loc[0, "value"] == pytest.approx(naive_sample_entropy(runs, 0.2 * spread))
     assert entropy.loc[0, "surrogate"] == pytest.approx(entropy.loc[0, "value"], rel=0.1)
-    assert table.loc[("amplitude_sd", 0), "value"] == pytest.approx(spread, rel=1e-3)
+    assert table.loc[("channel_mean", 0), "value"] == pytest.approx(np.nanmean(rate[:800]))
 
 
 @pytest.fixture(scope="module")
@@ -136,11 +136,11 @@ def test_a_kind_or_a_named_channel_is_measured_beside_the_eeg_and_only_eeg_is_cl
     places = {"eeg": None, "muscle": "emg", "one": "c3", "lead": "ECG", "beats": "rr"}
     measures = [{"name": "katz_fd", "label": label, "on": on} for label, on in places.items()]
     table = nt.measure(mixed, measures, clean={"reference": "average"}, epochs=30)
-    found = table.set_index(["measure", "channel"])["value"]
+    found = table.query("measure != 'beats'").set_index(["measure", "channel"])["value"]
     referenced = nt.katz_fd(mixed.data[0] - mixed.data[1])
     expected = {("eeg", "C3"): referenced, ("eeg", "C4"): referenced, ("one", "C3"): referenced}
     expected |= {("muscle", "EMG"): nt.katz_fd(mixed.data[2]), ("lead", "ECG"): nt.katz_fd(mixed.data[3])}
-    assert found.drop("beats").to_dict() == pytest.approx(expected)
+    assert found.to_dict() == pytest.approx(expected)
     assert table.query("measure == 'beats'")[["channel", "flag"]].to_numpy().tolist() == [["heart", "few_intervals"]]
 
 

@@ -109,7 +109,7 @@ def test_the_sheets_names_for_channels_decide_the_values(tmp_path):
 
 
 def test_the_problems_of_a_renamed_file_give_its_new_name(tmp_path):
-    study = write_study(tmp_path, probing(), subjects=2)
+    study = write_study(tmp_path, probing(), subjects=3)
     signals = [edfio.EdfSignal(noise(0)[0], 100, label="C3"), edfio.EdfSignal(np.zeros(1000), 50, label="C4")]
     edfio.Edf(signals).write(tmp_path / "s0_rest.edf")
     assert "s0_rest.edf has no usable signal at 50 Hz" in " ".join(nt.run(study, jobs=0).problems["message"])

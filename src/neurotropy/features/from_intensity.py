@@ -183,19 +183,24 @@ def _runs_in(block: Block) -> list[tuple[int, int, int]]:
     ]
 
 
+def means_in_block(block: Block, excerpt: Excerpt) -> dict[Run, float]:
+    """Return what the block's samples add to the mean of each run."""
+    shares = {}
+    for channel, first, stop in _runs_in(block):
+        own = excerpt.cut(channel, max(first, block.first), min(stop, block.stop))
+        shares[block.index, channel, first] = float(own.sum()) / (stop - first)
+    return shares
+
+
 def means_of_long_runs(signal: CleanSignal) -> dict[Run, float]:
     """Return the mean of each run in the stretches that take several blocks, since the lowest filter passes 0 Hz."""
 
-    def shares(block: Block) -> list[tuple[Run, float]]:
-        excerpt = read_excerpt(block.stretch, block.first, block.stop)
-        return [
-            ((block.index, channel, first), excerpt.cut(channel, max(first, block.first), stop).sum() / (stop - first))
-            for channel, first, stop in _runs_in(block)
-        ]
+    def of_block(block: Block) -> dict[Run, float]:
+        return means_in_block(block, read_excerpt(block.stretch, block.first, block.stop))
 
     means: dict[Run, float] = defaultdict(float)
     partial = [block for block in split_blocks(signal) if block.stop - block.first < block.stretch.n_samples]
-    for block_shares in map_threads(shares, partial):
-        for run, share in block_shares:
+    for shares in map_threads(of_block, partial):
+        for run, share in shares.items():
             means[run] += share
     return dict(means)

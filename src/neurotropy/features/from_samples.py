@@ -18,7 +18,13 @@ from neurotropy.features.blocks import Block, Excerpt, read_excerpt, span, split
 from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.features.copies import Copies, mean_of_copies
-from neurotropy.features.from_intensity import IntensityPass, Reading, means_of_long_runs, warn_of_lost_bands
+from neurotropy.features.from_intensity import (
+    IntensityPass,
+    Reading,
+    means_in_block,
+    means_of_long_runs,
+    warn_of_lost_bands,
+)
 from neurotropy.features.requests import Request
 from neurotropy.features.windows import Windows, follows_runs
 from neurotropy.measures.envelope import Demodulator
@@ -61,7 +67,7 @@ class SamplePass:
                     by_tile[filters, reading.tile].append(reading)
                 else:
                     self._copied_alone.append((request, reading.windows or []))
-        means = means_of_long_runs(signal) if readings else {}
+        self._means = means = means_of_long_runs(signal) if readings else {}
         self._passes = [IntensityPass(signal, filters, shared, means) for filters, shared in by_filters.items()]
         self._controls = [
             _Control(IntensityPass(signal, filters, shared, means), number, tile)
@@ -89,6 +95,8 @@ class SamplePass:
         return self._of_intensity(block, excerpt) + self._of_windows(work, block, excerpt)
 
     def _of_intensity(self, block: Block, excerpt: Excerpt) -> list[Chunk]:
+        if self._controls and block.stop - block.first == block.stretch.n_samples:
+            self._means.update(means_in_block(block, excerpt))  # a copy loses its signal's mean, as in a longer stretch
         chunks = [chunk for each in self._passes for chunk in each.measure(block, excerpt)]
         copied = [
             each.measure(block, self._copies.continuous(excerpt, number, block, each.needs(block), tile))

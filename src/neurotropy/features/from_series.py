@@ -27,7 +27,6 @@ from neurotropy.recordings import runs
 
 _ENOUGH_INTERVALS = 100  # with fewer, a measure of complexity is flagged
 _MISSED_BEAT = 1.5  # times the usual interval; an early beat and its pause average 1, and a missed beat gives 2
-_ORDERLESS = ("amplitude_sd", "amplitude_entropy", "channel_mean")  # a break means nothing to these
 _KEPT_COPIES = 1_000_000  # values
 
 
@@ -194,7 +193,7 @@ def _kept(request: Request, piece: _Piece, problems: Problems) -> NDArray[np.boo
 def _of_runs(request: Request, x: Floats, fs: float) -> tuple[Floats, Flags]:
     """Take a measure of unbroken arrays on a series: pooled over its runs, or else as their mean, by their lengths."""
     sound, found = x[np.isfinite(x)], runs_of(x)
-    if len(found) <= 1 or request.name in _ORDERLESS or sound.min() == sound.max():
+    if len(found) <= 1 or request.name == "channel_mean" or sound.min() == sound.max():
         return request.compute(sound, fs)
     if pooled := pooled_form(request.name, request.options):
         return pooled(x, request.options)

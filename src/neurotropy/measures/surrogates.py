@@ -7,6 +7,7 @@ its cosine transform.
 Phases follow from a key for each row, and not from a generator's state, so a row's copy is the same in any batch.
 """
 
+import functools
 import hashlib
 
 import numpy as np
@@ -39,7 +40,7 @@ def keys_of(*numbers: ArrayLike) -> Keys:
 def phase_randomised(x: Floats, keys: Keys, *, extra: int = 0) -> Floats:
     """Return a copy of each row of (rows, time), with its mean and spectrum, and random phases.
 
-    The copy runs on for ``extra`` samples, at most as many as the row has.
+    The copy runs on for ``extra`` samples, at most half as many as the row has.
 
     >>> x = np.sin(np.arange(1000) / 3)[None]
     >>> copy = phase_randomised(x, keys_of(0))
@@ -47,11 +48,9 @@ def phase_randomised(x: Floats, keys: Keys, *, extra: int = 0) -> Floats:
     (1, 1000) 0.7 False
     """
     length, means = x.shape[1], x.mean(axis=1, keepdims=True)
-    size = fft.next_fast_len(length, real=True)
+    size = _fast_length(length)
     # Single precision halves the cost, and without the mean its error is far under any amplifier's noise.
-    centred = np.empty((len(x), size), np.float32)
-    np.subtract(x, means, out=centred[:, :length], casting="same_kind")
-    centred[:, length:] = centred[:, :length][:, ::-1][:, : size - length]
+    centred = np.subtract(x[:, :size], means, out=np.empty((len(x), size), np.float32), casting="same_kind")
     spectrum = _random_turns(keys, size + 1)
     spectrum[:, :size] *= fft.dct(centred, overwrite_x=True)
     spectrum[:, [0, size]] = 0
@@ -80,6 +79,14 @@ def amplitude_adjusted(x: Floats, keys: Keys) -> Floats:
         turns = fft.rfft(copy)
         turns /= np.maximum(np.abs(turns), 1e-300)
     return copy
+
+
+@functools.cache
+def _fast_length(length: int) -> int:
+    """Return the most samples of a row that transform quickly. Padding it would add a kink, and so noise."""
+    while fft.next_fast_len(length) != length:
+        length -= 1
+    return length
 
 
 def _mirrored_magnitudes(x: Floats) -> Floats:
