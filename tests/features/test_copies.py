@@ -38,7 +38,16 @@ def test_adjusted_copies_keep_skewed_values_exactly_and_their_correlation_nearly
     copy = amplitude_adjusted(x, keys_of(np.arange(20)))
     np.testing.assert_array_equal(np.sort(copy), np.sort(x))
     assert np.diff(copy).std() == pytest.approx(np.diff(x).std(), rel=0.03)
-    assert abs(np.corrcoef(x.ravel(), copy.ravel())[0, 1]) < 0.1
+    assert abs(np.corrcoef(np.diff(x).ravel(), np.diff(copy).ravel())[0, 1]) < 0.1
+
+
+@pytest.mark.parametrize(("pole", "step"), [(0.98, 0.6), (0.995, 0.2), (0.8, 0.3)])
+def test_a_linear_series_that_is_coarsely_rounded_has_the_entropy_of_its_adjusted_copies(pole, step):
+    x = slow_noise((8, 4000), pole)
+    x = np.round(x / x.std() / step)
+    copy = amplitude_adjusted(x, keys_of(np.arange(8)))
+    for entropy in (nt.sample_entropy, nt.permutation_entropy):
+        assert entropy(copy).mean() == pytest.approx(entropy(x).mean(), rel=0.05)
 
 
 def test_a_continuous_copy_has_no_seams_and_follows_a_spectrum_that_changes():

@@ -20,7 +20,9 @@ Keys = NDArray[np.uint64]
 
 _TURNS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)  # a random byte picks a phase
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_ROUNDS = 20  # of amplitude adjustment
+_ROUNDS = 12  # of amplitude adjustment
+_SLOW = 32  # it keeps the phases of the slowest waves: at most so many, and none of fewer values than this
+_BANDS = 8  # in which it corrects the power
 
 
 def seed_of(values: Floats) -> int:
@@ -61,7 +63,13 @@ def amplitude_adjusted(x: Floats, keys: Keys) -> Floats:
     """Return the values of each row of (rows, time) in a new order that has nearly the row's spectrum.
 
     It is for values that are far from Gaussian, such as RR intervals. The spectrum and the values are imposed in turn,
-    the values last, so that they and their ties are kept exactly.
+    the values last, so that they and their ties are kept exactly. Two steps are added, each against a
+    difference that the usual method leaves between a linear series and its copies:
+
+    - Imposing coarsely rounded values adds their rounding noise a second time. So the power that is asked for is
+      corrected, in a few bands, by what the last round gave.
+    - A few slow waves decide the distribution of a series that wanders, and with other waves the values fit only by
+      stretching some parts. So those waves keep their phases.
 
     >>> x = np.exp(np.sin(np.arange(500) / 3))[None]
     >>> copy = amplitude_adjusted(x, keys_of(0))
@@ -71,13 +79,19 @@ def amplitude_adjusted(x: Floats, keys: Keys) -> Floats:
     length, ordered = x.shape[1], np.sort(x)
     if length < 4:
         return x.copy()
-    magnitudes = _mirrored_magnitudes(x)
-    turns = _random_turns(keys, magnitudes.shape[1]).astype(np.complex128)
-    copy = np.empty_like(ordered)
+    wanted, slow = _mirrored_magnitudes(x), min(_SLOW, length // _SLOW)
+    spectrum = wanted * _random_turns(keys, wanted.shape[1])
+    spectrum[:, 1:slow] = fft.rfft(x)[:, 1:slow]
+    asked = np.abs(spectrum)
+    edges = np.unique(np.geomspace(1, asked.shape[1], _BANDS + 1).round().astype(int))
+    powers, copy = np.add.reduceat(asked**2, edges[:-1], axis=1), np.empty_like(ordered)
     for _ in range(_ROUNDS):
-        np.put_along_axis(copy, fft.irfft(magnitudes * turns, length).argsort(), ordered, axis=1)
-        turns = fft.rfft(copy)
-        turns /= np.maximum(np.abs(turns), 1e-300)
+        np.put_along_axis(copy, fft.irfft(spectrum, length).argsort(), ordered, axis=1)
+        spectrum = fft.rfft(copy - ordered[:, :1])
+        magnitudes = np.maximum(np.abs(spectrum), 1e-12 * np.ptp(ordered) + 1e-100)
+        gains = np.sqrt(powers / np.add.reduceat(magnitudes**2, edges[:-1], axis=1))
+        asked[:, 1:] *= np.repeat(gains.clip(0.25, 4), np.diff(edges), axis=1)
+        spectrum *= asked / magnitudes
     return copy
 
 

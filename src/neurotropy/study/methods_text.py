@@ -142,7 +142,8 @@ def _surrogates(recipe: Recipe) -> str:
             f"peaks, {TILE_SECONDS:g} s."
         )
     if any(request.signal != "eeg" for request in copied):
-        text += " Copies of intervals and of slow channels kept their values too, by iterated amplitude adjustment."
+        text += " Copies of intervals and of slow channels kept their values and slowest waves too"
+        text += " (iterated amplitude adjustment)."
     return text
 
 
