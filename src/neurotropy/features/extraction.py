@@ -239,7 +239,10 @@ class _Measuring:
     def of_losses(self, request: Request) -> Chunk:
         signal = self.signal
         chunk = empty_chunk(
-            request, [request.channel or ALL_CHANNELS], np.array([signal.stretches[0].start]), signal.selected
+            request,
+            signal.channels if request.channel else [ALL_CHANNELS],
+            np.array([signal.stretches[0].start]),
+            signal.selected,
         )
         shares = {reason: seconds / signal.selected for reason, seconds in signal.losses.items()}
         chunk.values[:], chunk.flags[:] = request.measure.function(shares), Flag.OK
