@@ -142,9 +142,11 @@ def _channel_levels(
     comparison: Comparison, name: str, recipe: Recipe, recordings: Sequence[str], tables: Tables
 ) -> Levels:
     """Return what gives each window the channel's mean, rounded, or the number of its class under ``cuts``."""
-    request, readings, seen = means_of(name, recipe.requests), {}, set()
-    for recording in recordings if request else []:
-        for rows in _gathered(tables(recording, [request.label] if request else [])):
+    request = means_of(name, recipe.requests)
+    labels, seen = [request.label] if request else [], set()
+    readings: dict[str, Floats] = {}
+    for recording in recordings:
+        for rows in _gathered(tables(recording, labels)):
             seen |= set(rows["channel"].unique())
             rows = rows[(rows["channel"].map(electrode_key) == electrode_key(name)) & rows["value"].notna()]
             found = rows[["start", "duration", "value"]].to_numpy()

@@ -37,7 +37,7 @@ class Examples:
         x, fs = snippet.data[row], snippet.fs
         length = min(len(x), round(SHOWN_SECONDS * fs))
         first = (len(x) - length) // 2
-        bands, intensity, peaks = [], np.empty((0, length)), []
+        bands, intensity, peaks = [], np.empty((0, length)), list[Any]()
         if self._filtering:
             filters = demodulator(fs, self._filtering.arguments["bank"], self._filtering.arguments["smoothing"])
             if filters.defined.any() and len(x) >= filters.min_length:

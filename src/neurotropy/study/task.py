@@ -133,7 +133,8 @@ class Task:
         # Whatever the sheet says of how to read a file counts, but not what it calls the file or whose it is.
         reading = replace(row, recording="", subject="", path=Path(), selection=replace(row.selection, events=None))
         content = digest(list(checksums.values()), row.path.suffix.lower(), asdict(reading), self.kinds)
-        signals, entries = {}, {}
+        signals: dict[str, str] = {}
+        entries: dict[str, str] = {}
         for kind in recipe.kinds:
             own = recipe.only(kind)
             cleaning = recipe.cleaning.model_dump() if kind == "eeg" or kind not in KINDS else None
