@@ -41,7 +41,8 @@ def blinks(seed):
 
 def heartbeats(seed, size=70):
     beats = np.cumsum(np.random.default_rng([seed, 3]).normal(0.85, 0.03, 2 * SECONDS))
-    return size * np.exp(-(((TIME[:, None] - beats) / 0.015) ** 2)).sum(axis=1)
+    since = ((TIME[:, None] - beats) / 0.02) ** 2
+    return size * ((1 - 2 * since) * np.exp(-since)).sum(axis=1)
 
 
 def slowed(x):

@@ -55,7 +55,7 @@ def test_an_unused_column_is_a_caveat_and_the_finding_is_tried_with_it(noise, dr
     assert len(rows) > 30
     assert set(rows["caveats"]) == {"confounded"}
     assert caveat.tried == "adjusted for age"
-    assert share_standing(caveat) == pytest.approx(stands, abs=0.15)
+    assert share_standing(caveat) == pytest.approx(float(stands), abs=0.15)
 
 
 def test_a_covariate_is_no_caveat(noise):
@@ -98,7 +98,9 @@ def test_real_effects_among_many_unrelated_columns_seldom_get_a_caveat():
     flagged = []
     for seed in range(12):
         random = np.random.default_rng(seed)
-        columns = {f"x{i}": random.random(40) for i in range(10)} | {f"c{i}": random.integers(2, size=40) for i in range(10)}
+        columns = {f"x{i}": random.random(40) for i in range(10)} | {
+            f"c{i}": random.integers(2, size=40) for i in range(10)
+        }
         rows, _ = review(GROUP | columns, random.standard_normal((40, 8)) + 1.2 * PATIENT[:, None], between="group")
         flagged += list(rows["caveats"] != "")
     assert len(flagged) > 80
@@ -128,7 +130,7 @@ def test_drop_out_is_a_caveat_only_if_it_follows_earlier_values(noise, selective
     columns = {"subject": [*range(30), *range(12, 30)], "visit": ["first"] * 30 + ["second"] * 18}
     rows, _ = review(columns, np.vstack([first, noise(18) + 2.5]), within="visit")
     assert len(rows) > 30
-    assert np.mean(rows["caveats"] == "dropout") == pytest.approx(selective, abs=0.1)
+    assert np.mean(rows["caveats"] == "dropout") == pytest.approx(float(selective), abs=0.1)
 
 
 def test_a_group_that_is_followed_for_less_time_is_drop_out(noise):

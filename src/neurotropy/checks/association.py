@@ -1,7 +1,8 @@
 """Does a variable go with a factor? One test for groups, conditions and quantities, with the subject as the unit.
 
 Between subjects it is Fisher's exact test of two by two, and else the score test that amounts to Kruskal-Wallis,
-Spearman or chi-squared. Within subjects each subject gives one score, and their signs could as well be flipped.
+Spearman or chi-squared. Within subjects it ranks each one's own values, as the sign test does, and sums one score
+for each subject, so that many recordings of a person count no more than one.
 """
 
 from dataclasses import dataclass
@@ -107,9 +108,8 @@ def associate(grouping: Grouping, variable: Floats) -> Association:
     spreads = np.sqrt(squares * (n / np.where(n > 1, n - 1, np.nan))[:, None])
     if len(values) < 2 or not np.ptp(values, axis=0).any():
         return Association(np.nan, n, means, spreads, np.zeros(variable.shape[1]), False)
-    x, y = ranked(grouping.design[known]), ranked(values)
     blocks = subject * grouping.within
-    x, y = centred(x, blocks), centred(y, blocks)
+    x, y = (centred(ranked(each, blocks), blocks) for each in (grouping.design[known], values))
     shared = basis(x).T @ basis(y)
     if grouping.within:
         p = _within_p(x, y, subject)
@@ -137,10 +137,12 @@ def centred(values: Floats, group: Numbers) -> Floats:
     return np.where(np.abs(left) < 1e-12 * np.abs(values), 0, left)
 
 
-def ranked(values: Floats) -> Floats:
-    """Rank a single column, with ties sharing their mean rank. The columns of categories stay as they are."""
+def ranked(values: Floats, blocks: Numbers | None = None) -> Floats:
+    """Rank a single column, block after block. Ties share their mean rank. Columns of categories stay as they are."""
     if values.shape[1] > 1:
         return values
+    if blocks is not None and blocks.any():
+        values = ranked(values) + (len(values) + 1) * blocks[:, None]
     ordered = np.sort(values[:, 0])
     return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")) / 2
 

@@ -16,11 +16,14 @@ from neurotropy.measures.flags import Floats
 
 _CHANCE = 0.01
 _MOST_TRIALS = 10
+_BY_RANKS = ("wilcoxon", "mann-whitney", "kruskal-wallis", "friedman", "spearman")
 _CLEARLY = 50  # times under alpha: a finding that stays there does not hang on the subject
 
 
 def outliers(inquiry: ComparisonInquiry, findings: list[Claim]) -> Iterator[Caveat]:
     """Repeat each test without a subject who lies far from the rest. Any narrow finding falls without someone."""
+    result = inquiry.result
+    findings = [claim for claim in findings if not _is_by_ranks(getattr(result, claim.row[0]), claim.row[1])]
     names, suspects = inquiry.occasions["subject"].unique(), defaultdict(list)
     for factors in dict.fromkeys(claim.factors for claim in findings if claim.factors):
         claims = [claim for claim in findings if claim.factors == factors]
@@ -29,7 +32,6 @@ def outliers(inquiry: ComparisonInquiry, findings: list[Claim]) -> Iterator[Cave
             odd = _odd_one_out(scores[np.ix_(known, chosen)], design[known])
             for number, who in zip(chosen[odd >= 0], odd[odd >= 0], strict=True):
                 suspects[names[known][who]].append(claims[number])
-    result = inquiry.result
     limit = result.comparison.alpha / _CLEARLY
 
     def p_before(claim: Claim) -> float:
@@ -46,6 +48,11 @@ def outliers(inquiry: ComparisonInquiry, findings: list[Claim]) -> Iterator[Cave
         yield Caveat(
             "outlier", rows, evidence, remedy, f"without subject {subject}", {row: stands[row] for row in rows}
         )
+
+
+def _is_by_ranks(tests: pd.DataFrame, label: int) -> bool:
+    """How far off a subject lies cannot move such a test."""
+    return str(tests.at[label, "test"]).removeprefix("partial ").lower() in _BY_RANKS
 
 
 def _subject_scores(inquiry: ComparisonInquiry, factors: tuple[str, ...], values: Floats) -> tuple[Floats, Floats]:

@@ -259,7 +259,8 @@ def _fast_bursts(sample: _Sample, lines: NDArray[np.bool_], weights: Floats) -> 
     lower, upper = (_half_seconds(without_mains.band(*band, 200), 200) for band in ((30, 45), (45, 100)))
     fast, slow = lower + upper, _half_seconds(sample.band(4, 16, 32), 32)
     quiet, slow_quiet = (np.quantile(power, 0.25, axis=1, keepdims=True) + 1e-30 for power in (fast, slow))
-    bursting = fast / quiet > 2.5 * np.maximum(1, slow / slow_quiet / 2)
+    slow_rise = slow / slow_quiet
+    bursting = (fast / quiet > 2.5 * np.maximum(1, slow_rise / 2)) & (slow_rise < 10)
     bursts = float(weights @ ((fast - quiet) * bursting).mean(axis=1))
     # Weak ones hide in the noise of one half second, but noise does not last into the next.
     course, brain = weights @ upper, weights @ slow
