@@ -88,7 +88,7 @@ def _odd_one_out(scores: Floats, design: Floats) -> np.ndarray:
     far = count * special.betainc((df - 1) / 2, 0.5, 1 - share) < _CHANCE
     # A subject far out along a quantity can set a slope and still lie on it.
     remote = (leverage > 3 * terms / count) & ((leverage > 0.5) | (cook > 1))
-    odd = far | remote
+    odd = (far & (cook > 0.25)) | remote
     return np.where(odd.any(axis=0), np.where(odd, cook, -1).argmax(axis=0), -1)
 
 
