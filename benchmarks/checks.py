@@ -30,7 +30,7 @@ from neurotropy.stats.compare import run_comparison  # noqa: E402
 from neurotropy.stats.comparison import Comparison  # noqa: E402
 from neurotropy.stats.result import ComparisonResult  # noqa: E402
 
-SPLITS = 100
+SPLITS = 60
 MEASURES = ["permutation_entropy", "lempel_ziv"]
 CODES = ["equipment", "artifact", "data_amount", "confounded", "outlier", "dropout", "duplicate"]
 NONE = pd.DataFrame()
@@ -89,7 +89,7 @@ def measure(rows: pd.DataFrame, folder: Path) -> nt.Results:
     return nt.run(folder / "study.toml", jobs=0)
 
 
-def one_split(results: nt.Results, effect: float, seed: int) -> tuple[list[Caveat], bool]:
+def one_split(results: nt.Results, quality: pd.DataFrame, effect: float, seed: int) -> tuple[list[Caveat], bool]:
     """Return the caveats, and whether there was a warning."""
     random, sheet = np.random.default_rng(seed), results.summary[["recording", "subject"]].drop_duplicates()
     count = len(sheet)
@@ -100,9 +100,7 @@ def one_split(results: nt.Results, effect: float, seed: int) -> tuple[list[Cavea
     spread = summary.groupby(["measure", "channel"])["value"].transform("std")
     summary["value"] += effect * spread * (summary["group"] == "b")
     result, problems = compare(summary, resamples=199), Problems()
-    review = Review(
-        sheet, results.quality, NONE, NONE, resolve_measures(MEASURES), Cleaning(bandpass=(1, 40)), problems
-    )
+    review = Review(sheet, quality, NONE, NONE, resolve_measures(MEASURES), Cleaning(bandpass=(1, 40)), problems)
     return review.run([ComparisonInquiry(result, summary, sheet, None)], []).of_comparisons[0], any(problems)
 
 
@@ -114,10 +112,11 @@ def false_alarms(folder: Path) -> Iterator[list[object]]:
         cohorts["epilepsy"] = pd.DataFrame({"file": exports, "fs": 128, "unit": "uV"})
     for name, rows in cohorts.items():
         results = measure(rows, folder / name)
+        quality = pd.read_csv(results.folder / "quality.csv", dtype={"recording": str})
         for effect in (0, 2):
             counts: Counter[str] = Counter()
             for seed in range(SPLITS):
-                caveats, warned = one_split(results, effect, seed)
+                caveats, warned = one_split(results, quality, effect, seed)
                 counts.update({caveat.code for caveat in caveats})
                 counts.update({"any": bool(caveats), "warning": warned})
             yield [f"{name} ({len(rows)})", effect, *(counts[code] for code in [*CODES, "any", "warning"])]

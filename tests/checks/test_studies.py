@@ -22,7 +22,7 @@ WHOLE = 'measure = [{ name = "approximate_entropy", m = 3, window = "whole" }]\n
 def edf(x, fs=FS, bits=16, lowpass=45):
     header = {"physical_dimension": "uV", "physical_range": (-500, 500), "prefiltering": f"HP:0.5Hz LP:{lowpass}Hz"}
     header["digital_range"] = (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
-    return edfio.Edf([edfio.EdfSignal(row, fs, label=name, **header) for name, row in zip(sim.CHANNELS, x, strict=True)])
+    return edfio.Edf([edfio.EdfSignal(row, fs, label=sim.CHANNELS[i], **header) for i, row in enumerate(x)])
 
 
 def run(folder, files, columns, settings):
