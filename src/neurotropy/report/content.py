@@ -54,6 +54,7 @@ class StudyContent:
     problems: list[Problem]
     time_courses: pd.DataFrame = field(default_factory=pd.DataFrame)  # recording, measure, band, time (s), value
     alarms: dict[str, pd.DataFrame] = field(default_factory=dict)  # by recording: start, stop, measure, message
+    baseline: float = BASELINE_SECONDS  # that the alarms were measured from
     examples: dict[str, Example] = field(default_factory=dict)  # by the level that each stands for, or ""
     hearts: dict[str, "Tachogram"] = field(default_factory=dict)  # by what to call each
     sweep: pd.DataFrame | None = None  # setting, choice, then the columns of statistics.csv

@@ -64,7 +64,7 @@ def report_sections(content: StudyContent) -> list[Section]:
             relations_section(summary, names, _groups(content)),
         ]
     sections += [
-        time_course_section(content.time_courses, content.alarms, names),
+        time_course_section(content, names),
         signals_section(content.examples, content.hearts),
         quality_section(content),
         problems_section(content.problems),

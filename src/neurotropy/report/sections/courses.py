@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neurotropy.measures.flags import Floats
-from neurotropy.report.content import BASELINE_SECONDS
+from neurotropy.report.content import StudyContent
 from neurotropy.report.page.blocks import Block, Command, Paragraph, Plot, Section, Table
 from neurotropy.report.page.phrases import Names, apart, count, fit, time_unit, view_command
 from neurotropy.report.page.style import COLOURS
@@ -27,8 +27,9 @@ class _Lane(NamedTuple):
     alarms: Sequence[tuple[float, float]] = ()  # each one's start and length
 
 
-def time_course_section(courses: pd.DataFrame, alarms: dict[str, pd.DataFrame], names: Names) -> Section | None:
+def time_course_section(content: StudyContent, names: Names) -> Section | None:
     """Show how the measures move through long recordings: over the cohort, and in the first few one by one."""
+    courses = content.time_courses
     if courses.empty or not courses["value"].notna().any():
         return None
     courses = courses.astype({"recording": str, "measure": str, "time": float, "value": float})
@@ -46,11 +47,11 @@ def time_course_section(courses: pd.DataFrame, alarms: dict[str, pd.DataFrame], 
     if len(recordings) >= 3:
         blocks += _course_plots(courses, None, names, "")
     for index, recording in enumerate(shown):
-        own = alarms.get(recording)
+        own = content.alarms.get(recording)
         parts = _course_plots(courses[courses["recording"] == recording], own, names, recording)
         at = 0.0
         if own is not None and len(own):
-            parts.append(Section("Alarms", [_alarm_table(own)], folded=True))
+            parts.append(Section("Alarms", [_alarm_table(own, content.baseline)], folded=True))
             at = own["start"].iloc[0]
         parts += [
             Paragraph("To look at the signal at any moment, run this in the results folder:"),
@@ -60,10 +61,10 @@ def time_course_section(courses: pd.DataFrame, alarms: dict[str, pd.DataFrame], 
     return Section("Time courses", blocks)
 
 
-def _alarm_table(alarms: pd.DataFrame) -> Table:
+def _alarm_table(alarms: pd.DataFrame, baseline: float) -> Table:
     shown = alarms[:_MOST_ALARMS]
     columns = {"From (s)": shown["start"], "To (s)": shown["stop"], "What moved": shown["message"]}
-    caption = f"{count(len(alarms), 'lasting change')} from the first {BASELINE_SECONDS:g} s."
+    caption = f"{count(len(alarms), 'lasting change')} from the baseline, the first {baseline:g} s."
     if len(shown) < len(alarms):
         caption += f" These are the first {len(shown)}."
     return Table(pd.DataFrame(columns), f"{caption} An alarm shows that something changed, not what.")
@@ -84,7 +85,7 @@ def _course_plots(courses: pd.DataFrame, alarms: pd.DataFrame | None, names: Nam
         if any(lane.spread is not None for lane in lanes):
             caption += " Lines are medians and shading spans the quartiles, for as long as most recordings last."
         if any(lane.alarms for lane in lanes):
-            caption += f" Shading marks alarms: lasting changes of a measure from the first {BASELINE_SECONDS:g} s."
+            caption += " Shading marks alarms: lasting changes of a measure from its own baseline."
         plots.append(
             _lanes_plot(f"time-course-{measure or 'measures'}-{whose or 'all'}", caption, lanes, f"Time ({unit})")
         )
