@@ -87,6 +87,13 @@ def test_examples_come_from_the_cache_and_show_the_signal_that_was_measured(tmp_
     np.testing.assert_allclose(example.intensity[2], 20, rtol=0.02)
 
 
+def test_each_lasting_annotation_has_an_example(flights):
+    examples = measured(study_of(flights, 'measure = "amplitude_sd"'))[1].examples
+    starts = [examples.trace("0.edf", annotation=label).start for label in ("Ground", "altitude")]
+    assert starts == pytest.approx([21.5, 81.5], abs=0.01)
+    assert examples.trace("0.edf", annotation="landing") is None
+
+
 def test_a_long_tachogram_is_bounded_and_counts_all_that_was_left_out(tmp_path):
     rr = np.tile([0.8, 0.82, 0.84, 0.83], 2500)
     rr[5000] = 4

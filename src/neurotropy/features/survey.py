@@ -5,6 +5,8 @@ All of it is bounded in size, and is stored in JSON's types beside the measures'
 
 import base64
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,17 +14,22 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from neurotropy.cardiac.intervals import Intervals
+from neurotropy.cleaning.epochs import spans_by_label
+from neurotropy.cleaning.steps.blocks import crop
 from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.features.columns import HEART
 from neurotropy.features.extraction import Cleaned, Extraction
 from neurotropy.features.fingerprints import fingerprint
 from neurotropy.features.signs import signs
+from neurotropy.features.windows import spans_in
 from neurotropy.measures.flags import Floats
 from neurotropy.recordings import runs
+from neurotropy.recordings.source import Annotation
 
 SHOWN_SECONDS = 20.0
 _MARGIN_SECONDS = 2.0  # on either side, for the filter bank to settle in
 _LEAST_RATE = 125.0  # to which a faster signal is brought down; the published bank ends at 38 Hz
+_MOST_LABELS, _FEWEST_SECONDS = 4, 4.0  # of the annotations that get a snippet of their own
 _MOST_INTERVALS = 3_000
 _FULL_SCALE = 32_767
 
@@ -47,8 +54,8 @@ class Tachogram(NamedTuple):
     left_out: dict[str, int]  # how many of those, by reason
 
 
-def survey(extraction: Extraction) -> dict[str, Any]:
-    """Return each rate's row of the quality table and its fingerprint, and what the report shows of the signal."""
+def survey(extraction: Extraction, annotations: Sequence[Annotation]) -> dict[str, Any]:
+    """Return each rate's row of the quality table and its fingerprint, the annotations, and the examples."""
     first = extraction.cleaned[0]
     notes: dict[str, Any] = {
         "quality": [_quality(extraction.kind, cleaned) for cleaned in extraction.cleaned],
@@ -56,9 +63,11 @@ def survey(extraction: Extraction) -> dict[str, Any]:
             {"signal": extraction.kind, "channels": signal.channels, "marks": fingerprint(signal, intervals.values())}
             for _, _, signal, intervals in extraction.cleaned
         ],
+        "annotations": [[float(start), float(duration), label] for start, duration, label in annotations],
     }
     if extraction.kind == "eeg":
-        notes["snippet"] = _store_snippet(first.signal)
+        parts = {"": first.signal} | _annotated_parts(first.signal, annotations)
+        notes["snippets"] = {label: _store_snippet(part) for label, part in parts.items()}
     if HEART in first.intervals:
         notes["tachogram"] = _store_tachogram(first.intervals[HEART])
     return notes
@@ -83,6 +92,20 @@ def _quality(kind: str, cleaned: Cleaned) -> dict[str, Any]:
     row["kept"] = max(0.0, signal.selected - sum(signal.losses.values()))
     row |= {f"lost_{reason}": seconds for reason, seconds in signal.losses.items()}
     return row | signs(source, signal, cleaning, intervals.values())
+
+
+def _annotated_parts(signal: CleanSignal, annotations: Sequence[Annotation]) -> dict[str, CleanSignal]:
+    """Return the longest span of each of the labels that last longest, where there are several to compare."""
+    spans, parts = spans_by_label(annotations), {}
+    for label in sorted(spans, key=lambda label: -np.diff(spans[label]).sum())[:_MOST_LABELS]:
+        found = [
+            (stretch, *span) for stretch in signal.stretches for span in spans_in(stretch, signal.fs, spans[label])
+        ]
+        if found:
+            stretch, first, stop = max(found, key=lambda part: part[2] - part[1])
+            if label and stop - first >= _FEWEST_SECONDS * signal.fs:
+                parts[label] = replace(signal, stretches=[crop(stretch, first, stop, signal.fs)])
+    return parts if len(parts) > 1 else {}
 
 
 def _store_snippet(signal: CleanSignal) -> dict[str, Any]:

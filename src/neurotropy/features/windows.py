@@ -59,10 +59,10 @@ def plan_windows(
     if is_whole(request):
         windows = [list(_whole(s, (0, s.n_samples), signal.fs, request, problems)) for s in signal.stretches]
     elif request.window == "annotation":
-        windows = [
-            [plan for span in spans_in(s, signal.fs, events) for plan in _whole(s, span, signal.fs, request, problems)]
-            for s in signal.stretches
-        ]
+        windows = []
+        for stretch in signal.stretches:
+            spans = spans_in(stretch, signal.fs, events.spans)
+            windows.append([plan for span in spans for plan in _whole(stretch, span, signal.fs, request, problems)])
     elif request.window is None and request.own_window != "epoch" and not epoching.around:
         windows = _own_windows(signal, layout_of(request, epoching), epoching, problems)
     else:
@@ -72,9 +72,9 @@ def plan_windows(
     return windows
 
 
-def spans_in(stretch: Stretch, fs: float, events: Events) -> list[tuple[int, int]]:
-    """Return the first and the stop sample of each annotation's part in a stretch."""
-    places = np.round((np.reshape(events.spans, (-1, 2)) - stretch.start) * fs).clip(0, stretch.n_samples)
+def spans_in(stretch: Stretch, fs: float, spans: Sequence[tuple[float, float]]) -> list[tuple[int, int]]:
+    """Return the first and the stop sample of each span's part in a stretch."""
+    places = np.round((np.reshape(spans, (-1, 2)) - stretch.start) * fs).clip(0, stretch.n_samples)
     return sorted({(first, stop) for first, stop in places.astype(int).tolist() if first < stop})
 
 

@@ -1,13 +1,18 @@
-"""Add what a target that changes within recordings needs measured, so that a user names only the target."""
+"""Add what must be measured to follow a target or a factor within recordings, so that a user names only that."""
 
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from neurotropy.errors import Problems
+from neurotropy.errors import Code, Problems
 from neurotropy.features.requests import MeasureSettings, Request
+from neurotropy.features.windows import is_whole
 from neurotropy.prediction.feature_sets import CHANNEL_MEAN
 from neurotropy.prediction.settings import FeatureChoice, Prediction
+from neurotropy.stats.comparison import Comparison, name_key
+from neurotropy.study.changing_factors import PER_ANNOTATION, SLIDING, is_annotation, means_of, twin_ending
 from neurotropy.study.settings import Study
+
+MEASURE_ADDED = Code("measure_added", "A measure was added, to follow a target or a factor within recordings.")
 
 _WINDOW, _STEP = 180.0, 30.0  # seconds; Activation Complexity needs about 140
 
@@ -15,34 +20,82 @@ _WINDOW, _STEP = 180.0, 30.0  # seconds; Activation Complexity needs about 140
 def with_changing_targets(
     study: Study, requests: Sequence[Request], sheet_columns: Collection[str], problems: Problems
 ) -> Study:
-    """Add a slow target's mean, and sliding windows of the features that would cover a whole recording.
+    """Add a slow channel's mean, and twins in shorter windows of the measures that would cover a whole recording.
 
     The study's own measures stay as they are, and its comparisons skip the new ones, which nobody asked to test.
     """
-    labels, predict = [request.label for request in requests], []
-    added: dict[str, dict[str, Any]] = {}
-    whole = {
-        r.label: r for r in requests if not r.window and r.measure.window == "whole" and r.measure.input != "losses"
-    }
-    for prediction in study.predict:
-        source, sliding = prediction.source(sheet_columns), {}
-        if source == "channel" and CHANNEL_MEAN not in labels:
-            added[CHANNEL_MEAN] = {"name": CHANNEL_MEAN, "label": CHANNEL_MEAN}
-            problems.note(f"{CHANNEL_MEAN} is measured too, to give the classes of {prediction.target}.")
-        if source != "sheet" and prediction.per != "recording":
-            named = (choice.measure for choices in prediction.features.values() for choice in choices)
-            sliding = {name: f"{name}_sliding" for name in named if name in whole}
-        for name, label in sliding.items():
-            added[label] = whole[name].as_settings() | {"label": label, "window": _WINDOW, "step": _STEP}
-            problems.note(
-                f"To follow {prediction.target} in time, {name} is also measured in windows of {_WINDOW:g} s every "
-                f"{_STEP:g} s, as {label}. For other windows, give the measure its own `window` and `step`."
-            )
-        predict.append(_renamed(prediction, sliding))
-    new = [label for label in added if label not in labels]
-    measure = [*study.measure, *(MeasureSettings.model_validate(added[label]) for label in new)]
-    compare = [comparison.model_copy(update={"skip": [*comparison.skip, *new]}) for comparison in study.compare]
+    additions = _Additions(study, requests, problems)
+    predict = [additions.for_prediction(prediction, sheet_columns) for prediction in study.predict]
+    of_predictions = list(additions.added)
+    for comparison in study.compare:
+        additions.for_comparison(comparison, sheet_columns)
+    compare = []
+    for comparison in study.compare:
+        settings: dict[str, Any] = {"skip": [*comparison.skip, *additions.added]}
+        if list(additions.added) != of_predictions:  # its title would list them
+            settings["name"] = comparison.title
+        compare.append(comparison.model_copy(update=settings))
+    measure = [*study.measure, *map(MeasureSettings.model_validate, additions.added.values())]
     return study.model_copy(update={"measure": measure, "compare": compare, "predict": predict})
+
+
+class _Additions:
+    def __init__(self, study: Study, requests: Sequence[Request], problems: Problems) -> None:
+        self.added: dict[str, dict[str, Any]] = {}  # settings, by label
+        self._epoching, self._requests, self._problems = study.epochs, requests, problems
+        self._labels = [request.label for request in requests]
+        self._whole = {each.label: each for each in requests if is_whole(each) and each.input != "losses"}
+
+    def for_prediction(self, prediction: Prediction, sheet_columns: Collection[str]) -> Prediction:
+        source, sliding = prediction.source(sheet_columns), {}
+        if source == "channel":
+            reason = f"{CHANNEL_MEAN} is measured too, to give the values of {prediction.target}."
+            self._add({"name": CHANNEL_MEAN, "label": CHANNEL_MEAN}, reason)
+        if source != "sheet" and prediction.per != "recording":
+            for name in (choice.measure for choices in prediction.features.values() for choice in choices):
+                if name in self._whole and not self._whole[name].window:
+                    sliding[name] = self._add_twin(name, SLIDING, prediction.target)
+        return _renamed(prediction, sliding)
+
+    def for_comparison(self, comparison: Comparison, sheet_columns: Collection[str]) -> None:
+        names = comparison.inside_recordings(sheet_columns)
+        for name in names:
+            if not is_annotation(name):
+                self._add_means(name)
+        named, skipped = set(map(name_key, comparison.measures)), set(map(name_key, comparison.skip))
+        for label in self._whole if names else []:
+            if name_key(label) in (named or {name_key(label)} - skipped):
+                self._add_twin(label, twin_ending(names, self._epoching), " and ".join(names))
+
+    def _add_means(self, channel: str) -> None:
+        of_all_slow = self.added.get(CHANNEL_MEAN)
+        if means_of(channel, self._requests) or (of_all_slow and of_all_slow.get("on", channel) == channel):
+            return
+        label = CHANNEL_MEAN
+        if label in self._labels or label in self.added:
+            label += f"(on={channel})"
+        reason = f"{label} is measured too, to give the levels of {channel}."
+        self._add({"name": CHANNEL_MEAN, "label": label, "on": channel}, reason)
+
+    def _add_twin(self, name: str, ending: str, followed: str) -> str:
+        timing: dict[str, Any] = {"window": _WINDOW, "step": _STEP}
+        if ending == PER_ANNOTATION:
+            timing, where = {"window": "annotation"}, "over each annotation's span"
+        elif self._epoching.around:
+            where = f"in the {_WINDOW:g} s up to the end of each epoch"
+        else:
+            where = f"in windows of {_WINDOW:g} s every {_STEP:g} s"
+        self._add(
+            self._whole[name].as_settings() | {"label": name + ending} | timing,
+            f"To follow {followed} in time, {name} is also measured {where}, as {name}{ending}. "
+            "For other windows, give the measure its own `window` and `step`.",
+        )
+        return name + ending
+
+    def _add(self, settings: dict[str, Any], reason: str) -> None:
+        if settings["label"] not in self._labels:
+            self.added[settings["label"]] = settings
+            self._problems.note(reason, code=MEASURE_ADDED, details={"measure": settings["label"]})
 
 
 def _renamed(prediction: Prediction, labels: dict[str, str]) -> Prediction:

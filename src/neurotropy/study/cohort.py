@@ -134,7 +134,7 @@ class Cohort:
             {"recording": name, "file": file, **row} for row in notes.get("fingerprints", [])
         ]
         self._rows["annotations"] += [(name, *annotation) for annotation in notes.get("annotations", [])]
-        if "snippet" in notes:
+        if "snippets" in notes:
             self.examples.traces.append(name)
         if "tachogram" in notes:
             self.examples.hearts.append(name)

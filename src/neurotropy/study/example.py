@@ -4,6 +4,7 @@ They were kept while measuring, and are fetched from the cache one at a time.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from neurotropy.features.requests import Request
 from neurotropy.features.survey import SHOWN_SECONDS, Tachogram, read_snippet, read_tachogram
 from neurotropy.measures.envelope import demodulator
+from neurotropy.parsing.delimited import level_key
 from neurotropy.recordings.channels import electrode_key
 from neurotropy.report.content import Example
 
@@ -24,14 +26,18 @@ class Examples:
         self._notes_of = notes_of  # by recording and signal
         self._filtering = next((r for r in requests if r.measure.from_intensity and r.signal == "eeg"), None)
 
-    def trace(self, recording: str, channels: Sequence[str] = ()) -> Example | None:
+    def trace(self, recording: str, channels: Sequence[str] = (), *, annotation: str = "") -> Example | None:
         """Return 20 s of the first of ``channels`` that the recording has, or else of its own first.
 
-        Where the study uses the filter bank, it comes with its intensity and the peaks.
+        Where the study uses the filter bank, it comes with its intensity and the peaks. With ``annotation`` it lies
+        within that; a recording's four longest labels have such a piece.
         """
         if recording not in self.traces:
             return None
-        snippet = read_snippet(self._notes_of(recording, "eeg")["snippet"])
+        kept = {level_key(label): one for label, one in self._notes_of(recording, "eeg")["snippets"].items()}
+        if level_key(annotation) not in kept:
+            return None
+        snippet = read_snippet(kept[level_key(annotation)])
         keys = [electrode_key(name) for name in snippet.channels]
         row = next((keys.index(key) for key in map(electrode_key, channels) if key in keys), 0)
         x, fs = snippet.data[row], snippet.fs
@@ -42,7 +48,7 @@ class Examples:
             filters = demodulator(fs, self._filtering.arguments["bank"], self._filtering.arguments["smoothing"])
             if filters.defined.any() and len(x) >= filters.min_length:
                 envelope = filters.envelope(x)
-                bands = [label for label, kept in zip(filters.bank.labels, filters.defined, strict=True) if kept]
+                bands = [*compress(filters.bank.labels, filters.defined)]
                 intensity = envelope.intensity(first, first + length)
                 peaks = [band[(first <= band) & (band < first + length)] - first for band in envelope.peaks()]
         start = snippet.start + first / fs

@@ -202,10 +202,7 @@ class Task:
         extraction = Extraction(sources, recipe, self.row.selection, problems)
         self._store_measures(extraction, requests, stored)
         if surveyed:
-            annotations = [
-                [float(a), float(b), c] for a, b, c in annotations_of(sources[0], self.row.selection, problems)
-            ]
-            notes = survey(extraction) | {"annotations": annotations}
+            notes = survey(extraction, annotations_of(sources[0], self.row.selection, problems))
             self.cache.writer(stored.signals[kind]).finish(notes | _logged(problems))
 
     def _store_measures(self, extraction: Extraction, requests: list[Request], stored: Stored) -> None:
