@@ -23,6 +23,13 @@ def example_traces(plan: Plan, cohort: Cohort, analysis: Analysis) -> dict[str, 
     if analysis.comparisons:
         channels = analysis.comparisons[0].tests.sort_values("p", kind="stable")["channel"].dropna().unique().tolist()
     examples = {}
+    annotations = [result.levels["annotation"] for result in analysis.comparisons if "annotation" in result.levels]
+    if annotations and cohort.examples.traces and "annotation" not in plan.sheet.factors:
+        for level in annotations[0][:_MOST_LEVELS]:
+            if example := cohort.examples.trace(cohort.examples.traces[0], channels, annotation=level):
+                examples[level] = example
+    if examples:
+        return examples
     for label, recording in _one_of_each_level(plan, analysis, cohort.examples.traces).items():
         if example := cohort.examples.trace(recording, channels):
             examples[label], channels = example, [example.channel, *channels]

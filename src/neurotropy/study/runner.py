@@ -4,8 +4,6 @@ from os import PathLike
 from pathlib import Path
 from typing import NoReturn
 
-import pandas as pd
-
 from neurotropy.errors import InputError, Problems, group_problems, summed_up
 from neurotropy.features.extraction import Recipe
 from neurotropy.results.folder import ResultsFolder
@@ -85,12 +83,10 @@ def _analyse_and_write(
     cohort = Cohort(plan.sheet, *main, plan.problems)
     if cohort.summary.empty:
         _fail(folder, plan)
-    summaries = [
-        (variant, _summary_of(variant, plan, each)) for variant, each in zip(plan.variants, swept, strict=True)
-    ]
+    variants = [(variant, _cohort_of(variant, plan, each)) for variant, each in zip(plan.variants, swept, strict=True)]
     inputs = {path: checksum for outcome in main[1] for path, checksum in outcome.checksums.items()}
     record = {"input_checksums": inputs, "fingerprint": fingerprint}
-    write_results(folder, plan, cohort, analyse(plan, cohort, summaries, progress), record, progress)
+    write_results(folder, plan, cohort, analyse(plan, cohort, variants, progress), record, progress)
 
 
 def _fail(folder: ResultsFolder, plan: Plan) -> NoReturn:
@@ -106,11 +102,11 @@ def _fail(folder: ResultsFolder, plan: Plan) -> NoReturn:
     raise InputError("\n".join(lines))
 
 
-def _summary_of(variant: Variant, plan: Plan, measured: Measured) -> pd.DataFrame:
-    """Return a variant's summary, and log the problems that it has and the study itself has not."""
+def _cohort_of(variant: Variant, plan: Plan, measured: Measured) -> Cohort:
+    """Return a variant's cohort, and log the problems that it has and the study itself has not."""
     problems, known = Problems(), set(plan.problems)
-    summary = Cohort(plan.sheet, *measured, problems).summary
+    cohort = Cohort(plan.sheet, *measured, problems)
     for problem in problems:
         if problem not in known and problem.level != "note":
             plan.problems.extend([variant.problem(problem)])
-    return summary
+    return cohort
