@@ -19,8 +19,10 @@ from neurotropy.cleaning.pipeline import Cleaning
 from neurotropy.features.signs import FAST
 from neurotropy.measures.flags import Floats
 
-# Few subjects cannot give a small p, so a gap that is several times wide enough needs less.
-_CERTAIN, _LIKELY, _WIDE = 0.01, 0.06, 3
+# How many times wide enough a gap is, and the p that it then needs. Few subjects cannot give a small p.
+_Evidence = tuple[tuple[float, float], ...]
+_STRICT = ((1, 0.01), (3, 0.06))
+_LENIENT = ((1, 0.05), (2, 0.15))  # for losses, of which a clean study has none
 _SKIRT = 1.5  # a filter still bends the spectrum this far from its edge
 _BRAIN_ENDS = 60.0  # Hz; the scalp has little but muscle above it
 
@@ -141,6 +143,10 @@ def _length(at: _Setting) -> _Exposure | None:
     return _Exposure(np.log(at["kept"] + 1e-3), 0.095) if at.reach.needs_equal_lengths else None
 
 
+def _lost(share: str) -> Callable[[_Setting], _Exposure]:
+    return lambda at: _Exposure(at[share], 0.05)
+
+
 class Rule(NamedTuple):
     code: str
     sign: str
@@ -149,7 +155,7 @@ class Rule(NamedTuple):
     exposure: Callable[[_Setting], _Exposure | None]
     remedy: str
     unless: tuple[str, ...] = ()  # the earlier signs that would explain this one
-    p: float = _CERTAIN
+    needs: _Evidence = _STRICT
 
 
 _ALIKE = "set a `bandpass` under [clean] that ends well under the lower one"
@@ -205,30 +211,25 @@ _RULES = [
         ("highpass",),
     ),
     LENGTH,
-    # A clean recording loses nothing, so here chance is less to be feared.
     Rule(
         "data_amount",
         "share_lost",
         "the share of time left out",
         "%",
-        lambda at: _lost(at["share_lost"]),
+        _lost("share_lost"),
         _INSPECT,
-        p=0.05,
+        needs=_LENIENT,
     ),
     Rule(
         "data_amount",
         "unsound_intervals",
         "the share of intervals left out",
         "%",
-        lambda at: _lost(at["unsound_intervals"]),
+        _lost("unsound_intervals"),
         _INSPECT,
-        p=0.05,
+        needs=_LENIENT,
     ),
 ]
-
-
-def _lost(shares: Floats) -> _Exposure:
-    return _Exposure(shares, 0.05)
 
 
 class Imbalance(NamedTuple):
@@ -261,13 +262,12 @@ class Imbalances:
         if exposure is None:
             return None
         exposed = self._associate(exposure.values)
-        wide = exposed.p < _LIKELY and exposed.gap >= _WIDE * exposure.enough
-        if not (wide or (exposed.p < rule.p and exposed.gap >= exposure.enough)):
+        if not any(exposed.gap >= times * exposure.enough and exposed.p < p for times, p in rule.needs):
             return None
         values = exposure.values if rule.unit == "%" else at[rule.sign]
         shown = self._associate(values)
         # A share also rises when the EEG around it shrinks, so the µV themselves must differ, and the same way.
-        if rule.unit == "µV" and not (shown.p < 2 * _LIKELY and shown.highest == exposed.highest):
+        if rule.unit == "µV" and not (shown.p < 0.12 and shown.highest == exposed.highest):
             return None
         covariate = None
         # An artifact's sign is too rough to adjust for: a finding would seem to stand that does not.

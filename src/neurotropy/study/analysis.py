@@ -95,9 +95,6 @@ def _compare(plan: Plan, cohort: Cohort, problems: Problems, progress: Progress)
 
 def _tests_of(variant: Variant, plan: Plan, cohort: Cohort, progress: Progress) -> list[pd.DataFrame]:
     """Return the tests that the setting bears on, so that no effect is said to hold where nothing changed."""
-    if isinstance(cohort, pd.DataFrame):
-        summary, cohort = cohort, Cohort.__new__(Cohort)
-        cohort.summary, cohort.summary_for = summary, lambda *_: summary
     measured = set(cohort.summary["measure"].unique())
     if lost := [label for label in variant.affected if label not in measured]:
         plan.problems.warn(
