@@ -5,6 +5,7 @@ raised when the median of the last 30 s lies over 3 SD away, and clears under 2 
 not what. The monitor and a study's report both use this rule, in pieces or at once, with the same result.
 """
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass, replace
 from typing import Literal, NamedTuple
@@ -17,6 +18,7 @@ from scipy.special import stdtrit
 from neurotropy.measures.flags import Floats
 
 LASTING_SECONDS = 30.0
+REPORT_BASELINE = 120.0  # seconds, where nobody has chosen one
 RAISED_AT = 3.0  # robust SDs
 FEWEST_WINDOWS = 4  # in the baseline, counted as if they did not overlap
 
@@ -25,7 +27,7 @@ _FEWEST_LASTING = 3  # windows
 _AMPLE_WINDOWS = 24  # with fewer, the baseline's SD is so uncertain that the limit is widened
 _TAIL = 0.00135  # of a normal distribution, past 3 SD
 _STEADY_SHARE = 0.01  # of its level: the SD given to a measure that did not vary at all in the baseline
-_ROUNDING = 1e-6  # seconds
+_ROUNDING, _BRINK = 1e-6, 1e-3  # seconds
 
 Verdict = Literal["unwatched", "baseline", "unknown", "steady", "alarm"]
 
@@ -82,33 +84,46 @@ class Change:
 
     def __init__(self, like: Course, begin: float, seconds: float, *, title: str = "") -> None:
         self._like, self._title = like, title or like.name
-        self._expected = int((seconds - like.duration + _ROUNDING) // like.step) + 1
+        self._expected = math.floor((seconds - like.duration) / like.step + 0.01) + 1
         self._lasting = max(_FEWEST_LASTING, round(LASTING_SECONDS / like.step))
         self._learnt = np.empty((0, len(like.channels), len(like.bands)))
         self._recent = np.empty(0), np.empty((0, len(like.bands)))  # the last windows' ends and distances
         self._judged = -np.inf  # the end of the last window that had a verdict
         self.baseline_end = begin + seconds
-        self.centre = self.spread = self.distance = np.full(len(like.bands), np.nan)
+        self.centre = self.spread = np.full(len(like.bands), np.nan)
         self.limit = RAISED_AT  # in SDs
         self.alarms: list[Alarm] = []
         self.verdict: Verdict = "baseline"
-        if self._expected < 1 or self._independent(self._expected) < FEWEST_WINDOWS:
+        if seconds + like.duration * 1e-3 < self.least_baseline:
             self.verdict = "unwatched"
 
-    def add(self, course: Course) -> None:
-        """Take the next windows. A value of NaN is bad or lost signal."""
-        ends, values = course.end, course.values
+    def add(self, course: Course) -> Floats:
+        """Take the next windows, in which NaN is bad or lost signal.
+
+        Return each one's lasting distance from the baseline in SDs, with shape (windows, bands), or NaN for none.
+        """
+        ends, values, first = course.end, course.values, 0
+        distances = np.full((len(ends), len(course.bands)), np.nan)
         if self.verdict == "baseline":
-            taken = self._learn(ends, values)
-            ends, values = ends[taken:], values[taken:]
-        if self.verdict not in ("baseline", "unwatched") and len(ends):
-            self._judge(ends, self._lasting_median(ends, self._distances(values)))
+            first = self._learn(ends, values)
+            if self.verdict != "baseline" and first:
+                distances[first - 1] = 0
+        if self.verdict not in ("baseline", "unwatched") and first < len(ends):
+            distances[first:] = self._lasting_median(ends[first:], self._distances(values[first:]))
+            self._judge(ends[first:], distances[first:])
+        return distances
 
     def reach(self, time: float) -> None:
         """Note that every window that ends by ``time`` was added. Without signal, an alarm cannot stay on."""
         if self.verdict in ("steady", "alarm") and time - self._judged > (self._lasting // 2 + 1) * self._like.step:
             self._clear(self._judged + self._like.step)
-            self.verdict, self.distance = "unknown", np.full(len(self.distance), np.nan)
+            self.verdict = "unknown"
+
+    @property
+    def least_baseline(self) -> float:
+        """The shortest baseline, in seconds, against which this course can be judged."""
+        step, duration = self._like.step, self._like.duration
+        return duration + step * math.ceil((FEWEST_WINDOWS - 1) / min(1.0, step / duration) - _ROUNDING)
 
     def _independent(self, windows: int) -> float:
         return 1 + (windows - 1) * min(1.0, self._like.step / self._like.duration) + _ROUNDING
@@ -180,10 +195,10 @@ class Change:
     def _judge(self, ends: Floats, distances: Floats) -> None:
         farthest = np.fmax.reduce(np.abs(distances), axis=1)
         for end, distance, far in zip(ends.tolist(), distances, farthest.tolist(), strict=True):
-            self.reach(end - self._like.step / 2)
+            self.reach(end - _BRINK)
             if np.isnan(far):
                 continue
-            self._judged, self.distance = end, distance
+            self._judged = end
             if far > self.limit and self.verdict != "alarm":
                 self.alarms.append(Alarm(end, np.nan, self._like.measure, self._describe(distance)))
                 self.verdict = "alarm"
@@ -207,7 +222,7 @@ class Change:
 
 def find_alarms(
     rows: pd.DataFrame | Iterable[pd.DataFrame],
-    baseline: float = 120.0,
+    baseline: float = REPORT_BASELINE,
     *,
     titles: Mapping[str, str] | None = None,
     apart: Collection[str] = ("channel_mean",),

@@ -1,0 +1,117 @@
+"""Write a source's raw samples as they come, in BrainVision's format.
+
+Its header states no length and its markers are a list, so both files only grow: whatever reached the disk opens.
+Each gap is a "New Segment" with its date.
+"""
+
+import os
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from neurotropy.cleaning.steps.blocks import blocks
+from neurotropy.live.excerpts import samples_by
+from neurotropy.recordings.assembly import VOLTAGES
+from neurotropy.recordings.source import Annotation, Source
+from neurotropy.storage import write_text
+
+_HEADER = """Brain Vision Data Exchange Header File Version 1.0
+; Written by neurotropy monitor
+
+[Common Infos]
+Codepage=UTF-8
+DataFile={stem}.eeg
+MarkerFile={stem}.vmrk
+DataFormat=BINARY
+DataOrientation=MULTIPLEXED
+NumberOfChannels={count}
+SamplingInterval={interval!r}
+
+[Binary Infos]
+BinaryFormat=IEEE_FLOAT_32
+
+[Channel Infos]
+{channels}
+"""
+_MARKERS = """Brain Vision Data Exchange Marker File, Version 1.0
+
+[Common Infos]
+Codepage=UTF-8
+DataFile={stem}.eeg
+
+[Marker Infos]
+"""
+
+
+def files_of(stem: str) -> list[str]:
+    return [f"{stem}.{suffix}" for suffix in ("vhdr", "eeg", "vmrk")]
+
+
+class RawSignal:
+    """``started`` is the date at which the source's clock reads 0."""
+
+    def __init__(self, folder: Path, stem: str, source: Source, started: datetime) -> None:
+        self._source, self._started = source, started
+        header, samples, markers = (folder / name for name in files_of(stem))
+        channels = [
+            f"Ch{number}={_field(name)},,1,{'µV' if kind in VOLTAGES else 'n/a'}"
+            for number, (name, kind) in enumerate(zip(source.channels, source.kinds, strict=True), start=1)
+        ]
+        write_text(markers, _MARKERS.format(stem=stem))
+        self._samples, self._markers = samples.open("wb"), markers.open("ab")
+        text = _HEADER.format(stem=stem, count=len(channels), interval=1e6 / source.fs, channels="\n".join(channels))
+        write_text(header, text)
+        self._place = self._written = 0  # the segment being written, and how many of its samples are
+        self._firsts: list[int] = []  # where each segment starts in the file
+        self._n_samples = self._n_markers = self._n_annotations = 0
+
+    def write(self, now: float, annotations: Sequence[Annotation]) -> None:
+        """Append the samples, and the annotations, that there are by a time on the source's clock."""
+        segments, fs = self._source.segments, self._source.fs
+        while self._place < len(segments) and (count := samples_by(segment := segments[self._place], fs, now)):
+            if len(self._firsts) == self._place:
+                date = self._started + timedelta(seconds=segment.start)
+                self._firsts.append(self._n_samples)
+                self._mark(f"New Segment,,{self._n_samples + 1},1,0,{date:%Y%m%d%H%M%S%f}")
+            for first, stop in blocks(segment.first + self._written, segment.first + count, len(self._source.channels)):
+                with np.errstate(over="ignore"):
+                    self._samples.write(self._source.read(first, stop).T.astype("<f4").tobytes())
+                self._written += stop - first
+                self._n_samples += stop - first
+            if self._place + 1 == len(segments) or self._written < segment.stop - segment.first:
+                break
+            self._place, self._written = self._place + 1, 0
+        for start, duration, label in annotations[self._n_annotations :]:
+            if (sample := self._sample_at(start)) >= self._n_samples:
+                break
+            self._mark(f"Comment,{_field(label)},{sample + 1},{round(duration * fs)},0")
+            self._n_annotations += 1
+        self._samples.flush()  # first, so that no marker points past the samples
+        self._markers.flush()
+
+    def sync(self) -> None:
+        for file in (self._samples, self._markers):
+            os.fsync(file.fileno())
+
+    def close(self) -> None:
+        with self._samples, self._markers:
+            self.sync()
+
+    def _sample_at(self, time: float) -> int:
+        """Return the file's sample nearest to a time, or the first after it if that lies in a gap."""
+        sample = 0
+        for first, segment in zip(self._firsts, self._source.segments, strict=False):
+            if time >= segment.start:
+                sample = first + min(round((time - segment.start) * self._source.fs), segment.stop - segment.first)
+        return sample
+
+    def _mark(self, fields: str) -> None:
+        self._n_markers += 1
+        self._markers.write(f"Mk{self._n_markers}={fields}\n".encode(errors="replace"))
+
+
+def _field(text: str) -> str:
+    """Keep users' text to one field of one line. The format writes a comma as \\1."""
+    return " ".join(text.split()).replace(",", "\\1")

@@ -1,0 +1,253 @@
+"""``neurotropy view``: a board for a file, or for each recording of a results folder.
+
+The page opens at once. A thread then fills the board: with the stored values, the signal, and what is measured anew.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset as ds
+
+from neurotropy.checks.change import REPORT_BASELINE, Alarm, Change, Course, courses_of
+from neurotropy.cleaning.stretches import CleanSignal
+from neurotropy.errors import InputError, Problems
+from neurotropy.features.chunks import as_frame
+from neurotropy.features.columns import FEATURE_COLUMNS
+from neurotropy.features.extraction import Extraction, Recipe
+from neurotropy.features.requests import Request
+from neurotropy.features.routing import route
+from neurotropy.features.summary import LONG_SECONDS
+from neurotropy.live.board import Board
+from neurotropy.live.choices import Choices, context_for, from_settings, routed_sources
+from neurotropy.live.courses import course_of, label_of, label_of_output
+from neurotropy.live.feeds import Replay
+from neurotropy.live.saving import COMMAND
+from neurotropy.live.schedule import Schedule
+from neurotropy.live.trends import Trend
+from neurotropy.recordings.beat_files import BeatSource
+from neurotropy.recordings.clock import end_of
+from neurotropy.recordings.opening import open_streams
+from neurotropy.recordings.selection import Selection, annotations_of
+from neurotropy.recordings.source import Source
+from neurotropy.results.loading import Results, load_results
+from neurotropy.study.opening import open_row
+from neurotropy.study.plan import rows_of
+
+_BOARDS_KEPT = 3
+
+
+class _AbandonedError(Exception):
+    """The user has moved on to other recordings."""
+
+
+class Review:
+    """A shelf whose boards are filled by ``fill``, when each is first asked for."""
+
+    def __init__(self, names: list[str], fill: Callable[[Board], None]) -> None:
+        self.names, self._fill = names, fill
+        self._boards: dict[str, Board] = {}
+        self._lock = threading.Lock()
+
+    def board(self, name: str) -> Board:
+        with self._lock:
+            board = self._boards.pop(name, None)
+            if board is None:
+                board = Board(name, "review", Problems())
+                board.remark = "Opening…"
+                threading.Thread(target=self._filling, args=(board,), daemon=True).start()
+            self._boards[name] = board
+            while len(self._boards) > _BOARDS_KEPT:
+                self._boards.pop(next(iter(self._boards))).abandoned = True
+            return board
+
+    def close(self) -> None:
+        for board in self._boards.values():
+            board.abandoned = True
+
+    def _filling(self, board: Board) -> None:
+        try:
+            self._fill(board)
+            board.remark = ""
+        except _AbandonedError:
+            return
+        except (InputError, OSError) as error:
+            board.problems.warn(str(error))
+            board.remark = str(error)
+        finally:
+            board.filled = True
+            board.touch()
+
+
+def review_file(replay: Replay, choices: Choices, problems: Problems) -> Review:
+    """Show a file that is open, with the chosen measures."""
+    recipe = choices.recipe
+    routed = routed_sources(replay.open(recipe.kinds, recipe.references, problems), recipe)
+
+    def fill(board: Board) -> None:
+        board.problems.extend(problems)
+        board.begin, board.now, board.annotations = replay.begin, replay.end, replay.annotations
+        _measure(board, recipe, routed, replay.sources, Selection())
+
+    return Review([replay.name], fill)
+
+
+def review_results(folder: Path) -> Review:
+    """Show the recordings of a study or of a session, with the values that it stored."""
+    results = load_results(folder)
+    provenance = results.provenance
+    if "summary" not in provenance["tables"]:
+        command = provenance.get("command")
+        raise InputError(
+            f"{folder} holds the output of `neurotropy {command}`, which has no values over time. Name a study's."
+        )
+    session = provenance.get(COMMAND)
+    names = [session["recording"]] if session else results.summary["recording"].unique().tolist()
+
+    def fill(board: Board) -> None:
+        board.simulated = bool(provenance["settings"].get("simulated"))
+        told = results.problems[results.problems["recording"].isin(["", board.name])]
+        for message in told.loc[told["level"] != "note", "message"]:
+            board.problems.warn(message)
+        recipe = _stored_recipe(provenance)
+        _add_stored(board, results, recipe)
+        if session:
+            _open_session(board, results, recipe)
+        else:
+            _open_study(board, results, recipe)
+
+    return Review(names, fill)
+
+
+def _stored_recipe(provenance: dict[str, Any]) -> Recipe:
+    """Return the folder's measures. The user's own functions are left out: opening results must run no code."""
+    settings = provenance["settings"]
+    entries = [entry for entry in settings["measure"] if ":" not in entry["name"]] or ["band_intensity"]
+    return from_settings(entries, settings["epochs"], settings["clean"], Problems()).recipe
+
+
+def _add_stored(board: Board, results: Results, recipe: Recipe) -> None:
+    requests, session = {request.label: request for request in recipe.requests}, results.provenance.get(COMMAND)
+    apart = [label for label, request in requests.items() if request.signal == "slow"]
+    courses = courses_of(_stored_rows(results, board.name), apart)
+    if not courses:
+        return
+    board.begin, board.now = min(each.start[0] for each in courses), max(each.end[-1] for each in courses)
+    if session:
+        board.begin, board.baseline = session["begin"], session["baseline"]
+        board.stored_alarms = [Alarm(*row) for row in results.table("alarms").itertuples(index=False)]
+    elif board.now - board.begin >= LONG_SECONDS:  # as in the report's time courses
+        board.baseline = REPORT_BASELINE
+    for course in courses:
+        request = requests.get(course.measure)
+        label = label_of(request, course) if request else label_of_output(course)
+        change, distances = None, np.full((len(course.start), len(course.bands)), np.nan)
+        if board.baseline is not None and (request or not session):
+            change = Change(course, board.begin, board.baseline, title=label.title)
+            distances = change.add(course)
+            change.reach(board.now - course.step)
+        trend = Trend(course, label, change)
+        trend.add(course, distances)
+        board.lanes[course.name] = trend
+    board.touch()
+
+
+def _stored_rows(results: Results, recording: str) -> Iterator[pd.DataFrame]:
+    stored = ds.dataset(results.folder / "features.parquet")
+    for batch in stored.to_batches(columns=FEATURE_COLUMNS, filter=ds.field("recording") == recording):
+        yield as_frame(pa.Table.from_batches([batch]))
+
+
+def _open_study(board: Board, results: Results, recipe: Recipe) -> None:
+    row, unheard = rows_of(results)[board.name], Problems()  # the study has logged all of this
+    sources = open_row(row, recipe.kinds, unheard, recipe.references)
+    every = []
+    if not isinstance(sources[0], BeatSource):
+        every = open_row(replace(row, channels=["all"]), ["eeg"], unheard)
+    board.annotations = annotations_of(sources[0], row.selection, unheard)
+    first, stop = sources[0].segments[0].start, end_of(sources[0].segments[-1], sources[0].fs)
+    board.begin, board.now = max(first, row.selection.start or first), min(stop, row.selection.stop or stop)
+    _measure(board, recipe, route(sources, recipe.kinds), every, row.selection)
+
+
+def _open_session(board: Board, results: Results, recipe: Recipe) -> None:
+    session, streams = results.provenance[COMMAND], []
+    for start, stop, reason in results.table("lost").itertuples(index=False):
+        if reason == "interference":  # the others show in the signal itself
+            board.losses.add(reason, start, stop)
+    for saved in session["signals"]:
+        (stream,) = open_streams(results.folder / saved["file"], Problems())[1]
+        signals = [one._replace(kind=kind) for one, kind in zip(stream.signals, saved["kinds"], strict=True)]
+        streams.append(replace(stream, signals=signals))
+    if not streams:
+        return
+    replay = Replay(board.name, streams, 0.0)
+
+    def on_own_clock(sources: list[Source]) -> list[Source]:
+        """The file's clock starts at 0, and the session's where its source's did."""
+        return [
+            replace(source, segments=[one._replace(start=one.start + session["begin"]) for one in source.segments])
+            for source in sources
+        ]
+
+    board.begin, board.now = session["begin"], session["begin"] + replay.end
+    board.annotations = [one._replace(start=one.start + session["begin"]) for one in replay.annotations]
+    sources = on_own_clock(replay.open(recipe.kinds, recipe.references, Problems()))
+    _measure(board, recipe, route(sources, recipe.kinds), on_own_clock(replay.sources), Selection())
+
+
+def _measure(
+    board: Board, recipe: Recipe, routed: dict[str, list[Source]], every: list[Source], selection: Selection
+) -> None:
+    """Show the signal, and measure whatever the board has no lane for, with the context."""
+    board.sources, board.remark = every, "Measuring…"
+    board.touch()
+    context, routed = context_for(recipe, routed, every)
+    shown = {lane.like.measure for lane in board.lanes.values()}
+    whole = replace(recipe, requests=[*recipe.requests, *context])
+    for kind in dict.fromkeys([*recipe.kinds, *whole.kinds]):
+        missing = [request.label for request in whole.only(kind).requests if request.label not in shown]
+        leading = kind == recipe.kinds[0]
+        if not routed[kind] or not (missing or leading):
+            continue
+        try:
+            extraction = Extraction(
+                routed[kind][: None if kind == "slow" else 1], whole.only(kind), selection, Problems()
+            )
+        except InputError as error:
+            board.problems.caught(error, level="warning")
+            continue
+        if leading:
+            _mark_losses(board, extraction.cleaned[0].source, extraction.cleaned[0].signal, of_eeg=kind == "eeg")
+        for chunk in extraction.chunks(missing):
+            if board.abandoned:
+                raise _AbandonedError
+            step = Schedule(chunk.request, recipe.epoching, extraction.cleaned[0].signal.fs).step
+            course = course_of(chunk, step)
+            for each in course.split() if kind == "slow" else [course]:
+                _extend(board, chunk.request, each)
+            board.touch()
+
+
+def _extend(board: Board, request: Request, course: Course) -> None:
+    if course.name not in board.lanes:
+        board.lanes[course.name] = Trend(course, label_of(request, course), None)
+    board.lanes[course.name].add(course, np.full((len(course.start), len(course.bands)), np.nan))
+
+
+def _mark_losses(board: Board, source: Source, signal: CleanSignal, *, of_eeg: bool) -> None:
+    reached = board.begin
+    for segment in source.segments:
+        first, stop = max(segment.start, board.begin), min(end_of(segment, source.fs), board.now)
+        if first < stop:
+            board.losses.add("gap", reached, first)
+            board.losses.add_unusable(signal, first, stop)
+            reached = stop
+    if of_eeg:
+        board.cleaned = lambda first, stop: signal
+    board.touch()
