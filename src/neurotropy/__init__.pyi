@@ -9,6 +9,7 @@ from .errors import RecordingWarning as RecordingWarning
 from .errors import UndefinedMeasureWarning as UndefinedMeasureWarning
 from .features.extractor import FeatureExtractor as FeatureExtractor
 from .features.in_memory import measure as measure
+from .live.monitor import Monitor as Monitor
 from .measures.activation import activation_complexity as activation_complexity
 from .measures.activation import activation_surrogate_z as activation_surrogate_z
 from .measures.activation import peak_rate as peak_rate

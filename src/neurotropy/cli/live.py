@@ -228,7 +228,7 @@ def _watch(
     from neurotropy.live.board import clock_text
 
     told: set[Problem] = set()
-    last = ""
+    last: tuple[str, ...] = ()
 
     def tell(now: float, status: "Status") -> None:
         nonlocal last
@@ -248,7 +248,8 @@ def _watch(
 
     with _stopped_by_signal(session.stopping):
         session.run(listener, opened=lambda address: _announce(address, browser=browser), changed=tell, linger=linger)
-    raise typer.Exit(int(any(problem.level == "error" for problem in problems)))
+    if any(problem.level == "error" for problem in problems):
+        raise typer.Exit(1)
 
 
 def _announce(address: str, *, browser: bool) -> None:

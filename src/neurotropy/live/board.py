@@ -28,11 +28,12 @@ class Status(NamedTuple):
     kind: Literal["lost", "alarm", "baseline", "unknown", "steady", "plain"]
     headline: str
     detail: str = ""
+    alarmed: tuple[str, ...] = ()  # the lanes
 
     @property
-    def news(self) -> str:
-        """What is worth telling again if it changes. The details of other states may count seconds."""
-        return self.detail if self.kind == "alarm" else self.headline
+    def news(self) -> tuple[str, ...]:
+        """What is worth telling again if it changes. The detail changes with every value."""
+        return self.headline, *self.alarmed
 
 
 class Board:
@@ -114,11 +115,8 @@ class Board:
         lanes = self._lanes()
         readings = {lane.like.name: lane.reading(time, channel, latest=latest) for lane in lanes}
         on = [alarm for alarm in self.alarms() if alarm.start <= time and not alarm.stop <= time]
-        alarmed = [lane.like.name for lane in lanes if any(self._is_of(alarm, lane) for alarm in on)]
         status = self._loss(time, latest=latest) or self._verdict(time, lanes, readings, on)
-        if status.kind == "lost":
-            alarmed = []
-        return {"at": time, "status": status._asdict(), "readings": readings, "alarmed": alarmed}
+        return {"at": time, "status": status._asdict(), "readings": readings}
 
     def _loss(self, time: float, *, latest: bool) -> Status | None:
         if latest and self.outage:
@@ -128,7 +126,13 @@ class Board:
 
     def _verdict(self, time: float, lanes: list[Trend], readings: dict[str, Any], on: list[Alarm]) -> Status:
         if on:
-            return Status("alarm", f"Changed from baseline since {clock_text(on[0].start)}", _messages(on))
+            moved = {lane: alarm for alarm in on for lane in lanes if self._is_of(alarm, lane)}
+            words = [_movement(lane, readings[lane.like.name]) or alarm.message for lane, alarm in moved.items()]
+            more = f" And {len(words) - 3} more." if len(words) > 3 else ""
+            names = tuple(lane.like.name for lane in moved)
+            return Status(
+                "alarm", f"Changed from baseline since {clock_text(on[0].start)}", " ".join(words[:3]) + more, names
+            )
         watched = [(lane, lane.change) for lane in lanes if lane.change and lane.change.verdict != "unwatched"]
         if self.baseline is None:
             return Status("plain", "No baseline, so no alarms", "To be told of a change, give --baseline SECONDS.")
@@ -173,9 +177,13 @@ def clock_text(seconds: float) -> str:
     return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
 
 
-def _messages(alarms: list[Alarm]) -> str:
-    more = f" And {len(alarms) - 3} more." if len(alarms) > 3 else ""
-    return " ".join(alarm.message for alarm in alarms[:3]) + more
+def _movement(lane: Trend, reading: dict[str, Any] | None) -> str:
+    """Say how far a measure is from its baseline at this moment, if that is known."""
+    if reading is None or not _is_judged(reading):
+        return ""
+    distance, band = max(zip(reading["distance"], lane.like.bands, strict=True), key=lambda pair: abs(pair[0] or 0))
+    far = f"{abs(distance):.1f} SD" if abs(distance) < 1_000 else "far"
+    return f"{lane.label.title}{band and f' ({band})'} is {far} {'up' if distance > 0 else 'down'}."
 
 
 def _is_judged(reading: dict[str, Any] | None) -> bool:

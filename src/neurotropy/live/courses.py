@@ -34,7 +34,9 @@ def label_of(request: Request, like: Course, delay: float = 0.0) -> Label:
         return Label(like.apart, _SLOW_UNITS.get(like.apart.lower(), ""), delay=delay)
     if request.label != request.measure.name:
         title = request.label
-    elif title.split()[0].islower():  # but not aEEG
+    elif look == "margins":
+        title = "aEEG"
+    elif title.split()[0].islower():  # but not pNN50
         title = title[0].upper() + title[1:]
     if like.apart:
         title = f"{title} of {like.apart}"

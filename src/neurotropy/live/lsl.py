@@ -285,7 +285,7 @@ class Outlets:
     def __init__(self, source: str, courses: Sequence[Course], *, network: bool) -> None:
         self._pylsl = pylsl = library(network=network)
         self._places: dict[str, int] = {}
-        self._announced = ""
+        self._announced: tuple[str, ...] = ()
         labels: list[str] = []
         for like in courses:
             self._places[like.name] = len(labels)

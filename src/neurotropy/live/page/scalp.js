@@ -11,7 +11,8 @@ export class Scalp {
   constructor(canvas, choose) {
     Object.assign(this, { canvas, places: {} });
     canvas.onclick = event => {
-      const [x, y] = [(event.offsetX - CENTRE[0]) / RADIUS, (CENTRE[1] - event.offsetY) / RADIUS];
+      const scale = WIDTH / canvas.clientWidth;
+      const [x, y] = [(scale * event.offsetX - CENTRE[0]) / RADIUS, (CENTRE[1] - scale * event.offsetY) / RADIUS];
       const near = Object.entries(this.places).map(([name, [a, b]]) => [Math.hypot(a - x, b - y), name]).sort((a, b) => a[0] - b[0])[0];
       if (near?.[0] < 0.2) choose(near[1]);
     };

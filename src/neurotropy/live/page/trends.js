@@ -18,7 +18,7 @@ export class Trends {
   }
 
   get width() {
-    return Math.max(100, this.container.clientWidth - 280);
+    return Math.max(100, this.container.clientWidth - 316);
   }
 
   /** `scene` has the board's `state`, the `trends` fetched, the `range` shown and the chosen moment `at`. */
@@ -107,17 +107,18 @@ class Lane {
 
   read(moment, mapped, band) {
     const { name, title, unit, bands, window, delay } = this.lane, reading = moment.readings[name];
-    const alarmed = moment.alarmed.includes(name), place = name === mapped ? band : this.notable(reading);
-    const distance = reading?.distance[place] ?? null, words = [unit];
+    const alarmed = moment.status.alarmed.includes(name), place = name === mapped ? band : this.notable(reading);
+    const distance = reading?.distance[place] ?? null, words = [alarmed ? "ALARM" : unit];
     if (distance !== null && !this.cells.channel) {
       const far = Math.abs(distance), arrow = far < 1 ? "" : distance > 0 ? "↑ " : "↓ ";
       words.push(far < 1 ? "at baseline" : `${arrow}${far < 100 ? far.toFixed(1) : ">99"} SD`);
     }
+    if (this.scene.state.baseline && !this.lane.centre && !unit.startsWith("model")) words.push("not watched");
     if (bands.length > 1 && this.namesBand) words.unshift(bands[place]);
     if (this.cells.channel) words.unshift(this.cells.channel);
     const value = this.valueText(reading, place, moment);
     setText(this.parts.value, value);
-    setText(this.parts.note, (alarmed ? "▲ " : "") + words.filter(Boolean).join(" · "));
+    setText(this.parts.note, words.filter(Boolean).join(" · "));
     this.parts.value.classList.toggle("small", value.length > 5);
     this.row.classList.toggle("alarmed", alarmed);
     this.readout.setAttribute("aria-pressed", name === mapped);
