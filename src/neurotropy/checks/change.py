@@ -18,7 +18,6 @@ from scipy.special import stdtrit
 from neurotropy.measures.flags import Floats
 
 LASTING_SECONDS = 30.0
-REPORT_BASELINE = 120.0  # seconds, where nobody has chosen one
 RAISED_AT = 3.0  # robust SDs
 FEWEST_WINDOWS = 4  # in the baseline, counted as if they did not overlap
 
@@ -222,7 +221,7 @@ class Change:
 
 def find_alarms(
     rows: pd.DataFrame | Iterable[pd.DataFrame],
-    baseline: float = REPORT_BASELINE,
+    baseline: float = 120.0,
     *,
     titles: Mapping[str, str] | None = None,
     apart: Collection[str] = ("channel_mean",),

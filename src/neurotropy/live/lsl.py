@@ -1,7 +1,8 @@
 """Lab Streaming Layer: list the streams, follow one through dropouts, and send the values out.
 
 liblsl searches and answers on the whole network unless it is told otherwise before its first use. So pylsl is loaded
-only by `library`, which keeps it to this machine unless the user asks for the network.
+only by `library`, which keeps that to this machine unless the user asks for the network. No setting stops an outlet
+from listening on every interface, so a replay opens none unless it is asked to.
 """
 
 import functools
@@ -301,7 +302,7 @@ class Outlets:
     def send(self, courses: Sequence[Course], stamp: Callable[[float], float]) -> None:
         """``stamp`` turns a time of the session into one of LSL's clock, or into 0 for the present."""
         samples: dict[float, np.ndarray] = {}
-        for course in courses:
+        for course in (course for course in courses if course.name in self._places):
             for end, values in zip(course.end.tolist(), course.values, strict=True):
                 if len(values) > 1:
                     values = np.vstack([median_of_defined(values, axis=0), values])

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
 
-from neurotropy.checks.change import REPORT_BASELINE, Alarm, Change, Course, courses_of
+from neurotropy.checks.change import Alarm, Change, Course, courses_of
 from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.errors import InputError, Problems
 from neurotropy.features.chunks import as_frame
@@ -35,6 +35,7 @@ from neurotropy.recordings.clock import end_of
 from neurotropy.recordings.opening import open_streams
 from neurotropy.recordings.selection import Selection, annotations_of
 from neurotropy.recordings.source import Source
+from neurotropy.report.content import BASELINE_SECONDS
 from neurotropy.results.loading import Results, load_results
 from neurotropy.study.opening import open_row
 from neurotropy.study.plan import rows_of
@@ -142,12 +143,13 @@ def _add_stored(board: Board, results: Results, recipe: Recipe) -> None:
         board.begin, board.baseline = session["begin"], session["baseline"]
         board.stored_alarms = [Alarm(*row) for row in results.table("alarms").itertuples(index=False)]
     elif board.now - board.begin >= LONG_SECONDS:  # as in the report's time courses
-        board.baseline = REPORT_BASELINE
+        board.baseline = BASELINE_SECONDS
     for course in courses:
         request = requests.get(course.measure)
         label = label_of(request, course) if request else label_of_output(course)
         change, distances = None, np.full((len(course.start), len(course.bands)), np.nan)
-        if board.baseline is not None and (request or not session):
+        watched = bool(request) if session else not request or request.measure.reflects != "context"
+        if board.baseline is not None and watched:
             change = Change(course, board.begin, board.baseline, title=label.title)
             distances = change.add(course)
             change.reach(board.now - course.step)

@@ -74,6 +74,7 @@ class Saver:
         if (folder.path / _FEATURES).is_dir():
             shutil.rmtree(folder.path / _FEATURES)
         publish(folder, {}, problems, self._record)  # takes the earlier files away
+        folder.staging.mkdir()
         self._checkpoint()
         started = datetime.now()
         self._raw = [
@@ -171,7 +172,7 @@ class Saver:
 
     def _quality(self) -> pd.DataFrame:
         rows = []
-        for follower in self._watch.followers:
+        for follower in (each for each in self._watch.followers if each.kind in self._watch.recipe.kinds):
             gaps = follower.losses.spans("gap")
             gap = float((gaps[:, 1] - gaps[:, 0]).sum())
             rows.append(
@@ -187,15 +188,15 @@ class Saver:
         from neurotropy.report.study import write_report
         from neurotropy.study.methods_text import measure_info
 
-        requests = [schedule.request for follower in self._watch.followers for schedule in follower.schedules]
         content = StudyContent(
             title=f"Monitor of {self._feed.name}",
             simulated=self._record["settings"]["simulated"],
             summary=self._written["summary"],
             factors=pd.DataFrame([self._identity]),
-            measures={request.label: measure_info(request) for request in requests},
+            measures={request.label: measure_info(request) for request in self._watch.recipe.requests},
             quality=self._written["quality"],
             problems=list(self._problems),
             time_courses=self._stacked("course"),
+            alarms={self._feed.name: self._watch.alarms} if self._watch.baseline else {},
         )
         write_report(content, self._folder.staging)

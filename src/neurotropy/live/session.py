@@ -116,7 +116,7 @@ class Session:
         if options.send:
             from neurotropy.live.lsl import Outlets
 
-            courses = [lane.like for lane in self.watch.lanes.values()]
+            courses = [lane.like for lane in self.watch.asked.values()]
             self._outlets = Outlets(self._feed.name, courses, network=options.network)
 
     def _warm_up(self) -> None:

@@ -60,7 +60,7 @@ class Watch:
         model: "AppliedModel | None" = None,
         context: Sequence[Request] = (),
     ) -> None:
-        self.baseline, self.model, self.begin = baseline, model, np.nan
+        self.recipe, self.baseline, self.model, self.begin = recipe, baseline, model, np.nan
         self._problems, self._context = problems, {request.label for request in context}
         self._units: dict[str, tuple[Follower, Schedule]] = {}
         self.lanes: dict[str, Lane] = {}
@@ -82,10 +82,14 @@ class Watch:
                     self.lanes[like.name] = Lane(like, label_of(schedule.request, like, follower.delay(schedule)), None)
                     self._units[like.name] = follower, schedule
         if model is not None:
-            measured = [lane for lane in self.lanes.values() if lane.like.measure not in self._context]
             rates = [follower.cleaner.fs for follower in self.followers if follower.kind == "eeg"]
-            own = model.prepare([(lane.like, lane.label.delay) for lane in measured], rates, problems)
+            own = model.prepare([(lane.like, lane.label.delay) for lane in self.asked.values()], rates, problems)
             self.lanes = {like.name: Lane(like, label, None) for like, label in own} | self.lanes
+
+    @property
+    def asked(self) -> dict[str, Lane]:
+        """The lanes that are not there only for show."""
+        return {name: lane for name, lane in self.lanes.items() if lane.like.measure not in self._context}
 
     @property
     def alarms(self) -> pd.DataFrame:
@@ -97,8 +101,8 @@ class Watch:
         if self.baseline is None:
             return
         needs: dict[str, float] = {}
-        for name, lane in self.lanes.items():
-            if name in self._units and lane.like.measure not in self._context:
+        for name, lane in self.asked.items():
+            if name in self._units:
                 change = Change(lane.like, begin, self.baseline, title=lane.label.title)
                 self.lanes[name] = lane._replace(change=change)
                 if change.verdict == "unwatched":

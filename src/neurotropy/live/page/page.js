@@ -89,7 +89,7 @@ const fetchTraces = unqueued(async () => {
   const annotations = held.state.events.filter(event => event.kind === "annotation").map(event => [event.start, 0, event.text]);
   traces.draw({ traces: found, gain, channel, at, now, annotations });
   const unclean = cleaned && !found.cleaned && "Shown raw: there is no cleaned signal here yet.";
-  setText($("trace-note"), found.fault || (!found.groups.length && "There is no signal to show.") || unclean || "Offsets removed; positive is up");
+  setText($("trace-note"), found.fault || (!found.groups.length && "There is no signal to show.") || unclean || "Positive is up");
   setText($("gain").options[0], `Fit: ${traces.gain} µV a row`);
 });
 

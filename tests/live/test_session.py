@@ -1,0 +1,184 @@
+"""``neurotropy monitor`` on files, its folder, and ``view`` of folders."""
+
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import neurotropy as nt
+from neurotropy.cli.app import app
+from neurotropy.errors import Problems
+from neurotropy.live import demo
+from neurotropy.live.choices import usual_for
+from neurotropy.live.review import review_results
+from neurotropy.live.saving import Saver
+from neurotropy.live.session import Options, Session
+from neurotropy.live.traces import traces_at
+from neurotropy.simulate import pilot
+from tests.live.conftest import MARKUP, running
+
+ENTROPY = ["--measure", "permutation_entropy"]
+
+
+def monitor(*arguments):
+    return CliRunner().invoke(app, ["monitor", *map(str, arguments), "--speed", "0", "--no-browser"])
+
+
+def board_of(folder, name):
+    board = review_results(folder).board(name)
+    while not board.filled:
+        time.sleep(0.01)
+    return board
+
+
+@pytest.fixture(scope="module")
+def saved(slowing, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("saved") / "session"
+    result = monitor(slowing, *ENTROPY, "--baseline", 60, "-o", folder)
+    assert result.exit_code == 0, result.output
+    return result, nt.load_results(folder)
+
+
+def test_the_folder_holds_a_studys_values_the_alarms_and_the_lost_time(saved, slowing):
+    result, results = saved
+    expected = nt.measure(nt.read(slowing), "permutation_entropy", epochs=5, subject="slowing")
+    pd.testing.assert_frame_equal(results.features, expected, check_exact=True)
+    assert results.summary["value"].tolist() == pytest.approx(expected.groupby("channel")["value"].mean().tolist())
+    (alarm,) = results.table("alarms").itertuples()
+    assert (alarm.measure, 112 <= alarm.start <= 122, 165 <= alarm.stop <= 185) == ("permutation_entropy", True, True)
+    assert results.table("lost").to_numpy().tolist() == [[65, 72, "unusable"]]
+    assert results.table("quality")[["selected", "kept"]].to_numpy().tolist() == [[200, pytest.approx(193)]]
+    assert results.report.is_file()
+    assert result.stdout.startswith("http://127.0.0.1:")
+    assert "Changed from baseline" in result.stderr
+    assert "Warning" not in result.stderr
+
+
+def test_the_raw_signal_reads_back(saved, slowing):
+    copy, slow = (nt.read(saved[1].folder / name, channels="all") for name in ("signal.vhdr", "signal-2.vhdr"))
+    np.testing.assert_allclose(copy.data, nt.read(slowing).data, rtol=1e-6)
+    assert [(one.start, one.label.removeprefix("Comment/")) for one in copy.annotations] == [(100, MARKUP)]
+    assert (slow.channels, slow.fs, slow.data[0, -1]) == (["SpO2"], 1, pytest.approx(90))
+
+
+def test_view_shows_a_session_as_it_was(saved):
+    board = board_of(saved[1].folder, "slowing.edf")
+    assert sorted(board.lanes) == ["aeeg", "band_intensity", "channel_mean SpO2", "permutation_entropy"]
+    kinds = [board.moment(time, "")["status"]["kind"] for time in (30, 70, 99, 140, 190)]
+    assert kinds == ["baseline", "lost", "steady", "alarm", "steady"]
+    assert traces_at(board, 10, 12, 500, cleaned=True)["groups"][0]["names"] == ["F3", "F4", "O1", "O2"]
+
+
+def test_view_reopens_a_studys_recording_and_does_without_one_that_has_gone(slowing, tmp_path, no_figures):
+    (tmp_path / "a.edf").write_bytes(slowing.read_bytes())
+    (tmp_path / "recordings.csv").write_text("file,subject,start,stop\na.edf,a,20,60\n", encoding="utf-8")
+    study = 'measure = ["katz_fd"]\n[clean]\nmontage = ["F3-O1", "F4-O2"]\n'
+    (tmp_path / "study.toml").write_text(study, encoding="utf-8")
+    results = nt.run(tmp_path / "study.toml", jobs=0)
+    row = results.features.iloc[5]
+    board = board_of(results.folder, row["recording"])
+    assert (board.begin, board.now) == (20, 60)
+    reading = board.moment(row["start"] + 1, row["channel"])["readings"]["katz_fd"]
+    assert reading["value"] == [pytest.approx(row["value"], rel=1e-4)]
+    (group,) = traces_at(board, row["start"], row["start"] + 10, 2_000, cleaned=True)["groups"]
+    assert nt.katz_fd(group["rows"][group["names"].index(row["channel"])]) == pytest.approx(row["value"], rel=1e-3)
+    (tmp_path / "a.edf").unlink()
+    board = board_of(results.folder, row["recording"])
+    assert list(board.lanes) == ["katz_fd"]
+    assert "a.edf does not exist" in board.remark
+
+
+def test_a_kill_loses_only_the_last_seconds_and_a_replay_can_be_repeated(slowing, tmp_path, monkeypatch):
+    command = [sys.executable, "-m", "neurotropy", "monitor", str(slowing), "--measure", "katz_fd", "--epoch", "1"]
+    command += ["--speed", "5", "--no-browser", "-o", str(tmp_path)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        try:
+            process.stdout.readline()
+            while (tmp_path / "signal.eeg").stat().st_size < 10 * 100 * 4 * 4:
+                assert process.poll() is None
+                time.sleep(0.05)
+        finally:
+            process.send_signal(getattr(signal, "SIGKILL", signal.SIGTERM))
+    results, seconds = nt.load_results(tmp_path), nt.read(tmp_path / "signal.vhdr").times[-1]
+    assert results.features["start"].max() >= seconds - 2 * 5 - 2  # two seconds by the wall's clock
+    assert len(results.summary) == 4
+    assert "katz_fd" in board_of(tmp_path, "slowing.edf").lanes
+    monkeypatch.setattr(Saver, "_write_report", lambda self: None)
+    assert monitor(slowing, *ENTROPY, "--duration", 12, "-o", tmp_path).exit_code == 0
+    assert nt.load_results(tmp_path).features["start"].unique().tolist() == [0, 5]
+
+
+def test_a_disk_that_fails_for_a_while_loses_nothing(slowing, tmp_path, monkeypatch):
+    from neurotropy.live import saving
+
+    write, failures = saving.pq.write_table, iter([False, True, True])
+
+    def failing(*arguments, **options):
+        if next(failures, False):
+            raise OSError(28, "No space left on device")
+        write(*arguments, **options)
+
+    monkeypatch.setattr(saving.pq, "write_table", failing)
+    monkeypatch.setattr(saving, "_EVERY_SECONDS", 0)
+    monkeypatch.setattr(saving, "_ROWS_PER_PART", 10)
+    monkeypatch.setattr(Saver, "_write_report", lambda self: None)
+    result = monitor(slowing, *ENTROPY, "--duration", 150, "-o", tmp_path)
+    assert result.stderr.count("No space left on device") == 1
+    assert len(nt.load_results(tmp_path).features) == 4 * (13 + 15)
+
+
+def test_a_list_of_intervals_can_be_replayed(tmp_path, monkeypatch):
+    monkeypatch.setattr(Saver, "_write_report", lambda self: None)
+    (tmp_path / "rr.txt").write_text("\n".join(["790", "810"] * 60), encoding="utf-8")
+    assert monitor(tmp_path / "rr.txt", "--measure", "heart_rate", "-o", tmp_path / "out").exit_code == 0
+    assert nt.load_results(tmp_path / "out").features["value"].tolist() == pytest.approx([75] * 4, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--preset", "activation", *ENTROPY], "Give one of --study, --preset and --measure"),
+        (["--preset", "neonatal"], "`asr`, which must learn"),
+        (["--measure", "heart_rate"], "no channel that matches ecg"),
+        (["--baseline", "0"], "--baseline must be a positive number"),
+        (["--fs", "fast"], "--fs must be samples per second"),
+    ],
+)
+def test_mistakes_get_a_sentence(slowing, arguments, words):
+    result = monitor(slowing, *arguments)
+    assert (result.exit_code, words in result.stderr) == (2, True), result.stderr
+
+
+def test_the_users_files_are_not_replaced(slowing, tmp_path):
+    (tmp_path / "signal.eeg").write_text("mine", encoding="utf-8")
+    assert "signal.eeg" in monitor(slowing, "-o", tmp_path).stderr
+    assert (tmp_path / "signal.eeg").read_text(encoding="utf-8") == "mine"
+
+
+def test_the_pilot_has_an_alarm_while_short_of_oxygen_and_at_no_other_time():
+    feed, problems = demo.pilot_replay(0), Problems()
+    session = Session(feed, usual_for(feed.sources, None, problems), Options(demo.BASELINE), problems)
+    with running(session):
+        while session.board("").mode != "ended":
+            time.sleep(0.05)
+    (fails, restored), alarms = pilot.EVENTS, session.watch.alarms
+    assert len(alarms)
+    assert alarms["start"].between(fails, fails + 120).all()
+    assert alarms["stop"].between(restored, restored + 120).all()
+    readings = session.board("").moment(restored - 10, "")["readings"]
+    assert readings["heart_rate"]["value"][0] > 95
+    assert readings["channel_mean SpO2"]["value"][0] < 75
+    assert not [problem for problem in problems if problem.level != "note"]
+
+
+def test_an_operation_has_its_alarm_by_a_minute_after_bis_falls_under_60(data):
+    recording = nt.read(data / "anaesthesia" / "case1.mat", fs=125, unit="uV")
+    watching = nt.Monitor(125, ["EEG"], ["sample_entropy", "permutation_entropy", "lempel_ziv"], epochs=5, baseline=120)
+    watching.push(recording.data[:, : (205 + 60) * 125])
+    assert watching.state == "alarm"
+    assert watching.alarms["start"].min() > 150
