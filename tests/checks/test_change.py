@@ -49,8 +49,21 @@ def test_it_is_the_plain_rule():
     values = np.random.default_rng(0).normal(size=(200, 5)) + np.linspace(0, 4, 200)[:, None] ** 2 / 4
     level = pd.Series(np.median(values, axis=1))
     centre = level[:24].median()
-    distance = (level.rolling(6).median() - centre) / (1.4826 * (level[:24] - centre).abs().median())
-    assert judged(values).alarms[0].start == 5 * (1 + distance[24:].abs().gt(3).idxmax())
+    change = judged(values)
+    distance = (level.rolling(6).median() - centre) / change.spread[0]
+    assert change.spread[0] == pytest.approx(level[:24].std(), rel=0.3)
+    assert change.alarms[0].start == 5 * (1 + distance[24:].abs().gt(3).idxmax())
+
+
+def test_an_artifact_in_the_baseline_does_not_blunt_it():
+    values = wobble(24)
+    values[5:7] = 1e6
+    assert judged(values).spread[0] < 3.1
+
+
+def test_a_steady_count_raises_hardly_any():
+    random = np.random.default_rng(0)
+    assert sum(len(judged(np.round(random.normal(70, 1.2, 720))).alarms) for _ in range(40)) <= 2
 
 
 def test_a_level_near_the_limit_does_not_ring_on_and_off():

@@ -160,7 +160,7 @@ class Change:
         levels = median_of_defined(self._learnt[:, channels], axis=1)
         centre = median_of_defined(levels, axis=0)
         away = np.abs(levels - centre)
-        spread = 1.4826 * median_of_defined(away, axis=0)
+        spread = _robust_sd(away)
         # A measure such as continuity can hold one value for most of a baseline, or all of it.
         fallback = np.fmax(np.fmax.reduce(away, axis=0) / RAISED_AT, _STEADY_SHARE * np.abs(centre))
         return centre, np.where(spread > 0, spread, np.fmax(fallback, 1e-12))
@@ -175,7 +175,9 @@ class Change:
         for places in groups.values():
             channels = present[places[0]]
             if 2 * channels.sum() >= self._known.sum():
-                centre, spread = self._baseline_of(channels)
+                centre, spread = self.centre, self.spread
+                if (channels != self._known).any():
+                    centre, spread = self._baseline_of(channels)
                 distances[places] = (median_of_defined(values[places][:, channels], axis=1) - centre) / spread
         return distances
 
@@ -300,6 +302,18 @@ def _joined(measure: str, apart: str, parts: list[_Totals]) -> Course | None:
     means = sums[0] / np.where(sums[1], sums[1], np.nan)
     step = float(np.quantile(np.diff(starts), 0.25, method="lower"))  # the longer ones span lost windows
     return Course(measure, channels.tolist(), bands.tolist(), starts, duration, step, means, apart)
+
+
+def _robust_sd(away: Floats) -> Floats:
+    """Return each column's SD from its distances to its median, with those past 2.5 SD counted as 2.5 SD.
+
+    The median distance alone is often far too small in two dozen values, and more so in counts such as Lempel-Ziv's.
+    """
+    spread = least = 1.4826 * median_of_defined(away, axis=0)
+    freedom = np.maximum(np.isfinite(away).sum(axis=0) - 1, 1)
+    for _ in range(8):
+        spread = 1.011 * np.sqrt(np.nansum(np.minimum(away, 2.5 * spread) ** 2, axis=0) / freedom)  # 1 if normal
+    return np.maximum(spread, least)
 
 
 def median_of_defined(values: Floats, *, axis: int) -> Floats:

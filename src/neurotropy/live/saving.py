@@ -8,6 +8,7 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -197,6 +198,7 @@ class Saver:
             quality=self._written["quality"],
             problems=list(self._problems),
             time_courses=self._stacked("course"),
-            alarms={self._feed.name: self._watch.alarms} if self._watch.baseline else {},
         )
+        if self._watch.baseline is not None:
+            content = replace(content, alarms={self._feed.name: self._watch.alarms}, baseline=self._watch.baseline)
         write_report(content, self._folder.staging)
