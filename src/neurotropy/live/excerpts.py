@@ -7,9 +7,9 @@ recording learn from the baseline instead.
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class Cleaner:
     def __init__(self, source: Source, cleaning: Cleaning, problems: Problems) -> None:
         self.source, self._cleaning, self._problems = source, cleaning, problems
         self.must_learn = bool(learning_steps(cleaning))
-        self._learnt: Any = None
+        self._clean: Callable[..., CleanSignal] = clean  # with what it has learnt, once it has
         self._origins: list[int] = [0]  # the first sample of each stretch, before filtering, in this segment
         self._segment: Segment | None = None
         self.channels, self.fs = source.channels, source.fs
@@ -64,7 +64,7 @@ class Cleaner:
         """Fit the steps that learn on the signal up to a time on the source's clock."""
         baseline = between(self.source, -math.inf, stop)
         if baseline.segments:
-            self._learnt = clean(baseline, self._cleaning, Selection(), self._problems).learnt
+            self._clean = partial(clean, learnt=clean(baseline, self._cleaning, Selection(), self._problems).learnt)
         self.must_learn = False
 
     def first_needed(self, time: float) -> int:
@@ -85,10 +85,10 @@ class Cleaner:
             return listed_beats_signal(cut, Selection(begin / fs), Problems())
         if self._period > 1:
             unshaped = self._cleaning.model_copy(update=dict.fromkeys(_SHAPING_STEPS))
-            stretches = clean(cut, unshaped, Selection(begin / fs), Problems(), learnt=self._learnt).stretches
+            stretches = self._clean(cut, unshaped, Selection(begin / fs), Problems()).stretches
             found = [round(stretch.start * fs) for stretch in stretches]
             self._origins = sorted({*self._origins[-1_000:], *(origin for origin in found if origin > begin)})
-        return clean(cut, self._cleaning, Selection(begin / fs), Problems(), learnt=self._learnt)
+        return self._clean(cut, self._cleaning, Selection(begin / fs), Problems())
 
     def preview(self, first: float, stop: float, now: float) -> CleanSignal | None:
         """Clean a span of the source's own clock, to be looked at. Any thread may call it."""
@@ -96,7 +96,7 @@ class Cleaner:
         cut = between(self.source, first, stop)
         if self.must_learn or not cut.segments or end_of(cut.segments[-1], cut.fs) <= first + 1 / cut.fs:
             return None
-        return clean(cut, self._cleaning, Selection(max(first, 0.0)), Problems(), learnt=self._learnt)
+        return self._clean(cut, self._cleaning, Selection(max(first, 0.0)), Problems())
 
     def _probe(self) -> CleanSignal:
         """Clean a little noise, so that a setting that does not fit these channels is refused before any signal."""
