@@ -20,6 +20,8 @@ nav:
       - Evidence fusion: fusion.md
       - Heartbeats: heartbeats.md
       - Heart-rate complexity: heart-rate.md
+  - Checks: checks.md
+  - One person, live: live.md
   - Results: results.md
   - Large studies and clusters: clusters.md
   - Methods and departures: methods.md
@@ -29,5 +31,6 @@ nav:
       - Measures: measures.md
       - Study settings: settings.md
       - Command line: commands.md
+      - Problem codes: problems.md
       - Python API: api.md
   - For maintainers: maintainers.md

@@ -13,6 +13,7 @@ from neurotropy.cli.filterbank import filterbank
 from neurotropy.cli.init import init
 from neurotropy.cli.inspect import inspect
 from neurotropy.cli.jitter import jitter
+from neurotropy.cli.live import monitor, streams, view
 from neurotropy.cli.match import match
 from neurotropy.cli.measures import measures
 from neurotropy.cli.predict import predict
@@ -26,6 +27,9 @@ COMMANDS: list[Callable[..., None]] = [
     init,
     run,
     predict,
+    monitor,
+    view,
+    streams,
     inspect,
     measures,
     filterbank,

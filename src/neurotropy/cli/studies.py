@@ -7,6 +7,7 @@ import typer
 
 from neurotropy.cli import options
 from neurotropy.cli.console import console, progress_bar, show_problems
+from neurotropy.cli.live import NoBrowser, Port, watch_pilot
 from neurotropy.errors import InputError, Problem
 
 if TYPE_CHECKING:
@@ -63,11 +64,26 @@ def measure(
     _execute(plan_files(sheet, settings, output), jobs)
 
 
-def demo(output: options.Output = Path("demo"), jobs: options.Jobs = None) -> None:
+def demo(
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="DIR", help="The folder for the results. [default: demo, unless --live]"
+        ),
+    ] = None,
+    jobs: options.Jobs = None,
+    live: Annotated[bool, typer.Option("--live", help="Watch a simulated pilot lose oxygen, in the browser.")] = False,
+    port: Port = None,
+    no_browser: NoBrowser = False,
+) -> None:
     """Simulate a small cohort, and run an ordinary study on it."""
+    if live:
+        watch_pilot(output, port, not no_browser)
+        return
     from neurotropy.commands.demo import write_demo
     from neurotropy.study.plan import plan_study
 
+    output = output or Path("demo")
     console.print("Simulating 12 subjects in two conditions")
     _execute(plan_study(write_demo(output), output=output), jobs)
 
