@@ -135,7 +135,7 @@ class Board:
             )
         watched = [(lane, lane.change) for lane in lanes if lane.change and lane.change.verdict != "unwatched"]
         if self.baseline is None:
-            return Status("plain", "No baseline, so no alarms", "To be told of a change, give --baseline SECONDS.")
+            return Status("plain", "No baseline, so no alarms", "For alarms, run neurotropy monitor with --baseline.")
         if not watched:
             return Status("plain", "No alarms", "No measure has enough values in the baseline.")
         if all(change.verdict == "baseline" or time < change.baseline_end for _, change in watched):
@@ -149,7 +149,9 @@ class Board:
         if blind:
             return Status("unknown", "No change where it can be told", f"Too little good signal for: {listing(blind)}.")
         return Status(
-            "steady", "No change from baseline", f"Watching: {listing(lane.label.title for lane, _ in watched)}."
+            "steady",
+            "No change from baseline",
+            f"Watching: {listing((lane.label.title for lane, _ in watched), most=5)}.",
         )
 
     def _events(self) -> list[dict[str, Any]]:
@@ -158,7 +160,7 @@ class Board:
             if start <= self.now:
                 events.append(("annotation", start, start + length, label))
         for loss in LOSSES[:-1]:
-            spans = self.losses.spans(loss, joining=1.0)[-_MOST_EVENTS:].tolist()
+            spans = self.losses.spans(loss, joining=0.25)[-_MOST_EVENTS:].tolist()
             events += [("lost", start, stop, LOSS_WORDS[loss][0]) for start, stop in spans]
         return [
             {"kind": kind, "start": float(start), "stop": None if np.isnan(stop) else float(stop), "text": text}

@@ -33,7 +33,7 @@ def label_of(request: Request, like: Course, delay: float = 0.0) -> Label:
     if like.apart and request.name == "channel_mean":
         return Label(like.apart, _SLOW_UNITS.get(like.apart.lower(), ""), delay=delay)
     if request.label != request.measure.name:
-        title = request.label
+        title = request.label.replace("_", " ")
     elif look == "margins":
         title = "aEEG"
     elif title.split()[0].islower():  # but not pNN50

@@ -3,6 +3,7 @@
 The page opens at once. A thread then fills the board: with the stored values, the signal, and what is measured anew.
 """
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -14,18 +15,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
 
-from neurotropy.checks.change import Alarm, Change, Course, courses_of
+from neurotropy.checks.change import Alarm, Change, courses_of
 from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.errors import InputError, Problems
 from neurotropy.features.chunks import as_frame
 from neurotropy.features.columns import FEATURE_COLUMNS
 from neurotropy.features.extraction import Extraction, Recipe
-from neurotropy.features.requests import Request
 from neurotropy.features.routing import route
 from neurotropy.features.summary import LONG_SECONDS
 from neurotropy.live.board import Board
 from neurotropy.live.choices import Choices, context_for, from_settings, routed_sources
-from neurotropy.live.courses import course_of, label_of, label_of_output
+from neurotropy.live.courses import course_of, empty_courses, label_of, label_of_output
 from neurotropy.live.feeds import Replay
 from neurotropy.live.saving import COMMAND
 from neurotropy.live.schedule import Schedule
@@ -213,7 +213,7 @@ def _measure(
     shown = {lane.like.measure for lane in board.lanes.values()}
     whole = replace(recipe, requests=[*recipe.requests, *context])
     for kind in dict.fromkeys([*recipe.kinds, *whole.kinds]):
-        missing = [request.label for request in whole.only(kind).requests if request.label not in shown]
+        missing = [request for request in whole.only(kind).requests if request.label not in shown]
         leading = kind == recipe.kinds[0]
         if not routed[kind] or not (missing or leading):
             continue
@@ -226,20 +226,24 @@ def _measure(
             continue
         if leading:
             _mark_losses(board, extraction.cleaned[0].source, extraction.cleaned[0].signal, of_eeg=kind == "eeg")
-        for chunk in extraction.chunks(missing):
-            if board.abandoned:
-                raise _AbandonedError
-            step = Schedule(chunk.request, recipe.epoching, extraction.cleaned[0].signal.fs).step
-            course = course_of(chunk, step)
-            for each in course.split() if kind == "slow" else [course]:
-                _extend(board, chunk.request, each)
-            board.touch()
+        _add_measured(board, extraction, replace(whole, requests=missing))
 
 
-def _extend(board: Board, request: Request, course: Course) -> None:
-    if course.name not in board.lanes:
-        board.lanes[course.name] = Trend(course, label_of(request, course), None)
-    board.lanes[course.name].add(course, np.full((len(course.start), len(course.bands)), np.nan))
+def _add_measured(board: Board, extraction: Extraction, recipe: Recipe) -> None:
+    """Lay the lanes in the order of the requests, and fill them as the chunks come."""
+    apart = extraction.kind == "slow"
+    for request in recipe.requests:
+        for cleaned in extraction.cleaned:
+            schedule = Schedule(request, recipe.epoching, cleaned.signal.fs)
+            for like in empty_courses(schedule, cleaned.signal.channels, apart=apart):
+                board.lanes[like.name] = Trend(like, label_of(request, like), None)
+    for chunk in extraction.chunks([request.label for request in recipe.requests]):
+        if board.abandoned:
+            raise _AbandonedError
+        course = course_of(chunk, math.nan)  # its lane knows the step
+        for each in course.split() if apart else [course]:
+            board.lanes[each.name].add(each, np.full((len(each.start), len(each.bands)), np.nan))
+        board.touch()
 
 
 def _mark_losses(board: Board, source: Source, signal: CleanSignal, *, of_eeg: bool) -> None:

@@ -49,6 +49,8 @@ def _group(kind: str, names: list[str], samples: Floats, start: float, fs: float
     samples, size, step = samples - offsets[:, None], samples.shape[1] // points, 1 / fs
     if size > 2:
         edges = np.arange(0, samples.shape[1], size)
-        extremes = [np.fmin.reduceat(samples, edges, axis=1), np.fmax.reduceat(samples, edges, axis=1)]
+        low, high = np.fmin.reduceat(samples, edges, axis=1), np.fmax.reduceat(samples, edges, axis=1)
+        falling = samples[:, edges] > (low + high) / 2
+        extremes = [np.where(falling, high, low), np.where(falling, low, high)]
         samples, step = np.stack(extremes, axis=2).reshape(len(samples), -1), size / fs / 2
-    return {"kind": kind, "names": names, "start": start, "step": step, "rows": [plain(row, 3) for row in samples]}
+    return {"kind": kind, "names": names, "start": start, "step": step, "rows": plain(samples, 4)}

@@ -88,9 +88,10 @@ class Trend:
 
 
 def plain(values: Floats, digits: int = 5) -> Any:
-    """Return nested lists for JSON, with None for NaN, and no more ``digits`` than the largest value needs."""
+    """Return nested lists for JSON, with None for NaN, and so many significant digits."""
     defined = np.isfinite(values)
-    largest = np.abs(values[defined]).max(initial=1e-30)
-    rounded = np.round(np.where(defined, values, 0), digits - int(np.log10(largest))).astype(object)
+    numbers = np.where(defined, values, 0)
+    scales = 10 ** (digits - 1 - np.floor(np.log10(np.maximum(np.abs(numbers), 1e-200))))
+    rounded = (np.round(numbers * scales) / scales).astype(object)
     rounded[~defined] = None
     return rounded.tolist()

@@ -4,7 +4,7 @@ import { colour, numberText, shade, write } from "./drawing.js";
 
 const [WIDTH, HEIGHT, RADIUS] = [268, 250, 96];
 const CENTRE = [WIDTH / 2, 118];
-const PIXELS = 64;
+const PIXELS = 96;
 const REACH = 0.5; // of the head's radius: farther from every electrode, nothing was measured and nothing is painted
 
 export class Scalp {

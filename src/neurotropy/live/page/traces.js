@@ -11,7 +11,7 @@ export class Traces {
     const options = {
       width: 300,
       height: 100,
-      padding: [4, 14, 0, 0],
+      padding: [4, 24, 0, 0],
       legend: { show: false },
       cursor: { show: false },
       scales: {

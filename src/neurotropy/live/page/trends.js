@@ -3,7 +3,7 @@
 import { FONT, HATCH, TIME_AXIS, clamp, colour, element, fillSpan, inside, numberText, onResize, quantiles, setText, shade, write } from "./drawing.js";
 
 const AXIS_WIDTH = 58;
-const RIGHT_MARGIN = 14;
+const RIGHT_MARGIN = 24;
 const NO_CELLS = { start: [], stop: [], mean: [], alarms: [], step: 1 };
 const WHOLLY_LOST = ["gap", "unusable", "interference"];
 const DOUBTFUL = 0.5; // the ignorance above which a model is said not to know
@@ -18,7 +18,7 @@ export class Trends {
   }
 
   get width() {
-    return Math.max(100, this.container.clientWidth - 316);
+    return Math.max(100, this.container.clientWidth - 326);
   }
 
   /** `scene` has the board's `state`, the `trends` fetched, the `range` shown and the chosen moment `at`. */
