@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import signal, stats
 
 import neurotropy as nt
@@ -117,3 +119,13 @@ def test_no_two_recordings_or_channels_share_their_phases():
 def test_a_wrong_number_of_surrogates_is_refused():
     with pytest.raises(ValueError, match="surrogates must be a whole number"):
         nt.measure(recording(slow_noise((1, 1000))), "katz_fd", surrogates=-1)
+
+
+@pytest.mark.filterwarnings("ignore::neurotropy.RecordingWarning")
+@given(holes=st.lists(st.tuples(st.integers(0, 1), st.integers(0, 2999), st.integers(1, 300)), max_size=6))
+def test_whatever_is_missing_each_value_of_an_epoch_has_its_surrogate(holes):
+    data = slow_noise((2, 30 * FS))
+    for channel, first, length in holes:
+        data[channel, first : first + length] = data[channel, first + length + 1 : first + length + 2] = np.nan
+    table = nt.measure(recording(data), ["rank_order_complexity", "permutation_entropy"], epochs=3, surrogates=1)
+    assert (table["surrogate"].notna() == table["value"].notna()).all()

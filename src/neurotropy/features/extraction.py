@@ -237,13 +237,8 @@ class _Measuring:
     halves: bool
 
     def of_losses(self, request: Request) -> Chunk:
-        signal = self.signal
-        chunk = empty_chunk(
-            request,
-            signal.channels if request.channel else [ALL_CHANNELS],
-            np.array([signal.stretches[0].start]),
-            signal.selected,
-        )
+        signal, names = self.signal, self.signal.channels if request.channel else [ALL_CHANNELS]
+        chunk = empty_chunk(request, names, np.array([signal.stretches[0].start]), signal.selected)
         shares = {reason: seconds / signal.selected for reason, seconds in signal.losses.items()}
         chunk.values[:], chunk.flags[:] = request.measure.function(shares), Flag.OK
         return chunk
@@ -269,9 +264,8 @@ class _Measuring:
                 if request.measure.from_intensity is None:
                     direct.append((request, self._windows(request)))
                 else:
-                    readings += self._readings(
-                        request, request.measure.from_intensity(self.signal.fs, **request.arguments)
-                    )
+                    reader = request.measure.from_intensity(self.signal.fs, **request.arguments)
+                    readings += self._readings(request, reader)
         for request, windows in [*direct, *((each.request, each.windows) for each in readings if each.windows)]:
             middle = middle_of_signal(self.signal) if request.halved else middle_of_windows(self.signal, windows)
             middles[request.label, request.halved] = middle
@@ -295,9 +289,8 @@ class _Measuring:
             return [Reading(request, reader, windows, tile)]
         if self.recipe.epoching.around:  # tiles would blur what sets an event's epoch apart from the time around it
             return [Reading(request, reader, windows)]
-        return [
-            Reading(request, reader, windows, max((plan.length for plans in windows for plan in plans), default=tile))
-        ]
+        length = max((plan.length for plans in windows for plan in plans), default=tile)
+        return [Reading(request, reader, windows, length)]
 
     def _as_spans(self, windows: Windows) -> list[Spans]:
         fs, spans = self.signal.fs, []

@@ -6,7 +6,7 @@ within one. No template or window of the measure's own reaches across a missing 
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +52,7 @@ class SeriesPass:
     def __init__(self, signal: CleanSignal, intervals: dict[str, Intervals], surrogates: int = 0) -> None:
         self._signal, self._intervals, self._surrogates = signal, intervals, surrogates
         self._names = list(intervals) or signal.channels
+        self._recorded = np.array([(s.start, s.start + s.n_samples / signal.fs) for s in signal.stretches]).T.copy()
         self._ectopic: dict[int, NDArray[np.bool_]] = {}
         self._copies: dict[tuple[int, float, float], list[Floats]] = {}  # measures with the same windows share them
         self._room = _KEPT_COPIES
@@ -74,9 +75,8 @@ class SeriesPass:
         starts = np.concatenate([s.start + plan.starts / signal.fs for s, plan in zip(stretches, plans, strict=True)])
         seconds = plans[0].length / signal.fs
         # A window that lies wholly in lost time has no row, as an epoch there has none.
-        recorded = np.array([(s.start, s.start + s.n_samples / signal.fs) for s in signal.stretches])
-        begun = np.searchsorted(recorded[:, 0], starts + seconds - 0.5 / signal.fs)
-        starts = starts[begun > np.searchsorted(recorded[:, 1], starts + 0.5 / signal.fs)][: layout.limit]
+        first_in, stop_in = self._stretches_in(starts, starts + seconds)
+        starts = starts[first_in < stop_in][: layout.limit]
         return [Spans(starts, starts + seconds, seconds)]
 
     def chunks(self, request: Request, spans: Spans, problems: Problems, *, halves: bool = False) -> Iterator[Chunk]:
@@ -108,6 +108,11 @@ class SeriesPass:
                     surrogate[i, place] = mean_of_copies(found)
         return replace(chunk, surrogate=surrogate)
 
+    def _stretches_in(self, start: Floats | float, stop: Floats | float) -> tuple[Any, Any]:
+        """Return the first and the stop index of the stretches that have a sample in a span, or in each."""
+        (begins, ends), half = self._recorded, 0.5 / self._signal.fs
+        return np.searchsorted(ends, start + half), np.searchsorted(begins, stop - half)
+
     def _piece(self, place: int, start: float, stop: float) -> _Piece:
         if self._intervals:
             whole = self._intervals[self._names[place]]
@@ -116,7 +121,7 @@ class SeriesPass:
             inside, first = whole.between(start, stop), np.searchsorted(whole.times, start)
             return _Piece(inside.sound, self._ectopic[place][first : first + len(inside.flags)], inside.times[1:])
         fs, parts = self._signal.fs, [np.empty(0)]
-        for stretch in self._signal.stretches:
+        for stretch in self._signal.stretches[slice(*self._stretches_in(start, stop))]:
             a, b = (
                 max(0, round((start - stretch.start) * fs)),
                 min(stretch.n_samples, round((stop - stretch.start) * fs)),
