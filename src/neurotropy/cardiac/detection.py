@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from neurotropy import limits
 from neurotropy.cardiac.adaptive.detector import Adaptive
-from neurotropy.cardiac.beats import Beats
+from neurotropy.cardiac.beats import Beats, spans_of
 from neurotropy.cardiac.pan_tompkins import PanTompkins
 from neurotropy.cardiac.published import Published
 from neurotropy.cardiac.tape import Tape
@@ -22,7 +22,8 @@ _PIECE = 1 << 16  # samples taken in at a time
 class _Detector(Protocol):
     """Decides ``hop`` seconds at a time, looking ``ahead`` of them, and at ``learning`` seconds before the first.
 
-    A step may also return beats from up to ``behind`` seconds before its own time.
+    A step may also return beats from up to ``behind`` seconds before its own time. A stream that ends before its first
+    step is decided in one.
     """
 
     hop: float
@@ -90,7 +91,7 @@ class BeatStream:
         for first in range(0, leads.shape[1], _PIECE):
             self._tape.append(leads[:, first : first + _PIECE].astype(np.float64, order="C"))
             while self._tape.end > max(self._edge(1) + self._detector.ahead * self.fs, self.learning * self.fs):
-                parts.append(self._step(self._tape))
+                parts.append(self._step(self._tape, self._edge(1)))
             if len(parts) > 1:
                 self._tape.keep_last(round((self.learning + 2 * self.delay) * self.fs))
         return Beats.join(parts)
@@ -102,16 +103,19 @@ class BeatStream:
         length = self._tape.end if self._tape else 0
         if self._tape is None or length < _SHORTEST * self.fs:
             reason = f"The signal is too short: {length / self.fs:.3g} s, where {_SHORTEST:g} s are needed."
-            return Beats(
-                self.fs, unusable=np.array([[0, length]] if length else [], np.int64).reshape(-1, 2), reason=reason
-            )
+            return Beats(self.fs, unusable=spans_of(np.ones(length, np.bool_)), reason=reason)
         parts = [Beats(self.fs)]
-        while self._edge(0) < length:
-            parts.append(self._step(self._tape))
+        if self._steps == 0:
+            parts.append(self._step(self._tape, length))
+        else:
+            while self._edge(0) < length:
+                parts.append(self._step(self._tape, min(self._edge(1), length)))
         if self._count:
             return Beats.join(parts)
-        reason = "The signal does not look like an ECG: no QRS complex repeats in it."
-        return replace(Beats.join(parts), reason=reason if self._varied else "The signal is flat or missing.")
+        reason = "The signal is flat or missing."
+        if self._varied:
+            reason = "The signal does not look like an ECG: no QRS complex repeats in it."
+        return replace(Beats.join(parts), reason=reason)
 
     def _check_open(self) -> None:
         if self._finished:
@@ -120,8 +124,8 @@ class BeatStream:
     def _edge(self, later: int) -> int:
         return round((self._steps + later) * self._detector.hop * self.fs)
 
-    def _step(self, tape: Tape) -> Beats:
-        first, stop = self._edge(0), min(self._edge(1), tape.end)
+    def _step(self, tape: Tape, stop: int) -> Beats:
+        first = self._edge(0)
         self._varied = self._varied or bool(tape.window(first - round(_SHORTEST * self.fs), stop).live.any())
         beats = self._detector.step(tape, first, stop)
         self._steps += 1
@@ -136,9 +140,9 @@ def detect_beats(ecg: ArrayLike, fs: float, *, method: str = "adaptive") -> Beat
         ecg: Shape (leads, time) or (time,). NaN marks a lead's dead time.
         fs: The sampling rate in Hz.
         method: "adaptive" learns several beat shapes from the signal, weighs each lead by its present noise, and uses
-            the rhythm. "published" fuses correlations with one average beat a lead (Napoli 2018, chapter 4), and
-            misses beats of other shapes. "pan-tompkins" (Pan and Tompkins 1985) uses the first lead alone, and cannot
-            tell an ECG from noise.
+            the rhythm; it ignores pacing spikes. "published" fuses correlations with one average beat a lead (Napoli
+            2018, chapter 4), and misses beats of other shapes. "pan-tompkins" (Pan and Tompkins 1985) uses the first
+            lead alone, and cannot tell an ECG from noise.
 
     Returns:
         The `Beats`: their ``samples``, ``belief`` and ``uncertainty``, and the ``unusable`` spans. A signal that is

@@ -41,9 +41,12 @@ class Tape:
         """Return samples ``first`` to ``stop``. Time before the start or after the end is dead."""
         held = self._gathered()
         origin = self.end - held.shape[1]
-        x = np.full((self.leads, stop - first), np.nan)
         low, high = max(first, origin), min(stop, self.end)
-        x[:, low - first : high - first] = held[:, low - origin : high - origin]
+        if (low, high) == (first, stop):
+            x = held[:, low - origin : high - origin].copy()
+        else:
+            x = np.full((self.leads, stop - first), np.nan)
+            x[:, low - first : high - first] = held[:, low - origin : high - origin]
         return Window(x, _fill_dead(x, *self._lengths), first)
 
     def _gathered(self) -> NDArray[np.float64]:
@@ -56,14 +59,20 @@ class Tape:
 @kernel()
 def _fill_dead(x: NDArray[np.float64], flat: int, railed: int, bridged: int) -> NDArray[np.bool_]:
     """Return where each lead is live, and draw lines across the rest, so that no filter rings at its edges."""
-    live = np.isfinite(x)
+    live = np.empty(x.shape, np.bool_)
     for lead in range(len(x)):
-        _mark_held(x[lead], live[lead], flat, railed)
-        _draw_lines(x[lead], live[lead], bridged)
+        row, alive, dead = x[lead], live[lead], 0
+        for t in range(len(row)):
+            alive[t] = abs(row[t]) < np.inf
+        _mark_held(row, alive, flat, railed)
+        for t in range(len(row)):
+            dead += not alive[t]
+        if dead:
+            _draw_lines(row, alive, bridged)
     return live
 
 
-@kernel()
+@kernel(inline=True)
 def _mark_held(x: NDArray[np.float64], live: NDArray[np.bool_], flat: int, railed: int) -> None:
     stop = 0
     for probe in range(0, len(x) - railed // 2, railed // 2):  # a run of `railed` samples holds two probes
@@ -75,10 +84,11 @@ def _mark_held(x: NDArray[np.float64], live: NDArray[np.bool_], flat: int, raile
         while stop < len(x) and x[stop] == x[probe]:
             stop += 1
         if stop - first >= flat or (stop - first >= railed and _is_rail(x, first, stop)):
-            live[first:stop] = False
+            for t in range(first, stop):
+                live[t] = False
 
 
-@kernel()
+@kernel(inline=True)
 def _is_rail(x: NDArray[np.float64], first: int, stop: int) -> bool:
     """Whether a held value is an extreme of the signal, other than the baseline on which most of it rests."""
     above = below = equal = 0
@@ -89,7 +99,7 @@ def _is_rail(x: NDArray[np.float64], first: int, stop: int) -> bool:
     return min(above, below) == 0 and 2 * (equal - (stop - first)) < above + below
 
 
-@kernel()
+@kernel(inline=True)
 def _draw_lines(x: NDArray[np.float64], live: NDArray[np.bool_], bridged: int) -> None:
     first = 0
     while first < len(x):
@@ -97,8 +107,13 @@ def _draw_lines(x: NDArray[np.float64], live: NDArray[np.bool_], bridged: int) -
         while stop < len(x) and not live[stop]:
             stop += 1
         if stop > first:
-            left = x[first - 1] if first > 0 else (x[stop] if stop < len(x) else 0.0)
-            right = x[stop] if stop < len(x) else left
+            left = right = 0.0  # at an end of the window, the line is level
+            if stop < len(x):
+                left = right = x[stop]
+            if first > 0:
+                left = x[first - 1]
+            if stop == len(x):
+                right = left
             for t in range(first, stop):
                 x[t] = left + (right - left) * (t - first + 1) / (stop - first + 1)
                 live[t] = stop - first <= bridged and first > 0 and stop < len(x)

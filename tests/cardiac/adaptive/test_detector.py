@@ -63,6 +63,32 @@ def test_a_rhythm_of_wide_beats_is_followed_from_its_start(waves, start):
     assert errors(nt.detect_beats(ecg, 1000), TIMES) == errors(nt.detect_beats(ecg[0], 1000), TIMES) == (0, 0)
 
 
+@pytest.mark.parametrize("fs", [128, 360, 1000])
+@pytest.mark.parametrize(("height", "leads_by"), [(3, 0.2), (-1.5, 0.16), (10, 0.26), (3, 0.45)])
+def test_a_spike_that_paces_the_atria_or_nothing_is_no_beat(fs, height, leads_by):
+    times = beat_times(25)
+    ecg = draw(25, fs, (times, NORMAL))
+    for sample in range(max(1, fs // 400)):
+        ecg[:, np.rint((times - leads_by) * fs).astype(int) + sample] += height
+    np.testing.assert_allclose(nt.detect_beats(ecg[0], fs).times, times, atol=0.01)
+
+
+def test_recorded_beats_among_spikes_and_in_hard_clips_are_found(data):
+    cases = data.parent / "cases" / "heart"
+    paced, clean, noisy = (np.load(cases / f"{name}.npy") for name in ("paced", "clip-clean", "clip-noisy"))
+    beats = nt.detect_beats(paced, 360)
+    assert (len(beats), round(60 / np.diff(beats.times).mean(), 1)) == (71, 70.6)
+    for clip, name, start, most_errors in ((clean, "201", 1490, 0), (noisy, "203", 750, 3)):
+        times = record(data, name, start + 10)[1] - start
+        assert sum(errors(nt.detect_beats(clip, 360), times[times >= 0])) <= most_errors
+
+
+def test_no_clip_of_steady_noise_gets_beats():
+    white = np.random.default_rng(4).standard_normal((15, 10 * FS))
+    banded = signal.sosfilt(signal.butter(4, (5, 25), "bandpass", fs=FS, output="sos"), white)
+    assert not any(len(nt.detect_beats(clip, FS)) for clip in (*white, *white.cumsum(axis=1), *banded))
+
+
 def test_blocked_p_waves_and_a_pause_are_neither_beats_nor_lost_time():
     blocked = ((TIMES > 40) & (np.arange(len(TIMES)) % 2 == 0)) | ((TIMES > 20) & (TIMES < 25))
     beats = nt.detect_beats(draw(120, FS, (TIMES[~blocked], NORMAL), (TIMES[blocked], P_WAVE)), FS)
@@ -117,11 +143,12 @@ def test_a_change_of_gain_is_learnt_within_a_step(gain):
     ],
     ids=["white", "brown", "slow sine", "fast sine", "square", "pulse wave"],
 )
-def test_what_is_not_an_ecg_gives_no_beats_and_a_reason(other):
-    beats = nt.detect_beats(other[..., : 40 * FS], FS)
+@pytest.mark.parametrize("seconds", [10, 40])
+def test_what_is_not_an_ecg_gives_no_beats_and_a_reason(other, seconds):
+    beats = nt.detect_beats(other[..., : seconds * FS], FS)
     assert len(beats) == 0
     assert "does not look like an ECG" in beats.reason
-    assert beats.unusable.tolist() == [[0, 40 * FS]]
+    assert beats.unusable.tolist() == [[0, seconds * FS]]
 
 
 def test_scalp_eeg_gives_no_beats(data):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from neurotropy.cardiac.adaptive.pacing import remove_spikes
 from neurotropy.cardiac.tape import Tape, Window
 from neurotropy.compiled import kernel
 
@@ -20,6 +21,7 @@ _BANDS = ((5.5, 0.36), (11.0, 0.25), (18.0, 0.2), (29.0, 0.13))  # each filter's
 BANDS = len(_BANDS)  # after these comes the whole waveform, less its baseline
 _CUTOFF, _SINC_SECONDS, _PHASES = 40.0, 0.07, 32
 _SIZE = 1e3  # leaves single precision room for a lead to grow or shrink 100,000-fold
+_LEAST_SPIKE = 0.25 * _SIZE  # of a smaller pacing spike, the low-pass leaves next to nothing
 _BLOCK, _NOISE_BLOCKS = 4, 22  # noise is judged every 4 samples, from 0.7 s on each side
 _FLOOR = 0.01  # of a beat's energy. Less counts as noise however clean the lead, or P and T waves would stand out
 _MISMATCH = 0.08  # of a shape's energy, by which its beats may differ from it
@@ -60,29 +62,35 @@ class Bands(NamedTuple):
     source: Window
 
 
-class Resampler:
-    """Brings any part of a stream to the working rate, below the mains frequency, and to a size near `_SIZE`."""
+class BandSplitter:
+    """Brings any part of a stream to the working rate and a size near `_SIZE`, without mains or pacing spikes."""
 
     def __init__(self, fs: float) -> None:
         self._step, self._reach = fs / RATE, math.ceil(_SINC_SECONDS * fs)
         away = np.arange(1 - self._reach, self._reach + 1) - np.arange(_PHASES)[:, None] / _PHASES
         sinc = np.sinc(2 * _CUTOFF * away / fs) * np.i0(4 * np.sqrt(1 - (away / self._reach) ** 2))
-        self._sinc = sinc / sinc.sum(axis=1, keepdims=True)
-        self._second = round(fs)
+        sinc /= sinc.sum(axis=1, keepdims=True)
+        self._sinc = np.pad(sinc, ((0, 0), (0, -sinc.shape[1] % 8))).astype(np.float32)  # whole vector registers
+        self._fs, self._second = fs, round(fs)
         self.forget_sizes()
 
     def forget_sizes(self) -> None:
         """Size each lead anew from the next window. Whatever was learnt from earlier ones is then of no use."""
-        self._units = np.zeros(1)
+        self._units, self._is_sized = np.zeros(1), False
 
     def bands(self, tape: Tape, first: int, stop: int) -> Bands:
         """Return samples ``first`` to ``stop``, counted at the working rate."""
         margin = self._reach + 1
         window = x, live, origin = tape.window(int(first * self._step) - margin, int(stop * self._step) + margin)
-        if not self._units.all():
+        if not self._is_sized:
             self._units = np.where(self._units > 0, self._units, [self._size(lead) / _SIZE for lead in x])
-        y, alive = _resample(x, live, self._sinc, self._units, first * self._step - origin, self._step, stop - first)
-        return Bands(*_split(y), alive, first, y, window)
+            self._is_sized = bool(self._units.all())
+        scaled = _scaled(x, self._units)
+        remove_spikes(scaled[:, : x.shape[1]], self._fs, _LEAST_SPIKE)
+        y, alive = _resample(
+            scaled, live, self._sinc, self._reach, first * self._step - origin, self._step, stop - first
+        )
+        return Bands(*_split(y, _FILTERS, TAPER), alive, first, y, window)
 
     def _size(self, lead: NDArray[np.float64]) -> float:
         """Return the usual range within a second, which one wild sample does not move; or 0 for a flat lead."""
@@ -91,32 +99,42 @@ class Resampler:
 
 
 @kernel(fastmath=True)
-def _resample(
-    x: NDArray[np.float64],
-    live: NDArray[np.bool_],
-    sinc: NDArray[np.float64],
-    units: NDArray[np.float64],
-    start: float,
-    step: float,
-    count: int,
-) -> tuple[Singles, NDArray[np.bool_]]:
-    out, alive = np.empty((len(x), count), np.float32), np.empty((len(x), count), np.bool_)
-    taps = sinc.shape[1]
+def _scaled(x: NDArray[np.float64], units: NDArray[np.float64]) -> Singles:
+    """Return the leads in their ``units``, with eight zeros after their end."""
+    length = x.shape[1]
+    scaled = np.zeros((len(x), length + 8), np.float32)
     for lead in range(len(x)):
-        gain, offset = 1 / units[lead] if units[lead] > 0 else 0.0, x[lead, x.shape[1] // 2]
+        if units[lead] == 0:
+            continue
+        raw, row, gain, offset = x[lead], scaled[lead], 1 / units[lead], x[lead, length // 2]
+        for t in range(length):
+            row[t] = min(max((raw[t] - offset) * gain, -1e8), 1e8)
+    return scaled
+
+
+@kernel(fastmath=True)
+def _resample(
+    x: Singles, live: NDArray[np.bool_], sinc: Singles, reach: int, start: float, step: float, count: int
+) -> tuple[Singles, NDArray[np.bool_]]:
+    """Return ``count`` samples of ``x`` (leads, time), and of ``live``. ``sinc`` has a row for each phase."""
+    out, alive = np.empty((len(x), count), np.float32), np.empty((len(x), count), np.bool_)
+    for lead in range(len(x)):
+        row = x[lead]
         for t in range(count):
-            sample, phase = divmod(int((start + t * step) * _PHASES + 0.5), _PHASES)
-            near, total = x[lead, sample + 1 - taps // 2 :], 0.0
-            for k in range(taps):
-                total += sinc[phase, k] * near[k]
-            out[lead, t], alive[lead, t] = min(max((total - offset) * gain, -1e8), 1e8), live[lead, sample]
+            place = np.uint64((start + t * step) * _PHASES + 0.5)  # unsigned, so that no index is checked for its sign
+            sample, phase, total = place // np.uint64(_PHASES), place % np.uint64(_PHASES), np.float32(0)
+            first = sample - np.uint64(reach - 1)
+            for k in range(sinc.shape[1]):
+                total += sinc[phase, k] * row[first + np.uint64(k)]
+            out[lead, t], alive[lead, t] = total, live[lead, sample]
     return out, alive
 
 
 @kernel(fastmath=True)
 def _correlate(x: Singles, taps: Singles, out: Singles) -> None:
     """Slide ``taps``, an odd multiple of five, along ``x``. Five at a pass spares four trips to memory."""
-    out[:] = 0
+    for t in range(len(out)):
+        out[t] = 0
     inner = out[len(taps) // 2 :]
     for k in range(0, len(taps), 5):
         a, b, c, d, e = taps[k], taps[k + 1], taps[k + 2], taps[k + 3], taps[k + 4]
@@ -127,16 +145,18 @@ def _correlate(x: Singles, taps: Singles, out: Singles) -> None:
 
 
 @kernel(fastmath=True)
-def _split(x: Singles) -> tuple[Singles, Singles]:
+def _split(x: Singles, filters: Singles, taper: Singles) -> tuple[Singles, Singles]:
+    """Return the ``waves`` and ``energy`` of `Bands`, for ``x`` (leads, time)."""
     leads, length = x.shape
     waves, energy = np.empty((leads, BANDS + 1, length), np.float32), np.empty((leads, BANDS, length), np.float32)
-    squares, filters, taper = np.empty(length, np.float32), _FILTERS.copy(), TAPER.copy()
+    squares = np.empty(length, np.float32)
     for lead in range(leads):
         for band in range(BANDS + 1):
             _correlate(x[lead], filters[band], waves[lead, band])
         for band in range(BANDS):
+            wave = waves[lead, band]
             for t in range(length):
-                squares[t] = waves[lead, band, t] ** 2
+                squares[t] = wave[t] * wave[t]
             _correlate(squares, taper, energy[lead, band])
     return waves, energy
 
@@ -147,54 +167,88 @@ def noise_energy(energy: Singles, live: NDArray[np.bool_], level: Singles) -> Si
 
     A harmonic mean of amplitudes all but ignores the beats. Leaning to the noisier side catches a burst's edges.
     """
-    noise, blocks = np.empty_like(energy), energy.shape[2] // _BLOCK
-    sums, counts = np.zeros(blocks + 1), np.zeros(blocks + 1)
+    noise, blocks = np.empty(energy.shape, np.float32), energy.shape[2] // _BLOCK
+    # Running totals, held level for `_NOISE_BLOCKS` beyond each end: of live blocks, and of one over their amplitude.
+    counts, sums = np.zeros(blocks + 2 * _NOISE_BLOCKS + 1), np.zeros(blocks + 2 * _NOISE_BLOCKS + 1)
+    alive, each = np.empty(blocks, np.float32), np.empty(blocks, np.float32)
     for lead in range(len(energy)):
+        for j in range(blocks):
+            alive[j] = live[lead, _BLOCK * j + _BLOCK // 2]
+        _accumulate(alive, counts)
         for band in range(BANDS):
+            seen, row, floor = energy[lead, band], noise[lead, band], np.float32(_FLOOR * level[lead, band] + 1e-14)
             for j in range(blocks):
-                t = _BLOCK * j + _BLOCK // 2
-                sums[j + 1] = sums[j] + live[lead, t] / math.sqrt(
-                    energy[lead, band, t] + _FLOOR * level[lead, band] + 1e-14
-                )
-                counts[j + 1] = counts[j] + live[lead, t]
-            row = noise[lead, band]
+                each[j] = seen[_BLOCK * j + _BLOCK // 2] + floor
             for j in range(blocks):
-                low, high = max(0, j - _NOISE_BLOCKS), min(blocks, j + _NOISE_BLOCKS + 1)
-                both = (counts[high] - counts[low] + 1e-9) / (sums[high] - sums[low] + 1e-9)
-                before = (counts[j + 1] - counts[low]) / (sums[j + 1] - sums[low] + 1e-9)
-                after = (counts[high] - counts[j]) / (sums[high] - sums[j] + 1e-9)
-                for t in range(_BLOCK * j, _BLOCK * (j + 1) if j < blocks - 1 else len(row)):
-                    row[t] = (both**2 + max(before, after) ** 2) / 2
+                each[j] = alive[j] / np.sqrt(each[j])
+            _accumulate(each, sums)
+            for j in range(blocks):
+                middle, end, tiny = j + _NOISE_BLOCKS, j + 2 * _NOISE_BLOCKS + 1, np.float32(1e-9)
+                both = (np.float32(counts[end] - counts[j]) + tiny) / (np.float32(sums[end] - sums[j]) + tiny)
+                before = np.float32(counts[middle + 1] - counts[j]) / (np.float32(sums[middle + 1] - sums[j]) + tiny)
+                after = np.float32(counts[end] - counts[middle]) / (np.float32(sums[end] - sums[middle]) + tiny)
+                each[j] = (both * both + max(before, after) * max(before, after)) * np.float32(0.5)
+            for j in range(blocks):
+                for k in range(_BLOCK):
+                    row[_BLOCK * j + k] = each[j]
+            for t in range(_BLOCK * blocks, len(row)):
+                row[t] = each[blocks - 1]
     return noise
 
 
 @kernel(fastmath=True)
+def _accumulate(values: Singles, totals: NDArray[np.float64]) -> None:
+    total = 0.0
+    for j in range(len(values)):
+        total += values[j]
+        totals[j + _NOISE_BLOCKS + 1] = total
+    for j in range(len(values) + _NOISE_BLOCKS + 1, len(totals)):
+        totals[j] = total
+
+
+@kernel(fastmath=True)
 def likelihood_ratios(
-    waves: Singles, energy: Singles, live: NDArray[np.bool_], noise: Singles, means: Singles, variances: Singles
+    waves: Singles,
+    energy: Singles,
+    live: NDArray[np.bool_],
+    noise: Singles,
+    means: Singles,
+    variances: Singles,
+    slots: NDArray[np.intp],
+    margin: int,
 ) -> Singles:
-    """Compare "a beat of this shape is centred here" with "this is noise": (shapes, leads, time).
+    """Compare "a beat of this slot's shape is centred here" with "this is noise": (slots, leads, time).
 
     In each band, what is left over is heavy-tailed (Student's t) about its expected energy s: the noise for no beat,
     and the noise plus the shape's variance for a beat. A leftover energy e has the likelihood s / (s + e)².
+    The result leaves out ``margin`` samples, at least `HALF`, at each end.
     """
-    leads, length = live.shape
-    ratios = np.ones((len(means), leads, length), np.float32)
-    taps, products = np.empty(len(TAPER), np.float32), np.empty(length, np.float32)
-    for shape in range(len(means)):
-        for lead in range(leads):
-            ratio = ratios[shape, lead]
-            for band in range(BANDS):
-                own = np.float32(0)
+    leads, length = len(live), live.shape[1] - 2 * margin
+    ratios = np.empty((len(slots), leads, length), np.float32)
+    taps, padded = np.empty(len(TAPER), np.float32), np.empty(length + 2 * HALF, np.float32)
+    products, per_quiet = padded[HALF:], np.empty(length, np.float32)
+    for lead in range(leads):
+        for band in range(BANDS):
+            seen, quiet = energy[lead, band, margin:], noise[lead, band, margin:]
+            for t in range(length):
+                per_quiet[t] = np.float32(1) / quiet[t]
+            for row in range(len(slots)):
+                mean, ratio, own = means[slots[row], lead, band], ratios[row, lead], np.float32(0)
                 for k in range(len(taps)):
-                    taps[k] = 2 * TAPER[k] * means[shape, lead, band, k]
-                    own += TAPER[k] * means[shape, lead, band, k] ** 2
-                _correlate(waves[lead, band], taps, products)
-                spread = np.float32(variances[shape, lead, band] + _MISMATCH * own)
-                seen, quiet = energy[lead, band], noise[lead, band]
+                    taps[k] = 2 * TAPER[k] * mean[k]
+                    own += TAPER[k] * mean[k] * mean[k]
+                _correlate(waves[lead, band, margin - HALF : margin + length + HALF], taps, padded)
+                spread = np.float32(variances[slots[row], lead, band] + _MISMATCH * own)
+                if band == 0:
+                    for t in range(length):
+                        ratio[t] = 1
                 for t in range(length):
                     expected, left = quiet[t] + spread, max(seen[t] - products[t] + own, np.float32(0))
                     gain = (quiet[t] + seen[t]) / (expected + left)
-                    ratio[t] *= min(expected / quiet[t] * gain * gain, np.float32(1e6))
+                    ratio[t] *= min(expected * per_quiet[t] * gain * gain, np.float32(1e6))
+        alive = live[lead, margin:]
+        for row in range(len(slots)):
+            ratio = ratios[row, lead]
             for t in range(length):
-                ratio[t] = ratio[t] + np.float32(_VETO) if live[lead, t] else np.float32(1)
+                ratio[t] = ratio[t] + np.float32(_VETO) if alive[t] else np.float32(1)
     return ratios

@@ -2,14 +2,13 @@
 
 import math
 from itertools import pairwise
+from statistics import median
 
 import numpy as np
-from numpy.typing import NDArray
 
 from neurotropy.cardiac.adaptive.bands import RATE, Bands, Singles
 from neurotropy.cardiac.adaptive.shapes import Shapes
 from neurotropy.cardiac.adaptive.tracker import MARGIN, Choice
-from neurotropy.compiled import kernel
 
 # Beats of the first credibility need no closer look, and may oust a trusted tracker. The second starts a tracker.
 CONVINCING, PLAUSIBLE = 13.0, 7.0
@@ -19,6 +18,10 @@ _BLUNTNESS_COST, _SHARP, _LEAST_SHARPNESS = 1.5, 0.15, 0.003  # motion is blunt,
 _SLOWEST = 20 / 60  # beats a second
 _STEADY = 2 * RATE  # beats that are only plausible must come this often, as stray peaks of noise do not
 _LEAST_RETURN, _RETURN = 0.3, round(0.2 * RATE)  # a QRS complex comes back by this share of its height, and a step not
+# What a clip needs to pass for an ECG. Noise that is steady, whatever its colour, has no peaks that stand out so far:
+# the log of the beats' energy over that between them, in the best band. Muscle is sharper than any heart.
+_CLIP_CREDIBILITY, _CLIP_CONTRAST, _CLIP_SHARPNESS = 1.0, 1.6, 2.7
+_CLIP_EVIDENCE, _CLIP_EVIDENCE_A_SECOND = 30.0, 4.5
 
 
 def credibility(shapes: Shapes, bands: Bands, choice: Choice) -> float:
@@ -26,9 +29,11 @@ def credibility(shapes: Shapes, bands: Bands, choice: Choice) -> float:
 
     If that leaves doubt, it also counts how well the best beats match the dominant shape, which noise seldom does.
     """
+    if not len(choice.t):
+        return -math.inf
     bluntness = math.log(_SHARP / min(max(shapes.sharpness, _LEAST_SHARPNESS), _SHARP))
-    score = _evidence_less_disorder(choice.t, choice.evidence) - _BLUNTNESS_COST * bluntness
-    if score > CONVINCING or not len(choice.t):
+    score = median(choice.evidence.tolist()) - _DISORDER_COST * disorder(choice) - _BLUNTNESS_COST * bluntness
+    if score > CONVINCING:
         return score
     best = sorted(shapes.likeness(bands, t) for t in choice.t.tolist())[round(0.9 * (len(choice.t) - 1))]
     return min(score + _LIKENESS_WORTH * (best - _USUAL_LIKENESS), CONVINCING)
@@ -37,17 +42,45 @@ def credibility(shapes: Shapes, bands: Bands, choice: Choice) -> float:
 def has_wait(bands: Bands, choice: Choice, samples: int) -> bool:
     """Whether more than this many live samples pass without a beat."""
     edges = [MARGIN, *choice.t.tolist(), bands.live.shape[1] - MARGIN]
-    waits = (bands.live[:, a:b] for a, b in pairwise(edges) if b - a > samples)
-    return any(np.count_nonzero(live.any(axis=0)) > samples for live in waits)
+    for first, stop in pairwise(edges):
+        if stop - first > samples and np.count_nonzero(bands.live[:, first:stop].any(axis=0)) > samples:
+            return True
+    return False
 
 
 def is_heart(shapes: Shapes, bands: Bands, choice: Choice, score: float) -> bool:
     """Judge new shapes by the beats, of credibility ``score``, in the window that they were learnt from."""
     if score <= PLAUSIBLE or (score <= CONVINCING and has_wait(bands, choice, _STEADY)):
         return False
-    seconds = np.count_nonzero(bands.live[:, MARGIN:-MARGIN].any(axis=0)) / RATE
+    return _is_qrs(shapes, bands, choice)
+
+
+def is_heart_in_clip(shapes: Shapes, bands: Bands, choice: Choice, score: float) -> bool:
+    """Judge more leniently where no better window will come: the beats need only be more than noise would give."""
+    needed = max(_CLIP_EVIDENCE, _CLIP_EVIDENCE_A_SECOND * _live_seconds(bands))
+    if score <= _CLIP_CREDIBILITY or choice.evidence.sum() <= needed or shapes.sharpness > _CLIP_SHARPNESS:
+        return False
+    energy, live = bands.energy[shapes.lead], bands.live[shapes.lead]
+    at_beats, between = np.median(energy[:, choice.t], axis=1), np.quantile(energy[:, live], 0.3, axis=1)
+    return bool((at_beats > math.exp(_CLIP_CONTRAST) * between).any()) and _is_qrs(shapes, bands, choice)
+
+
+def disorder(choice: Choice, most_lag: int = 3) -> float:
+    """Return the median change, in log units, between intervals. Bigeminy repeats at a lag of 2, and trigeminy at 3."""
+    logs = [math.log(after - before) for before, after in pairwise(choice.t.tolist())]
+    if len(logs) < 3:
+        return _UNKNOWN_DISORDER
+    lags = range(1, min(most_lag + 1, len(logs) // 2 + 1))
+    return min(median([abs(later - log) for log, later in zip(logs, logs[lag:], strict=False)]) for lag in lags)
+
+
+def _live_seconds(bands: Bands) -> float:
+    return int(np.count_nonzero(bands.live[:, MARGIN:-MARGIN].any(axis=0))) / RATE
+
+
+def _is_qrs(shapes: Shapes, bands: Bands, choice: Choice) -> bool:
     dominant = choice.t[choice.beats[:, 1] == 0]
-    if len(dominant) < 2 or len(choice.t) < _SLOWEST * seconds or shapes.sharpness < _LEAST_SHARPNESS:
+    if len(dominant) < 2 or len(choice.t) < _SLOWEST * _live_seconds(bands) or shapes.sharpness < _LEAST_SHARPNESS:
         return False
     beats = bands.signal[:, dominant[:, None] + np.arange(-_RETURN, _RETURN + 1)]
     usual = np.median(beats - beats.mean(axis=2, keepdims=True), axis=1)
@@ -60,27 +93,3 @@ def _comes_back(beat: Singles) -> bool:
         if (wave - np.maximum(before, after)).max() > _LEAST_RETURN * np.ptp(wave):
             return True
     return False
-
-
-@kernel()
-def _evidence_less_disorder(t: NDArray[np.int64], evidence: NDArray[np.float64]) -> float:
-    if len(t) == 0:
-        return -math.inf
-    disorder, changes = math.inf if len(t) > 3 else _UNKNOWN_DISORDER, np.empty(len(t))
-    for lag in range(1, min(4, (len(t) + 1) // 2) if len(t) > 3 else 0):  # bigeminy repeats at 2, trigeminy at 3
-        count = len(t) - 1 - lag
-        for i in range(count):
-            changes[i] = abs(math.log((t[i + lag + 1] - t[i + lag]) / (t[i + 1] - t[i])))
-        disorder = min(disorder, _median(changes[:count]))
-    return _median(evidence) - _DISORDER_COST * disorder
-
-
-@kernel()
-def _median(values: NDArray[np.float64]) -> float:
-    """Sort by insertion: NumPy's median takes Numba seconds to compile."""
-    ordered = values.copy()
-    for i in range(len(ordered)):
-        for j in range(i, 0, -1):
-            if ordered[j] < ordered[j - 1]:
-                ordered[j], ordered[j - 1] = ordered[j - 1], ordered[j]
-    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2

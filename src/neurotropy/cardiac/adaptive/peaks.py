@@ -15,38 +15,38 @@ _CLEAN = 0.06  # noise over a beat's energy. Above it, the fit of the whole shap
 def r_peaks(shapes: Shapes, bands: Bands, noise: Singles, choice: Choice) -> NDArray[np.float64]:
     """Return the time of each beat's R peak, in samples of the stream at the working rate."""
     lead = shapes.lead
-    clean = _is_clean(bands.live[lead], noise[lead], shapes.level[lead], choice.t)
-    waves, means = bands.waves[lead, BANDS], shapes.means[:, lead, BANDS].copy()
-    return bands.origin + _place(waves, means, shapes.peaks, choice.t, choice.between, choice.slots, clean)
-
-
-@kernel()
-def _is_clean(live: NDArray[np.bool_], noise: Singles, level: Singles, times: NDArray[np.int64]) -> NDArray[np.bool_]:
-    clean = np.empty(len(times), np.bool_)
-    for i, t in enumerate(times):
-        clean[i] = live[t] and noise[:, t].sum() < _CLEAN * level.sum()
-    return clean
+    signal = bands.waves[lead, BANDS], bands.live[lead], noise[lead], shapes.level[lead]
+    return bands.origin + _place(*signal, shapes.means, lead, shapes.peaks, choice.t, choice.between, choice.slots)
 
 
 @kernel()
 def _place(
     wave: Singles,
+    live: NDArray[np.bool_],
+    noise: Singles,
+    level: Singles,
     means: Singles,
+    lead: int,
     peaks: NDArray[np.int64],
     times: NDArray[np.int64],
     between: NDArray[np.float64],
     slots: NDArray[np.intp],
-    clean: NDArray[np.bool_],
 ) -> NDArray[np.float64]:
-    places = times + between
-    for i, t in enumerate(times):
+    """The first four arrays are one lead's; the last three have an entry for each beat."""
+    places = np.empty(len(times))
+    none, near, far = np.int64(0), np.int64(_NEAR), np.int64(HALF // 2)  # each literal would cost a compilation
+    for i in range(len(times)):
+        t, excess = times[i], 0.0
+        for band in range(BANDS):
+            excess += noise[band, t] - _CLEAN * level[band]
+        places[i], is_clean = t + between[i], live[t] and excess < 0
         if slots[i] >= FAINT:
-            mean, peak = means[slots[i]], peaks[slots[i]]
-            places[i] += _summit(mean, HALF + peak, 0, mean[HALF + peak]) - HALF
-            if clean[i]:
-                places[i] = _summit(wave, round(places[i]), _NEAR, mean[HALF + peak])
-        elif clean[i]:
-            high, low = _summit(wave, t, HALF // 2, 1.0), _summit(wave, t, HALF // 2, -1.0)
+            mean, peak = means[slots[i], lead, BANDS], HALF + peaks[slots[i]]
+            places[i] += _summit(mean, peak, none, np.float64(mean[peak])) - HALF
+            if is_clean:
+                places[i] = _summit(wave, round(places[i]), near, np.float64(mean[peak]))
+        elif is_clean:
+            high, low = _summit(wave, t, far, 1.0), _summit(wave, t, far, -1.0)
             places[i] = high if wave[round(high)] > -wave[round(low)] else low
     return places
 
@@ -59,4 +59,6 @@ def _summit(wave: Singles, near: int, reach: int, sign: float) -> float:
         if sign * wave[t] > sign * wave[top]:
             top = t
     rise, fall = sign * (wave[top] - wave[top - 1]), sign * (wave[top] - wave[top + 1])
-    return top + (rise - fall) / (rise + fall) / 2 if min(rise, fall) >= 0 < rise + fall else float(top)
+    if min(rise, fall) >= 0 < rise + fall:
+        return top + (rise - fall) / (rise + fall) / 2
+    return float(top)

@@ -41,15 +41,17 @@ class Rhythm:
 
     def rewind(self) -> None:
         """Forget the last beat, so as to go over the same time again."""
-        self.last = np.array([-1e9, 0.0, 0.0])  # its time, kind and size
+        self.last = np.array([-1e9, 0.0, 0.0, 0.0])  # as a candidate
 
     def choose(
-        self, candidates: NDArray[np.float64], evidence: NDArray[np.float64], end: int
+        self, candidates: NDArray[np.float64], boldness: float, end: int
     ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """Return which candidates (rows of time, kind, size; in order, up to ``end``) are beats, and how probably."""
-        nodes = np.concatenate([self.last[None], candidates])
-        density = _density(self._counts, _PRIOR)
-        return _most_probable(nodes, _posterior(nodes, evidence, density, end))
+        """Return which candidates are beats, and how probably. ``boldness`` is added to the evidence of each.
+
+        Their rows start (time, kind, size, evidence), and are in order of time, up to ``end``.
+        """
+        nodes = np.concatenate([self.last[None], candidates[:, :4]])
+        return _most_probable(nodes, _posterior(nodes, boldness, _density(self._counts, _PRIOR), end))
 
     def learn(self, beats: NDArray[np.float64]) -> None:
         _count(self._counts, self.last, beats, _SPREAD)
@@ -59,13 +61,15 @@ class Rhythm:
 def _count(
     counts: NDArray[np.float64], last: NDArray[np.float64], beats: NDArray[np.float64], spread: NDArray[np.float64]
 ) -> None:
-    for beat in beats:
+    """Add the intervals of ``beats`` to the histograms ``counts`` (kind, next kind, interval), and move ``last`` on."""
+    for i in range(len(beats)):
+        beat = beats[i]
         interval = int(beat[0] - last[0])
         if interval < _LONGEST:
             for kind in range(2):
-                row, share = counts[int(last[1]), kind], 1.0 * (kind == beat[1])
+                row, seen, share = counts[int(last[1]), kind], spread[interval], 1.0 * (kind == beat[1])
                 for k in range(len(row)):
-                    row[k] = _MEMORY * row[k] + share * spread[interval, k] + 1e-30  # never denormal, which is slow
+                    row[k] = _MEMORY * row[k] + share * seen[k] + 1e-30  # never denormal, which is slow
         last[0], last[1], last[2] = beat[0], beat[1], beat[2]
 
 
@@ -74,7 +78,9 @@ def _density(counts: NDArray[np.float64], prior: NDArray[np.float64]) -> NDArray
     """Return the density per second of (kind, next kind, interval). Next kind 2 is the chance of no beat yet."""
     density = np.empty((2, 3, _LONGEST + 1))
     for kind in range(2):
-        seen = counts[kind].sum()
+        seen = 0.0
+        for k in range(_LONGEST + 1):
+            seen += counts[kind, 0, k] + counts[kind, 1, k]
         weight, later = _PRIOR_BEATS + _PRIOR_SHARE * seen, 0.0
         for k in range(_LONGEST, -1, -1):
             for following in range(2):
@@ -86,43 +92,46 @@ def _density(counts: NDArray[np.float64], prior: NDArray[np.float64]) -> NDArray
 
 @kernel()
 def _posterior(
-    nodes: NDArray[np.float64], evidence: NDArray[np.float64], density: NDArray[np.float64], end: int
+    nodes: NDArray[np.float64], boldness: float, density: NDArray[np.float64], end: int
 ) -> NDArray[np.float64]:
     """Sum over all sequences of candidates, forwards and backwards. Node 0 is the last settled beat."""
     count = len(nodes)
-    steps, forward, backward = np.full((count, count), -np.inf), np.zeros(count), np.zeros(count)
-    logs, terms = np.log(density[:, :, _LONGEST]), np.empty(count + 1)
+    # The step from node i to j has the odds rates[i, j] * exp(steps[i, j]), so that no pair needs a logarithm.
+    steps, rates = np.empty((count, count)), np.empty((count, count))
+    forward, backward, terms, factors = np.zeros(count), np.zeros(count), np.empty(count + 1), np.empty(count + 1)
     for j in range(1, count):
         for i in range(j):
-            interval, kind, following = int(nodes[j, 0] - nodes[i, 0]), int(nodes[i, 1]), int(nodes[j, 1])
-            if interval >= _LONGEST:
-                steps[i, j] = evidence[j - 1] + logs[kind, following]
-            elif interval >= _REFRACTORY:
-                nearness = min(max(2 * (_WAVES - interval) / (_WAVES - _REFRACTORY), 0.0), 1.0)
+            interval = int(nodes[j, 0] - nodes[i, 0])
+            steps[i, j], rates[i, j] = -np.inf, 0.0
+            if interval >= _REFRACTORY:
+                nearness = min(max((_WAVES - interval) * (2 / (_WAVES - _REFRACTORY)), 0.0), 1.0)
                 fall = nodes[i, 2] - nodes[j, 2]
-                penalty = nearness * max(_T_PENALTY * fall, -_P_PENALTY * fall)
-                steps[i, j] = evidence[j - 1] + math.log(density[kind, following, interval]) - penalty
-            terms[i] = forward[i] + steps[i, j]
-        forward[j] = _log_sum(terms[:j])
+                steps[i, j] = nodes[j, 3] + boldness - nearness * max(_T_PENALTY * fall, -_P_PENALTY * fall)
+                rates[i, j] = density[int(nodes[i, 1]), int(nodes[j, 1]), min(interval, _LONGEST)]
+            terms[i], factors[i] = forward[i] + steps[i, j], rates[i, j]
+        forward[j] = _log_sum(terms, factors, j)
     for i in range(count - 1, -1, -1):
+        terms[0], factors[0] = 0.0, density[int(nodes[i, 1]), 2, min(max(int(end - nodes[i, 0]), 0), _LONGEST)]
         for j in range(i + 1, count):
-            terms[j] = steps[i, j] + backward[j]
-        terms[count] = math.log(density[int(nodes[i, 1]), 2, min(max(int(end - nodes[i, 0]), 0), _LONGEST)])
-        backward[i] = _log_sum(terms[i + 1 :])
+            terms[j - i], factors[j - i] = steps[i, j] + backward[j], rates[i, j]
+        backward[i] = _log_sum(terms, factors, count - i)
     for i in range(count):
         forward[i] = math.exp(forward[i] + backward[i] - backward[0])
     return forward
 
 
-@kernel()
-def _log_sum(logs: NDArray[np.float64]) -> float:
+@kernel(inline=True)
+def _log_sum(logs: NDArray[np.float64], factors: NDArray[np.float64], count: int) -> float:
+    """Return the log of the sum of factor * exp(log) over the first ``count``."""
     top, total = -np.inf, 0.0
-    for value in logs:
-        top = max(top, value)
-    for value in logs:
-        if value > top - 25:
-            total += math.exp(value - top)
-    return top + math.log(total) if total else top
+    for k in range(count):
+        top = max(top, logs[k])
+    for k in range(count):
+        if logs[k] > top - 25:
+            total += factors[k] * math.exp(logs[k] - top)
+    if total == 0:
+        return -np.inf
+    return top + math.log(total)
 
 
 @kernel()

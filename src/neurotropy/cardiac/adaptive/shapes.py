@@ -10,9 +10,14 @@ from neurotropy.compiled import kernel
 
 # The first slots are a beat of unknown shape, a wide one, and the dominant shape grown faint. Learnt shapes follow.
 UNKNOWN, WIDE, FAINT, LEARNT, _SLOTS = 0, 1, 2, 3, 11
+NEW = -1
 _WIDE_ENERGY = (2.5, 0.8, 0.08, 0.02)  # in each band, against a dominant beat's
 _UNKNOWN_ENERGY, _FAINT_GAIN = 0.6, 0.3
-_UNKNOWN_BIAS, _WIDE_BIAS, _FAINT_BIAS, _OTHER_BIAS = 3.0, 1.5, -6.0, 1.0  # log odds
+_FAINT_VARIANCE = 0.1 * _FAINT_GAIN**2
+_BIASES, _OTHER_BIAS = (
+    (3.0, 1.5, -6.0),
+    1.0,
+)  # log odds: of the first three slots, and of a learnt shape of another kind
 _MEMORY, _DRIFT, _JITTER = 0.99, 0.003, 0.08  # per beat: of the counts; of a shape's energy, lasting and passing
 _ALIKE = 0.85  # the correlation from which two shapes are of one kind
 _EARLY, _LATE = 4, 14  # samples: from this far before the centre, a peak's worth falls by 1/e in this many
@@ -40,32 +45,30 @@ class Shapes:
         self.level, self.sharpness = level, 0.0
         self.variances[UNKNOWN, :, :BANDS] = _UNKNOWN_ENERGY * level
 
-    def evidence(self, bands: Bands, noise: Singles) -> tuple[NDArray[np.intp], Singles]:
-        """Return the slots in use, and the log odds of a beat of each at each sample."""
-        slots, bias = _in_use(self.counts, self.kinds)
-        ratios = likelihood_ratios(*bands[:3], noise, self.means[slots], self.variances[slots])
-        evidence = self._votes @ np.log(ratios, out=ratios)
-        evidence += bias
-        return slots, evidence
+    def evidence(self, bands: Bands, noise: Singles, margin: int) -> tuple[NDArray[np.intp], Singles]:
+        """Return the slots in use, and the log odds of a beat of each at each sample but ``margin`` at each end."""
+        slots = _in_use(self.counts)
+        ratios = likelihood_ratios(*bands[:3], noise, self.means, self.variances, slots, margin)
+        return slots, _fuse(np.log(ratios, out=ratios), self._votes, slots, self.counts, self.kinds)
 
     def weigh(self, noise: Singles, live: NDArray[np.bool_]) -> None:
         """Judge the leads by this window. The clearest two count in full, and the others by how near they come."""
-        self.lead, self.sharpness = _weigh(self.level, noise, live, self.lead, self._weights, self.clarity)
-        _share_votes(self.clarity, self._votes)
+        self.lead, self.sharpness = _weigh(self.level, noise, live, self.lead, self._weights, self.clarity, self._votes)
 
-    def add(self) -> int:
-        """Start a shape in the least used slot."""
-        slot = LEARNT + int(self.counts[LEARNT:].argmin())
-        self.counts[slot], self.means[slot], self.variances[slot] = 0, 0, self.variances[UNKNOWN]
-        return slot
-
-    def update(self, bands: Bands, noise: Singles, t: int, slot: int, weight: float) -> None:
-        """Move a shape towards the beat at ``t``."""
-        _kalman_step(bands.waves, bands.live, noise, t, self.means, self.variances, self.counts, slot, weight)
+    def update(
+        self,
+        bands: Bands,
+        noise: Singles,
+        times: NDArray[np.int64],
+        slots: NDArray[np.intp],
+        weights: NDArray[np.float64],
+    ) -> None:
+        """Move each beat's shape towards it. One whose slot is `NEW` starts a shape, and gets that slot."""
+        _update(bands.waves, bands.live, noise, times, slots, weights, self.means, self.variances, self.counts)
 
     def review(self, used: NDArray[np.intp]) -> None:
         """After the beats of one step, of the slots ``used``: settle the dominant shape, kinds, level and R peaks."""
-        if not self.counts.any():
+        if not np.count_nonzero(self.counts):
             return
         energies = _energies(self.means, self.variances)
         before, self.dominant = self.dominant, _dominant(self.counts, self.kinds, energies, self.dominant)
@@ -80,10 +83,15 @@ class Shapes:
 
 @kernel(fastmath=True)
 def _energies(means: Singles, variances: Singles) -> Singles:
-    energies = variances.copy()
-    for place in np.ndindex(*variances.shape):
-        for k in range(len(TAPER)):
-            energies[place] += TAPER[k] * means[place][k] ** 2
+    """Return the expected energy of a beat of each shape: (slots, leads, bands + 1)."""
+    energies = np.empty(variances.shape, np.float32)
+    for slot in range(_SLOTS):
+        for lead in range(means.shape[1]):
+            for band in range(BANDS + 1):
+                mean, energy = means[slot, lead, band], variances[slot, lead, band]
+                for k in range(len(TAPER)):
+                    energy += TAPER[k] * mean[k] * mean[k]
+                energies[slot, lead, band] = energy
     return energies
 
 
@@ -95,31 +103,46 @@ def _weigh(
     present: int,
     weights: NDArray[np.float64],
     clarity: NDArray[np.float64],
+    votes: Singles,
 ) -> tuple[int, float]:
-    """Set each band's weight and each lead's clarity. Return the lead for the R peaks, and the sharpness.
+    """Set each band's weight, and each lead's clarity and votes. Return the lead for the R peaks, and the sharpness.
 
     That lead is the first that is nearly the clearest. Each change moves the R peaks, so it changes seldom.
     """
     best = sharpness = total = 1e-30
     for lead in range(len(level)):
-        clarity[lead], alive = 0, np.count_nonzero(live[lead]) / live.shape[1]
+        clarity[lead], alive = 0, 0
+        for t in range(live.shape[1]):
+            alive += live[lead, t]
         for band in range(BANDS):
-            sampled = noise[lead, band, ::16]
-            weights[lead, band] = 1 / (sampled.sum() / len(sampled) + 0.1 * level[lead, band])
-            clarity[lead] += alive * level[lead, band] * weights[lead, band]
+            summed = count = 0.0
+            for t in range(0, noise.shape[2], 16):
+                summed, count = summed + noise[lead, band, t], count + 1
+            weights[lead, band] = 1 / (summed / count + 0.1 * level[lead, band])
+            clarity[lead] += alive / live.shape[1] * level[lead, band] * weights[lead, band]
         sharpness += clarity[lead] * (level[lead, 2] + level[lead, 3]) / (level[lead, 0] + level[lead, 1] + 1e-30)
         best, total = max(best, clarity[lead]), total + clarity[lead]
     if clarity[present] < 0.4 * best:
         for lead in range(len(level) - 1, -1, -1):
-            present = lead if clarity[lead] >= 0.8 * best else present
+            if clarity[lead] >= 0.8 * best:
+                present = lead
+    _share_votes(clarity, best, votes)
     return present, sharpness / total
 
 
-@kernel()
-def _share_votes(clarity: NDArray[np.float64], votes: Singles) -> None:
-    for lead, own in enumerate(clarity):
-        votes[lead] = own > 0 if np.count_nonzero(clarity > own) < 2 else (own / clarity.max()) ** 3
-    votes *= np.float32(math.sqrt(2 / max(votes.sum(), 1)))  # leads are far from independent
+@kernel(inline=True)
+def _share_votes(clarity: NDArray[np.float64], best: float, votes: Singles) -> None:
+    cast = 0.0
+    for lead in range(len(votes)):
+        clearer, share = 0, clarity[lead] / best
+        for other in range(len(votes)):
+            clearer += clarity[other] > clarity[lead]
+        votes[lead] = share * share * share
+        if clearer < 2 and share > 0:
+            votes[lead] = 1
+        cast += votes[lead]
+    for lead in range(len(votes)):
+        votes[lead] *= math.sqrt(2 / max(cast, 1.0))  # leads are far from independent
 
 
 @kernel()
@@ -137,34 +160,88 @@ def _derive(
     uses, present = np.zeros(_SLOTS), UNKNOWN
     for slot in used:
         uses[slot] += kinds[slot] == 0
-        present = slot if uses[slot] > uses[present] else present
+        if uses[slot] > uses[present]:
+            present = slot
+    if present < LEARNT:
+        present = dominant
     peaks[FAINT], kinds[FAINT] = peaks[dominant], 0
-    for lead, band in np.ndindex(*variances.shape[1:]):
-        if band < BANDS:
-            level[lead, band] = energies[present if present >= LEARNT else dominant, lead, band]
+    for lead in range(len(level)):
+        for band in range(BANDS):
+            level[lead, band] = energies[present, lead, band]
             variances[UNKNOWN, lead, band] = _UNKNOWN_ENERGY * level[lead, band]
             variances[WIDE, lead, band] = _WIDE_ENERGY[band] * level[lead, band]
-        variances[FAINT, lead, band] = _FAINT_GAIN**2 * 0.1 * energies[dominant, lead, band]
-        for k in range(len(TAPER)):
-            means[FAINT, lead, band, k] = _FAINT_GAIN * means[dominant, lead, band, k]
+        for band in range(BANDS + 1):
+            variances[FAINT, lead, band] = _FAINT_VARIANCE * energies[dominant, lead, band]
+            for k in range(len(TAPER)):
+                means[FAINT, lead, band, k] = _FAINT_GAIN * means[dominant, lead, band, k]
 
 
-@kernel()
-def _in_use(counts: NDArray[np.float64], kinds: NDArray[np.int64]) -> tuple[NDArray[np.intp], Singles]:
-    slots, bias, totals, used = np.zeros(_SLOTS, np.intp), np.empty((_SLOTS, 1), np.float32), np.ones(2), LEARNT
-    slots[WIDE], slots[FAINT] = WIDE, FAINT
-    bias[UNKNOWN, 0], bias[WIDE, 0], bias[FAINT, 0] = _UNKNOWN_BIAS, _WIDE_BIAS, _FAINT_BIAS
-    for slot in range(_SLOTS):
-        totals[kinds[slot]] += counts[slot]
-    for slot in range(_SLOTS):
-        if counts[slot] > 0:
-            bias[used, 0] = 0.5 * math.log((counts[slot] + 0.01) / totals[kinds[slot]]) + _OTHER_BIAS * kinds[slot]
-            slots[used], used = slot, used + 1
-    used = used if used > LEARNT else 1
-    return slots[:used], bias[:used]
+def _in_use(counts: NDArray[np.float64]) -> NDArray[np.intp]:
+    """Until a shape is learnt there is no level for a wide or a faint beat, and only the unknown one serves."""
+    if learnt := counts.nonzero()[0].tolist():
+        return np.array([UNKNOWN, WIDE, FAINT, *learnt])
+    return np.array([UNKNOWN])
 
 
 @kernel(fastmath=True)
+def _fuse(
+    logs: Singles, votes: Singles, slots: NDArray[np.intp], counts: NDArray[np.float64], kinds: NDArray[np.int64]
+) -> Singles:
+    """Sum ``logs`` (slots, leads, time) over the leads by their votes, and add how common each shape is in its kind."""
+    odds = np.empty((len(slots), logs.shape[2]), np.float32)
+    for row in range(len(slots)):
+        slot, own = slots[row], odds[row]
+        if slot < LEARNT:
+            bias = _BIASES[slot]
+        else:
+            of_kind = 1.0
+            for other in range(_SLOTS):
+                of_kind += counts[other] * (kinds[other] == kinds[slot])
+            bias = 0.5 * math.log((counts[slot] + 0.01) / of_kind) + _OTHER_BIAS * kinds[slot]
+        for t in range(len(own)):
+            own[t] = bias
+        for lead in range(len(votes)):
+            vote, lead_logs = votes[lead], logs[row, lead]
+            for t in range(len(own)):
+                own[t] += vote * lead_logs[t]
+    return odds
+
+
+@kernel(fastmath=True)
+def _update(
+    waves: Singles,
+    live: NDArray[np.bool_],
+    noise: Singles,
+    times: NDArray[np.int64],
+    slots: NDArray[np.intp],
+    weights: NDArray[np.float64],
+    means: Singles,
+    variances: Singles,
+    counts: NDArray[np.float64],
+) -> None:
+    for i in range(len(times)):
+        if slots[i] == NEW:
+            slots[i] = _clear_least_used(means, variances, counts)
+        if slots[i] >= LEARNT:
+            _kalman_step(waves, live, noise, times[i], means, variances, counts, slots[i], weights[i])
+
+
+@kernel(inline=True)
+def _clear_least_used(means: Singles, variances: Singles, counts: NDArray[np.float64]) -> int:
+    slot = LEARNT
+    for other in range(LEARNT, _SLOTS):
+        if counts[other] < counts[slot]:
+            slot = other
+    counts[slot] = 0
+    for lead in range(means.shape[1]):
+        for band in range(BANDS + 1):
+            variances[slot, lead, band] = variances[UNKNOWN, lead, band]
+            for k in range(len(TAPER)):
+                means[slot, lead, band, k] = 0
+    return slot
+
+
+@kernel(fastmath=True, inline=True)
 def _kalman_step(
     waves: Singles,
     live: NDArray[np.bool_],
@@ -178,11 +255,13 @@ def _kalman_step(
 ) -> None:
     """Filter each band on its own, so that a noisy band teaches little, and a dead lead nothing."""
     for lead in range(len(waves)):
-        for band in range(BANDS + 1 if live[lead, t] else 0):
-            beat, mean, left, own = waves[lead, band, t - HALF :], means[slot, lead, band], 0.0, 0.0
+        if not live[lead, t]:
+            continue
+        for band in range(BANDS + 1):
+            beat, mean, left, own = waves[lead, band, t - HALF :], means[slot, lead, band], np.float32(0), np.float32(0)
             for k in range(len(TAPER)):
-                left += TAPER[k] * (beat[k] - mean[k]) ** 2
-                own += TAPER[k] * mean[k] ** 2
+                left += TAPER[k] * (beat[k] - mean[k]) * (beat[k] - mean[k])
+                own += TAPER[k] * mean[k] * mean[k]
             quiet, variance = noise[lead, band % BANDS, t], variances[slot, lead, band]  # the waveform takes band 0's
             if counts[slot] > 0:
                 gain = variance / (variance + ((quiet + max(quiet, left)) / 2 + _JITTER * own) / weight)
@@ -190,7 +269,7 @@ def _kalman_step(
                 variance = max(variance, left - quiet)
                 gain = variance / (variance + quiet)
             for k in range(len(TAPER)):
-                mean[k] += gain * (beat[k] - mean[k])
+                mean[k] += np.float32(gain) * (beat[k] - mean[k])
             variances[slot, lead, band] = (1 - gain) * variance + _DRIFT * (own + left)
     for other in range(_SLOTS):
         counts[other] = _MEMORY * counts[other] if counts[other] > 1e-6 else 0.0
@@ -203,16 +282,21 @@ def _dominant(counts: NDArray[np.float64], kinds: NDArray[np.int64], energies: S
     sharpness, total, best, rival = np.zeros(_SLOTS), 0.0, UNKNOWN, UNKNOWN
     for slot in range(LEARNT, _SLOTS):
         low = high = 1e-30
-        for bands in energies[slot]:
-            low, high = low + bands[0] + bands[1], high + bands[2] + bands[3]
+        for lead in range(energies.shape[1]):
+            low += energies[slot, lead, 0] + energies[slot, lead, 1]
+            high += energies[slot, lead, 2] + energies[slot, lead, 3]
         sharpness[slot] = high / low
         if kinds[slot] == 0:
-            total, best = total + counts[slot], slot if counts[slot] > counts[best] else best
+            total += counts[slot]
+            if counts[slot] > counts[best]:
+                best = slot
         elif counts[slot] > counts[rival]:
             rival = slot
     if counts[best] == 0 or counts[rival] * min(max(sharpness[rival] / sharpness[best], 0.4), 2.5) > 1.2 * total:
         return rival
-    return present if kinds[present] == 0 and 1.2 * counts[present] > counts[best] else best
+    if kinds[present] == 0 and 1.2 * counts[present] > counts[best]:
+        return present
+    return best
 
 
 @kernel()
@@ -228,16 +312,20 @@ def _sort(
 ) -> None:
     """Set each shape's kind and R peak. Shapes of the dominant kind share one peak, which moves only with cause."""
     wave, held = means[dominant, lead, BANDS], HALF + peaks[dominant]
-    top, most = _main_peak(wave, 1, len(wave) - 1)
+    first = np.int64(1)  # as a literal, it would cost a compilation of its own
+    top, most = _main_peak(wave, first, len(wave) - 1)
     near, height = _main_peak(wave, max(held - 1, 1), min(held + 2, len(wave) - 1))
-    stays = before != UNKNOWN and kinds[dominant] == 0 and 1.3 * height > most
-    peaks[dominant] = (near if stays else top) - HALF
+    if before != UNKNOWN and kinds[dominant] == 0 and 1.3 * height > most:
+        top = near
+    peaks[dominant] = top - HALF
     for slot in range(LEARNT, _SLOTS):
         if counts[slot] > 0 and slot != dominant:
             correlation, shift = _correlation(means[dominant], means[slot], weights)
             kinds[slot] = correlation < _ALIKE
-            own = _main_peak(means[slot, lead, BANDS], 1, len(wave) - 1)[0] - HALF
-            peaks[slot] = own if kinds[slot] else min(max(peaks[dominant] + shift, 1 - HALF), HALF - 1)
+            if kinds[slot]:
+                peaks[slot] = _main_peak(means[slot, lead, BANDS], first, len(wave) - 1)[0] - HALF
+            else:
+                peaks[slot] = min(max(peaks[dominant] + shift, 1 - HALF), HALF - 1)
     kinds[dominant] = 0
 
 
@@ -261,8 +349,8 @@ def _correlation(a: Singles, b: Singles, weights: NDArray[np.float64]) -> tuple[
         for band in range(BANDS):
             x, y, weight = a[lead, band], b[lead, band], np.float32(weights[lead, band])
             for t in range(length):
-                squares[0, t] += weight * x[t] ** 2
-                squares[1, t] += weight * y[t] ** 2
+                squares[0, t] += weight * x[t] * x[t]
+                squares[1, t] += weight * y[t] * y[t]
             for shift in range(-_SHIFT, _SHIFT + 1):
                 row, early, late = products[_SHIFT + shift], x[max(0, -shift) :], y[max(0, shift) :]
                 for t in range(length - abs(shift)):

@@ -21,22 +21,32 @@ class Silence:
         self._live = self._obscured = 0
 
     def lost(
-        self, first: int, beats: list[int], sure: int, live: Mask, obscured: Callable[[slice], Mask]
+        self, first: int, beats: list[int], sure: int, live: Mask, obscured: Callable[[int, int], int]
     ) -> list[tuple[int, int]]:
-        """Take a step's beats, and its masks from sample ``first``. No later beat will come before ``sure``."""
+        """Take a step's beats, and where it is ``live`` from sample ``first``. No later beat comes before ``sure``.
+
+        ``obscured`` counts the live samples, between two places in that mask, at which no beat could have shown.
+        """
         spans = []
-        for beat in [*beats, None]:
-            stop = sure if beat is None else beat - self._beat
-            is_long = stop - self._start > _SHORTEST * self._fs
-            if is_long or beat is None:
-                part = slice(max(self._start - first, 0), len(live) if beat is None else max(stop - first, 0))
-                self._live += int(np.count_nonzero(live[part]))
-                self._obscured += int(np.count_nonzero(obscured(part) & live[part]))
-            is_lost = self._obscured > _OBSCURED * self._fs or self._live > _LONGEST * self._fs
-            if is_long and is_lost and stop > self._told:
-                spans.append((self._told, stop))
-                self._told = stop
-            if beat is not None:
-                self._start = self._told = beat + self._beat
-                self._live = self._obscured = 0
+        for beat in beats:
+            if beat - self._beat - self._start > _SHORTEST * self._fs:
+                self._count(max(beat - self._beat - first, 0), first, live, obscured)
+                spans += self._tell(beat - self._beat)
+            self._start = self._told = beat + self._beat
+            self._live = self._obscured = 0
+        self._count(len(live), first, live, obscured)
+        if sure - self._start > _SHORTEST * self._fs:
+            spans += self._tell(sure)
         return spans
+
+    def _count(self, stop: int, first: int, live: Mask, obscured: Callable[[int, int], int]) -> None:
+        begin, stop = max(self._start - first, 0), min(stop, len(live))
+        self._live += int(np.count_nonzero(live[begin:stop]))
+        self._obscured += obscured(begin, stop)
+
+    def _tell(self, stop: int) -> list[tuple[int, int]]:
+        is_lost = self._obscured > _OBSCURED * self._fs or self._live > _LONGEST * self._fs
+        if not is_lost or stop <= self._told:
+            return []
+        begin, self._told = self._told, stop
+        return [(begin, stop)]

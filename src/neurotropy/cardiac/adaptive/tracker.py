@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from neurotropy.cardiac.adaptive.bands import BANDS, HALF, RATE, Bands, Singles, noise_energy
 from neurotropy.cardiac.adaptive.rhythm import Rhythm
-from neurotropy.cardiac.adaptive.shapes import LEARNT, UNKNOWN, WIDE, Shapes
+from neurotropy.cardiac.adaptive.shapes import LEARNT, NEW, UNKNOWN, WIDE, Shapes
 from neurotropy.compiled import kernel
 
 MARGIN = RATE  # samples at each end of a window that only serve the filters and the noise estimate
@@ -20,11 +20,14 @@ _DOMINANT_COST, _OTHER_COST, _SMALL_COST = 4.0, 18.0, 15.0
 _MOTION_COST, _T_WAVE_COST, _T_WAVE_SIZE = 5.0, 12.0, -1.1
 # Beats this few samples apart pass for noise until their shape is known, so they are first sought in less of it.
 _RACING, _RACING_NOISE = 0.45 * RATE, 0.4
+_UNWEIGHED = MARGIN - _APART  # samples at each end of a window that need no odds
+_HOPELESS = -20.0  # evidence, after its costs, that no rhythm can make a beat of
 _SURE, _CLEAR = 0.9, 1.0  # the probability and evidence with which a beat may start a shape
+_EVIDENCE, _SLOT, _BETWEEN = 3, 4, 5  # the further columns of a candidate
 
 
 class Choice(NamedTuple):
-    """The beats chosen in a window: rows of ``beats`` are (time, kind, size); ``t`` counts from the window's start."""
+    """The beats chosen in a window: rows of ``beats`` start (time, kind, size); ``t`` counts within the window."""
 
     beats: NDArray[np.float64]
     t: NDArray[np.int64]
@@ -33,7 +36,7 @@ class Choice(NamedTuple):
     probability: NDArray[np.float64]
     between: NDArray[np.float64]  # how far the best fit lies past ``t``, as a fraction of a sample
 
-    def only(self, which: NDArray[np.bool_]) -> Self:
+    def only(self, which: NDArray[np.bool_] | slice) -> Self:
         columns: list[Any] = [column[which] for column in self]
         return type(self)(*columns)
 
@@ -43,14 +46,19 @@ class Tracker:
         self.shapes, self.rhythm = Shapes(level), Rhythm()
 
     @classmethod
-    def learnt_from(cls, bands: Bands) -> Self:
-        """Learn from nothing: start from the usual peak energy, and go over the window three times."""
+    def learnt_from(cls, bands: Bands, boldness: float = 0.0) -> Self:
+        """Learn from nothing: start from the usual peak energy, and go over the window three times.
+
+        ``boldness`` is added meanwhile to the log odds of every candidate, so that beats in noise get to teach.
+        """
         tracker = cls(_peak_energy(bands))
         for lesson in range(3):
             noise = tracker.noise(bands)
-            choice = tracker.choose(bands, noise if lesson else _RACING_NOISE * noise)
-            if not lesson and not _is_racing(choice.t):
-                choice = tracker.choose(bands, noise)
+            choice = None
+            if lesson == 0:
+                choice = tracker.choose(bands, _RACING_NOISE * noise, boldness)
+            if choice is None or not _is_racing(choice.t):
+                choice = tracker.choose(bands, noise, boldness)
             tracker.learn(bands, noise, choice)
             tracker.rhythm.rewind()
             counts = tracker.shapes.counts
@@ -60,43 +68,55 @@ class Tracker:
     def noise(self, bands: Bands) -> Singles:
         return noise_energy(bands.energy, bands.live, self.shapes.level)
 
-    def choose(self, bands: Bands, noise: Singles) -> Choice:
-        self.shapes.weigh(noise, bands.live)
-        slots, odds = self.shapes.evidence(bands, noise)
-        t, rows, between = _peaks(odds, self.shapes.kinds[slots], bands.live)
-        slots = slots[rows]
-        candidates, cost = _describe(*bands[1:4], noise, self.shapes.level, t, slots, self.shapes.kinds[slots])
-        evidence = odds[rows, t] - cost
-        chosen, probability = self.rhythm.choose(candidates, evidence, bands.origin + odds.shape[1] - MARGIN)
-        return Choice(candidates[chosen], t[chosen], slots[chosen], evidence[chosen], probability, between[chosen])
+    def choose(self, bands: Bands, noise: Singles, boldness: float = 0.0) -> Choice:
+        shapes = self.shapes
+        shapes.weigh(noise, bands.live)
+        slots, odds = shapes.evidence(bands, noise, _UNWEIGHED)
+        found = _candidates(odds, slots, shapes.kinds, *bands[1:4], noise, shapes.level)
+        end = bands.origin + bands.live.shape[1] - MARGIN
+        chosen, probability = self.rhythm.choose(found, boldness, end)
+        rows = found[chosen]
+        t, slots = rows[:, 0].astype(np.int64) - bands.origin, rows[:, _SLOT].astype(np.intp)
+        return Choice(rows, t, slots, rows[:, _EVIDENCE], probability, rows[:, _BETWEEN].copy())
 
     def learn(self, bands: Bands, noise: Singles, choice: Choice) -> None:
         """Update the shapes and the rhythm. A beat that starts a shape gets its slot in ``choice``."""
-        shapes, from_nothing = self.shapes, not self.shapes.counts.any()
-        for i, (t, slot) in enumerate(zip(choice.t.tolist(), choice.slots.tolist(), strict=True)):
-            if from_nothing:
-                t, slot = self._best_near(bands, noise, t)
-            if slot < LEARNT and choice.probability[i] > _SURE and (from_nothing or choice.evidence[i] > _CLEAR):
-                slot = choice.slots[i] = shapes.add()
-            if slot >= LEARNT:
-                shapes.update(bands, noise, t, slot, choice.probability[i])
-        shapes.review(choice.slots)
-        if not from_nothing:  # the kinds were not yet known
-            self.rhythm.learn(choice.beats)
+        if not np.count_nonzero(self.shapes.counts):
+            self._learn_first_shapes(bands, noise, choice)
+            return  # the beats' kinds were not yet known, so they teach no rhythm
+        if len(choice.t) and choice.slots.min() < LEARNT:
+            choice.slots[(choice.slots < LEARNT) & (choice.probability > _SURE) & (choice.evidence > _CLEAR)] = NEW
+        self.shapes.update(bands, noise, choice.t, choice.slots, choice.probability)
+        self.shapes.review(choice.slots)
+        self.rhythm.learn(choice.beats)
+
+    def _learn_first_shapes(self, bands: Bands, noise: Singles, choice: Choice) -> None:
+        """Match each beat with the shapes that those before it have started."""
+        for i, t in enumerate(choice.t.tolist()):
+            t, slot = self._best_near(bands, noise, t)
+            is_new = slot < LEARNT and choice.probability[i] > _SURE
+            slots = np.array([NEW if is_new else slot])
+            self.shapes.update(bands, noise, np.array([t]), slots, choice.probability[i : i + 1])
+            if is_new:
+                choice.slots[i] = slots[0]
+        self.shapes.review(choice.slots)
 
     def _best_near(self, bands: Bands, noise: Singles, t: int) -> tuple[int, int]:
-        near = slice(t - HALF - _APART, t + HALF + _APART + 1)
-        part = bands._replace(**{name: getattr(bands, name)[..., near].copy() for name in ("waves", "energy", "live")})
-        slots, odds = self.shapes.evidence(part, noise[..., near].copy())
+        near = np.s_[..., t - HALF - _APART : t + HALF + _APART + 1]
+        part = Bands(bands.waves[near].copy(), bands.energy[near].copy(), bands.live[near].copy(), *bands[3:])
+        slots, odds = self.shapes.evidence(part, noise[near].copy(), HALF)
         odds[UNKNOWN] -= 2
-        row, shift = divmod(int(odds[:, HALF:-HALF].argmax()), 2 * _APART + 1)
-        return (t + shift - _APART, int(slots[row])) if slots[row] >= LEARNT else (t, UNKNOWN)
+        row, shift = divmod(int(odds.argmax()), 2 * _APART + 1)
+        if slots[row] < LEARNT:
+            return t, UNKNOWN
+        return t + shift - _APART, int(slots[row])
 
 
 def _is_racing(t: NDArray[np.int64]) -> bool:
     if len(t) < 6:
         return False
-    short, long = np.quantile(np.diff(t), [0.2, 0.8])
+    intervals = np.sort(np.diff(t))
+    short, long = np.interp([0.2, 0.8], np.linspace(0, 1, len(intervals)), intervals)
     return bool(long < min(_RACING, 1.2 * short))
 
 
@@ -111,60 +131,92 @@ def _peak_energy(bands: Bands) -> Singles:
 
 
 @kernel(fastmath=True)
-def _peaks(
-    odds: Singles, kinds: NDArray[np.int64], live: NDArray[np.bool_]
-) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
-    """Return the sample, the row and the fraction of a sample of each peak in the best odds of each kind."""
-    length, count = odds.shape[1], 0
-    best = np.full((2, length), 2 * _LEAST, np.float32)
-    times, rows, between = np.empty(length, np.int64), np.empty(length, np.int64), np.empty(length)
-    for row in range(len(odds)):
-        top = best[kinds[row]]
-        for t in range(length):
-            top[t] = max(top[t], odds[row, t])
-    for t in range(MARGIN, length - MARGIN):
-        for kind in range(2):
-            value = best[kind, t]
-            is_peak = value > _LEAST and best[kind, t - 1] < value >= best[kind, t + 1]
-            for away in range(2, _APART + 1 if is_peak else 0):
-                is_peak &= best[kind, t - away] < value >= best[kind, t + away]
-            for row in range(len(odds) if is_peak and live[:, t].any() else 0):
-                if kinds[row] == kind and odds[row, t] == value:
-                    rise, fall = value - odds[row, t - 1], value - odds[row, t + 1]
-                    between[count] = (rise - fall) / max(rise + fall, 1e-3) / 2  # on a plateau, the sum rounds to 0
-                    times[count], rows[count] = t, row
-                    count += 1
-                    break
-    return times[:count], rows[:count], between[:count]
-
-
-@kernel(fastmath=True)
-def _describe(
+def _candidates(
+    odds: Singles,
+    slots: NDArray[np.intp],
+    kinds: NDArray[np.int64],
     energy: Singles,
     live: NDArray[np.bool_],
     origin: int,
     noise: Singles,
     level: Singles,
-    times: NDArray[np.int64],
+) -> NDArray[np.float64]:
+    """Return a row for each peak in the best ``odds`` (slots, time) of each kind, in order of time.
+
+    Its columns are the time in the stream, the kind, the log amplitude against a dominant beat, the evidence, the slot,
+    and the fraction of a sample by which the best fit lies later.
+    """
+    length, count = odds.shape[1], 0
+    best, is_peak = np.empty((2, length), np.float32), np.empty((2, length), np.bool_)
+    for kind in range(2):
+        _mark_peaks(odds, slots, kinds, kind, best[kind], is_peak[kind])
+    found = np.empty((length // 2, _BETWEEN + 1))
+    for t in range(_APART, length - _APART):
+        if not is_peak[0, t] | is_peak[1, t]:
+            continue
+        for kind in range(2):
+            value, leads = best[kind, t], is_peak[kind, t]
+            for away in range(2, _APART + 1):
+                leads &= (best[kind, t - away] < value) & (value >= best[kind, t + away])
+            if not leads:
+                continue
+            row = 0
+            while row < len(slots) - 1 and (kinds[slots[row]] != kind or odds[row, t] != value):
+                row += 1
+            size, cost = _size_and_cost(energy, live, noise, level, t + _UNWEIGHED, slots[row], kind)
+            if value - cost > _HOPELESS:
+                rise, fall = value - odds[row, t - 1], value - odds[row, t + 1]
+                found[count, 0], found[count, 1], found[count, 2] = origin + _UNWEIGHED + t, kind, size
+                found[count, _EVIDENCE], found[count, _SLOT] = value - cost, slots[row]
+                found[count, _BETWEEN] = (rise - fall) / max(rise + fall, 1e-3) / 2  # on a plateau, the sum is 0
+                count += 1
+    return found[:count]
+
+
+@kernel(fastmath=True, inline=True)
+def _mark_peaks(
+    odds: Singles,
     slots: NDArray[np.intp],
     kinds: NDArray[np.int64],
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return each candidate's time, kind and log amplitude against a dominant beat; and what the noise costs it."""
-    candidates, cost = np.empty((len(times), 3)), np.empty(len(times))
-    for i, t in enumerate(times):
-        seen, usual, least_share, least_low = 1e-9, 1e-9, 1.0, 1.0
-        for lead in range(len(energy)):
-            share = 0.0
-            for band in range(BANDS if live[lead, t] else 0):
-                both = level[lead, band] + noise[lead, band, t]
-                share += noise[lead, band, t] / both / BANDS
-                if band > 0:  # T waves fill the lowest band
-                    seen, usual = seen + energy[lead, band, t] / both, usual + level[lead, band] / both
-            if live[lead, t]:
-                least_share = min(least_share, share)
-                least_low = min(least_low, noise[lead, 0, t] / (level[lead, 0] + noise[lead, 0, t]))
-        candidates[i, 0], candidates[i, 1], candidates[i, 2] = origin + t, kinds[i], math.log(seen / usual) / 2
-        cost[i] = least_share * (_OTHER_COST + _SMALL_COST * max(-candidates[i, 2], 0) if kinds[i] else _DOMINANT_COST)
-        if slots[i] == WIDE:
-            cost[i] += _MOTION_COST * least_low + _T_WAVE_COST * max(_T_WAVE_SIZE - candidates[i, 2], 0)
-    return candidates, cost
+    kind: int,
+    best: Singles,
+    is_peak: NDArray[np.bool_],
+) -> None:
+    """Fill ``best`` with the highest odds of one kind at each sample, and mark where they top both neighbours."""
+    for t in range(len(best)):
+        best[t] = 2 * _LEAST
+    for row in range(len(slots)):
+        if kinds[slots[row]] == kind:
+            own = odds[row]
+            for t in range(len(best)):
+                best[t] = max(best[t], own[t])
+    for t in range(len(best) - 2):
+        is_peak[t + 1] = (best[t + 1] > max(best[t], np.float32(_LEAST))) & (best[t + 1] >= best[t + 2])
+
+
+@kernel(fastmath=True, inline=True)
+def _size_and_cost(
+    energy: Singles, live: NDArray[np.bool_], noise: Singles, level: Singles, t: int, slot: int, kind: int
+) -> tuple[float, float]:
+    """Return a candidate's log amplitude against a dominant beat, and what the noise costs it in log odds."""
+    seen, usual, least_share, least_low, is_live = 1e-9, 1e-9, 1.0, 1.0, False
+    for lead in range(len(energy)):
+        if not live[lead, t]:
+            continue
+        share = 0.0
+        for band in range(BANDS):
+            weight = 1 / (level[lead, band] + noise[lead, band, t])
+            share += noise[lead, band, t] * weight / BANDS
+            if band == 0:  # motion and T waves fill the lowest band
+                least_low = min(least_low, noise[lead, band, t] * weight)
+            else:
+                seen, usual = seen + energy[lead, band, t] * weight, usual + level[lead, band] * weight
+        least_share, is_live = min(least_share, share), True
+    size, cost = math.log(seen / usual) / 2, least_share * _DOMINANT_COST
+    if kind:
+        cost = least_share * (_OTHER_COST + _SMALL_COST * max(-size, 0.0))
+    if slot == WIDE:
+        cost += _MOTION_COST * least_low + _T_WAVE_COST * max(_T_WAVE_SIZE - size, 0.0)
+    if not is_live:
+        cost = 1e9
+    return size, cost
