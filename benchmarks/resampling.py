@@ -9,8 +9,8 @@ import pandas as pd  # noqa: E402
 from mne.stats import permutation_t_test  # noqa: E402
 
 import neurotropy as nt  # noqa: E402
-from neurotropy.stats.factors import within_scores  # noqa: E402
-from neurotropy.stats.resampling import max_statistic  # noqa: E402
+from neurotropy.stats.formula import within_scores  # noqa: E402
+from neurotropy.stats.resampling import Resampling  # noqa: E402
 
 SUBJECTS, CHANNELS, BANDS, RESAMPLES = 50, 64, 12, 10_000
 
@@ -32,7 +32,7 @@ def main() -> None:
         return nt.compare(table, within="condition", resamples=RESAMPLES)
 
     works = {
-        "resampling alone": lambda: max_statistic([within_scores(differences.T)], resamples=RESAMPLES, seed=0),
+        "resampling alone": lambda: Resampling(RESAMPLES, 0).max_statistic([within_scores(differences.T)], 0.05),
         "`nt.compare`: from the long table, with effect sizes and intervals": lambda: whole(table),
         "the same with 5% of values undefined, which MNE refuses": lambda: whole(with_gaps),
     }

@@ -182,13 +182,6 @@ def test_plain_and_partial_correlations_equal_pingouin(method):
     assert (row.effect_size_low, row.effect_size_high) == pytest.approx(tuple(expected["CI95"]), abs=0.02)
 
 
-def test_a_quantity_within_subjects_equals_pingouins_repeated_measures_correlation():
-    table = make_table({"a": 9}, visit=[1, 2, 3, 4]).assign(spo2=np.random.default_rng(2).uniform(70, 99, 36))[1:]
-    row = nt.compare(table, within="spo2", numeric="spo2").iloc[0]
-    expected = pg.rm_corr(table, "spo2", "value", "subject").iloc[0]
-    assert [row.statistic, row.df, row.p] == pytest.approx(expected[["r", "dof", "pval"]].tolist())
-
-
 @pytest.mark.parametrize(("ours", "theirs"), [("holm", "holm"), ("bonferroni", "bonferroni"), ("fdr", "fdr_bh")])
 def test_a_family_is_one_measure_unless_it_spans_all(ours, theirs):
     table = make_table(TWO, measure=["x", "y"], channel=CHANNELS)

@@ -27,12 +27,17 @@ DESIGNS = [
     {"between": "age", "test": "spearman"},
     {"within": "condition", "between": "group"},
     {"within": "condition", "between": "group", "covariates": "age"},
+    {"within": "dose", "numeric": "dose", "between": "group"},
 ]
+
+
+def with_dose(table):
+    return table.assign(dose=table["age"] * (table["condition"] == "task"))
 
 
 @pytest.fixture
 def table():
-    return make_table({"a": 6, "b": 8}, channel=["O1", "O2", "P7"], condition=CONDITIONS)
+    return with_dose(make_table({"a": 6, "b": 8}, channel=["O1", "O2", "P7"], condition=CONDITIONS))
 
 
 @pytest.fixture
@@ -70,11 +75,13 @@ def test_a_table_gives_the_same_tests_as_categories_or_read_back_from_a_file(sum
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_an_undefined_value_takes_its_subject_out_of_that_test_alone(table, design):
-    options = {"correction": "none", **design}
+    options = {"correction": "none", "resamples": 99, **design}
+    table["value"] = table["value"].where(table["group"] == "a", table["value"] * 9)  # so that all choose one model
     lost = (table["subject"] == "s02") & (table["channel"] == "O2")
     result = nt.compare(table.assign(value=table["value"].mask(lost)), **options)
     whole, fewer = nt.compare(table, **options), nt.compare(table[table["subject"] != "s02"], **options)
-    assert_frame_equal(result, whole.mask(whole["channel"] == "O2", fewer))
+    expected = whole.mask(whole["channel"] == "O2", fewer)
+    assert_frame_equal(result.drop(columns="p_study"), expected.drop(columns="p_study"))
 
 
 @pytest.mark.parametrize("design", DESIGNS)
@@ -91,7 +98,7 @@ def test_a_test_that_cannot_be_made_is_a_row_with_a_reason(table, design):
 
 @given(st.sampled_from(DESIGNS), st.integers(0, 99), st.floats(0, 0.7), st.sampled_from([1e-12, 1, 1e9]))
 def test_every_row_is_a_whole_result_or_a_reason_in_any_unit(design, seed, missing, unit):
-    table = make_table({"a": 4, "b": 5}, seed, channel=["O1", "O2", "P7"], condition=CONDITIONS)
+    table = with_dose(make_table({"a": 4, "b": 5}, seed, channel=["O1", "O2", "P7"], condition=CONDITIONS))
     table["value"] = table["value"].round().mask(np.random.default_rng(seed).random(len(table)) < missing) * unit
     result = nt.compare(table, follow_up="pairwise", resamples=99, **design)
     made = result[result["reason"] == ""]
@@ -180,21 +187,58 @@ def test_pooling_tests_the_mean_of_a_regions_channels(table):
     assert run(table, between="group", within="region")[0].tests["effect"].iloc[-1] == "group x region"
 
 
-def test_normalising_cancels_each_electrodes_gain_and_its_absence_earns_a_warning():
-    table = make_table({"a": 5, "b": 6}, channel=["O1", "O2"], band=["x", "y", "z"]).assign(measure="band_intensity")
-    gained = table.assign(value=table["value"] * np.repeat(np.random.default_rng(0).uniform(1, 9, 22), 3))
-    assert_frame_equal(*(nt.compare(each, between="group", normalize="subject") for each in (table, gained)))
-    with pytest.warns(nt.RecordingWarning, match="absolute band_intensity"):
-        nt.compare(table, between="group")
-    shares = table.assign(value=table["value"] / table.groupby(["subject", "channel"])["value"].transform("sum"))
-    assert run(shares, between="group")[1] == ""
+@pytest.mark.parametrize("pool", ["regions", "lobes", "all"])
+def test_pooling_passes_the_heart_slow_channels_and_all_through(table, pool):
+    others = {"rmssd": "heart", "channel_mean": "SpO2", "delta_coherence": "all"}
+    one = table[table["channel"] == "O1"]
+    parts = [one.assign(measure=measure, channel=channel) for measure, channel in others.items()]
+    result, messages = run(pd.concat([table.assign(measure="lempel_ziv"), *parts]), within="condition", pool=pool)
+    passed = result.tests[result.tests["measure"] != "lempel_ziv"]
+    assert dict(zip(passed["measure"], passed["channel"], strict=True)) == others
+    assert passed["p"].tolist() == pytest.approx([nt.compare(one, within="condition")["p"].item()] * 3)
+    assert "In no region" not in messages
+    assert run(parts[0], within="condition", pool=pool)[1] == ""
 
 
-def test_conditions_of_unequal_length_earn_a_warning(summary):
-    assert run(summary, within="condition")[1] == ""
+@pytest.fixture
+def intensity():
+    table = make_table({"a": 5, "b": 6}, channel=["O1", "O2"], band=["x", "y", "z"], condition=CONDITIONS)
+    return table.assign(measure="band_intensity")
+
+
+def test_normalising_cancels_each_electrodes_gain(intensity):
+    gained = intensity.assign(value=intensity["value"] * np.repeat(np.random.default_rng(0).uniform(1, 9, 22), 6))
+    assert_frame_equal(*(nt.compare(each, within="condition", normalize="subject") for each in (intensity, gained)))
+
+
+def test_normalising_between_subjects_is_warned_of_and_never_advised(intensity):
+    with pytest.warns(nt.RecordingWarning, match="removes any overall effect of group"):
+        nt.compare(intensity, between="group", normalize="subject")
+    _, messages = run(intensity, between="group")
+    assert "absolute band_intensity" in messages
+    assert "normalize" not in messages
+    totals = intensity.groupby(["subject", "channel", "condition"])["value"].transform("sum")
+    assert run(intensity.assign(value=intensity["value"] / totals), between="group")[1] == ""
+
+
+def test_the_presets_normalising_is_of_intensity_alone_and_only_wholly_within_subjects(intensity):
+    table = pd.concat([intensity, intensity.assign(measure="peak_rate")])
+    preset, everything, plain = (
+        run(table, within="condition", normalize=choice)[0] for choice in ("intensity", "subject", "none")
+    )
+    expected = everything.tests["p"].where(plain.tests["measure"] == "band_intensity", plain.tests["p"])
+    assert preset.tests["p"].tolist() == expected.tolist() != plain.tests["p"].tolist()
+    assert (preset.normalized, set(preset.tests["comparison"])) == (["band_intensity"], {"condition"})
+    assert "mean at that channel (band_intensity only)" in preset.method
+    mixed = [run(table, within="condition", between="group", normalize=choice)[0] for choice in ("intensity", "none")]
+    assert_frame_equal(mixed[0].tests, mixed[1].tests)
+
+
+def test_conditions_of_unequal_length_earn_a_warning_in_python(summary):
     rest = summary["condition"] == "rest"
-    assert "rest 18 epochs, task 6 epochs" in run(summary.assign(n_epochs=6 + 12 * rest), within="condition")[1]
-    assert "rest 180 s, task 60 s" in run(summary.assign(duration=60 + 120 * rest), within="condition")[1]
+    for column, lengths, words in (("n_epochs", 6, "rest 18 epochs, task 6 epochs"), ("duration", 60, "rest 180 s")):
+        with pytest.warns(nt.RecordingWarning, match=words):
+            nt.compare(summary.assign(**{column: lengths * (1 + 2 * rest)}), within="condition", resamples=99)
 
 
 @pytest.mark.parametrize(
@@ -221,13 +265,6 @@ def test_axes_alone_are_followed_up_overall_unless_their_pairs_are_too_many(summ
     assert result.follow_ups["contrast"].tolist() == ["O2 - O1", "Cz - O1", "Cz - O2", "2 - 1", "3 - 1", "3 - 2"]
     result, messages = run(make_table({"a": 4}, scale=range(40)), within="scale")
     assert (len(result.follow_ups), "too many to follow up" in messages) == (0, True)
-
-
-def test_an_anova_warns_of_a_small_noisy_group():
-    table = make_table({"a": 6, "b": 14, "c": 20}, channel=["O1", "O2", "Cz"])
-    assert run(table, between="group")[1] == ""
-    table["value"] *= np.where(table["group"] == "a", 6, 1)
-    assert "varies far more in the smallest group" in run(table, between="group")[1]
 
 
 def test_a_choice_that_leaves_no_row_is_explained():

@@ -37,7 +37,10 @@ def check(sheet, **settings):
         ({"between": "group", "numeric": "group"}, "group is not all numbers"),
         ({"between": "group", "test": "wilcoxon"}, "wilcoxon cannot test two groups"),
         ({"within": "condition", "axes": "scale", "test": "friedman"}, "cannot test several factors"),
-        ({"between": "group", "covariates": "age", "correction": "max-statistic"}, 'correction = "holm"'),
+        ({"within": "condition", "cuts": [90]}, "classes of a slow channel"),
+        ({"within": "SpO2", "between": "grup"}, "Did you mean 'group'?"),
+        ({"within": "anotation"}, "Did you mean 'annotation'?"),
+        ({"within": "condition", "numeric": "age", "covariates": "age", "test": "paired-t"}, "cannot test several"),
     ],
 )
 def test_a_fault_is_explained_from_the_sheet_alone(sheet, settings, words):
@@ -83,7 +86,7 @@ def test_numbers_are_levels_if_two_or_within_unless_the_user_says_otherwise():
         (two, {"between": "group"}, "Welch t"),
         (two, {"between": "group", "numeric": "group"}, "Pearson"),
         (table, {"within": "session"}, "repeated-measures ANOVA"),
-        (table, {"within": "session", "numeric": "session"}, "repeated-measures correlation"),
+        (table, {"within": "session", "numeric": "session"}, "t of slopes"),
     ):
         assert nt.compare(data, **options)["test"].item() == expected
 

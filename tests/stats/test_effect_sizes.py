@@ -4,23 +4,19 @@ import pytest
 from scipy import stats
 
 import neurotropy as nt
-from neurotropy.stats.effect_sizes import cohens_d, variance_explained
-
-
-def limits(columns):
-    return np.r_[columns["effect_size_low"], columns["effect_size_high"]]
+from neurotropy.stats.effect_sizes import CohensD, VarianceExplained
 
 
 @pytest.mark.parametrize("t", [-60.0, -3.0, 0.0, 0.4, 12.0, 49.0, 51.0, 400.0])
 @pytest.mark.parametrize("df", [4, 48, 400])
 def test_the_interval_of_d_leaves_two_and_a_half_percent_in_each_tail(t, df):
-    shifts = limits(cohens_d("d", np.array([t]), 1.0, df))
+    shifts = CohensD("d", np.array([t]), 1.0, df).limits().ravel()
     assert stats.nct.cdf(t, df, shifts) == pytest.approx([0.975, 0.025], abs=1e-5 if abs(t) < 50 else 1e-3)
 
 
 @pytest.mark.parametrize("ratio", [6.0, 80.0, 800.0, 900.0, 1e5])
 def test_the_interval_of_eta_squared_leaves_two_and_a_half_percent_in_each_tail(ratio):
-    shares = limits(variance_explained("eta", np.array([3 * ratio / (3 * ratio + 40)]), 3, 40))
+    shares = VarianceExplained(np.array([3 * ratio / (3 * ratio + 40)]), 3, 40, 40).limits().ravel()
     assert stats.ncf.cdf(ratio, 3, 40, 44 * shares / (1 - shares)) == pytest.approx([0.975, 0.025], abs=1e-3)
 
 
@@ -39,7 +35,7 @@ def test_intervals_cover_the_true_effect(options, truth):
     table["value"] = np.random.default_rng(0).normal(size=len(table)) + 0.8 * (table["side"] == "b")
     if "between" in options:
         table["subject"] = table["subject"].astype(str) + table["side"]
-    result = nt.compare(table, correction="none", **options)
+    result = nt.compare(table, correction="none", resamples=99, **options)
     assert 0.93 <= ((result["effect_size_low"] < truth) & (truth < result["effect_size_high"])).mean() <= 0.99
 
 

@@ -8,10 +8,14 @@ from scipy import stats
 
 import neurotropy as nt
 from neurotropy.stats.anova import anova
-from neurotropy.stats.factors import Factor, Model, group_scores, within_scores
-from neurotropy.stats.resampling import corrected_p, max_statistic
+from neurotropy.stats.formula import Factor, Formula, group_scores, within_scores
+from neurotropy.stats.resampling import Resampling
 from neurotropy.threads import thread_limit
 from tests.stats.tables import as_array, make_table
+
+
+def max_statistic(family, *, resamples, seed):
+    return Resampling(resamples, seed).max_statistic(family, 0.05)[0]
 
 
 def test_exact_sign_flips_equal_mne():
@@ -48,7 +52,8 @@ def test_exact_permutations_with_undefined_values_equal_a_plain_loop():
     splits = [np.isin(range(9), first) for first in itertools.combinations(range(9), 4)]
     null = [wallace(stats.ttest_ind(values[s], values[~s], equal_var=False, nan_policy="omit")) for s in splits]
     scores = group_scores(values.T, Factor("group", ["a", "b"], splits[0].astype(int)))
-    assert corrected_p([scores], flips=False, resamples=126, seed=0) == pytest.approx(share_as_large(null))
+    observed, maxima = Resampling(126, 0).maxima([scores], flips=False)
+    assert (maxima[:, None] >= observed - 1e-9).mean(axis=0) == pytest.approx(share_as_large(null))
 
 
 def test_exact_permutations_of_a_quantity_equal_a_plain_loop():
@@ -92,7 +97,7 @@ def test_holm_takes_over_where_no_resample_could_be_significant(groups, options)
 
 def test_a_small_noisy_group_and_a_true_interaction_leave_the_main_effects_error_rate_alone():
     rng, group = np.random.default_rng(0), np.repeat([0, 1], [7, 21])
-    model = Model([Factor("condition", ["r", "t"])], [Factor("group", ["a", "b"], group)], [])
+    model = Formula([Factor("condition", ["r", "t"])], [Factor("group", ["a", "b"], group)], [])
     errors = np.zeros(2)
     for seed in range(200):
         values = rng.normal(size=(15, 28, 2)) * np.where(group, 1, 3)[:, None] + np.outer(group - 0.5, [-9, 9])
@@ -105,7 +110,7 @@ def test_a_small_noisy_group_and_a_true_interaction_leave_the_main_effects_error
 
 def test_an_overwhelming_effect_is_found_in_small_groups():
     group = np.repeat([0, 1], 5)
-    model = Model([Factor("condition", ["r", "t"])], [Factor("group", ["a", "b"], group)], [])
+    model = Formula([Factor("condition", ["r", "t"])], [Factor("group", ["a", "b"], group)], [])
     values = np.random.default_rng(0).normal(size=(200, 10, 2))
     values[:50] += 20 * (group[:, None] + [0, 1])
     with np.errstate(all="ignore"):

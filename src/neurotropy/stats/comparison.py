@@ -1,7 +1,7 @@
 """The settings of one comparison."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from neurotropy.errors import InputError, suggest
 from neurotropy.limits import RESAMPLES
 from neurotropy.settings import Settings, listed
+from neurotropy.stats.codes import IMPOSSIBLE_COMPARISON
 
 AXES = ("channel", "region", "band", "scale")
 
@@ -25,7 +26,7 @@ TestChoice = Literal[
     "pearson",
     "spearman",
 ]
-Correction = Literal["auto", "max-statistic", "holm", "bonferroni", "benjamini-hochberg", "none"]
+Correction = Literal["auto", "max-statistic", "cluster", "holm", "bonferroni", "benjamini-hochberg", "none"]
 FollowUp = Literal["pairwise", "scheffe", "none"]
 Pool = Literal["none", "regions", "lobes", "all"]
 
@@ -33,6 +34,14 @@ Pool = Literal["none", "regions", "lobes", "all"]
 def name_key(name: object) -> str:
     """Return what two spellings of a name share, whatever their case and spacing."""
     return re.sub(r"[\s_]+", "", str(name)).casefold()
+
+
+def match_name(name: str, known: Sequence[str]) -> str | None:
+    """Return the known name that is ``name``, or else the only one that differs just in case and spacing."""
+    if name in known:
+        return name
+    alike = [other for other in known if name_key(other) == name_key(name)]
+    return alike[0] if len(alike) == 1 else None
 
 
 def level_text(value: object) -> str:
@@ -62,7 +71,9 @@ class Comparison(Settings):
         description="Columns with one value for each subject, such as the group. "
         "A column of more than two different numbers gives a correlation.",
     )
-    covariates: Names = Field([], description="Columns to adjust for, such as age, with one value for each subject.")
+    covariates: Names = Field(
+        [], description="Columns to adjust for, such as age, site or a dose that changes between visits."
+    )
     axes: Annotated[list[Literal["channel", "region", "band", "scale"]], BeforeValidator(listed)] = Field(
         [],
         description="Axes to treat as within-subject factors, where a measure has them. "
@@ -73,7 +84,9 @@ class Comparison(Settings):
         description="The levels of a factor to compare, in order; a difference is the second minus the first. "
         "By default all levels, in order of first appearance.",
     )
-    numeric: Names = Field([], description="Columns to treat as quantities, although within or of only two values.")
+    numeric: Names = Field(
+        [], description="Columns to treat as quantities, although within, of only two values, or like codes."
+    )
     categorical: Names = Field([], description="Columns of numbers to treat as the levels of a factor.")
     cuts: Annotated[list[float], BeforeValidator(listed)] = Field(
         [], description="Values at which to cut the slow channel in `within` into classes. By default it is a quantity."
@@ -101,7 +114,9 @@ class Comparison(Settings):
         "pairwise", description="How pairs of levels are compared after a test of more levels or factors."
     )
     correction: Correction = Field(
-        "auto", description="`auto` is `max-statistic` resampling where the design allows it, and else `holm`."
+        "auto",
+        description="`auto` is `max-statistic` resampling, or `holm` with covariates or very few subjects. "
+        "`cluster` tests patches of neighbouring channels, bands and scales.",
     )
     family: Literal["measure", "all"] = Field(
         "measure",
@@ -109,7 +124,10 @@ class Comparison(Settings):
         "scales, or those of `all` measures.",
     )
     resamples: int = Field(
-        10_000, ge=99, le=RESAMPLES.most, description="Resamples for `max-statistic`. Fewer are used if that is all."
+        10_000,
+        ge=99,
+        le=RESAMPLES.most,
+        description="Resamples for `max-statistic` and `cluster`, or all if there are fewer.",
     )
     alpha: float = Field(0.05, gt=0, lt=1, description="The level at which a corrected p-value is significant.")
     name: str = Field("", description="The comparison's name in tables and the report. By default, from its settings.")
@@ -146,7 +164,10 @@ class Comparison(Settings):
         if self.normalize == "intensity":  # a preset's, and users' scripts select rows by the title
             del changed["normalize"]
         details = "; ".join(f"{key.replace('_', '-')}: {_plain(value)}" for key, value in changed.items())
-        return self.name or " x ".join([*self.between, *self.within]) + (f" ({details})" if details else "")
+        factors = " x ".join([*self.between, *self.within])
+        if self.name or not details:
+            return self.name or factors
+        return f"{factors} ({details})"
 
     @property
     def has_regions(self) -> bool:
@@ -162,7 +183,7 @@ class Comparison(Settings):
         return f"Comparison of {self.name or ' x '.join([*self.between, *self.within])}: {text}"
 
     def fault(self, text: str) -> InputError:
-        return InputError(self.about(text))
+        return InputError(self.about(text), code=IMPOSSIBLE_COMPARISON)
 
 
 def _plain(value: object) -> str:

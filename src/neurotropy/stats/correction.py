@@ -1,40 +1,133 @@
-"""Correct a family of tests for their number."""
+"""Correct families of tests for their number: each measure's, and the whole comparison's."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
+from neurotropy.errors import Problems
+from neurotropy.features.regions import Regions
 from neurotropy.measures.flags import Floats
+from neurotropy.stats.clusters import CLUSTER_LEVEL, cluster_p, neighbouring_tests
 from neurotropy.stats.comparison import Comparison
-from neurotropy.stats.factors import Outcome
-from neurotropy.stats.resampling import max_statistic, smallest_p
+from neurotropy.stats.cube import Cube
+from neurotropy.stats.effect_sizes import RanksExplained, VarianceExplained
+from neurotropy.stats.formula import EffectTests, Scores
+from neurotropy.stats.resampling import Resampling, schemes, smallest_p
 
 
-def correct(family: list[Outcome], comparison: Comparison, seed: int) -> None:
-    """Add the corrected p-values to each outcome's columns. Tests that could not be made do not count."""
-    made = [outcome.reason == "" for outcome in family]
-    p = np.concatenate([outcome.columns["p"][chosen] for outcome, chosen in zip(family, made, strict=True)])
-    scores = [
-        outcome.scores._replace(values=outcome.scores.values[chosen])
-        for outcome, chosen in zip(family, made, strict=True)
-        if outcome.scores is not None
-    ]
-    method: str = comparison.correction
-    if method in ("auto", "max-statistic") and len(scores) < len(family):
-        method = "holm"
-    elif method == "auto":
-        method = "max-statistic" if smallest_p(scores) < comparison.alpha else "holm"
-    if len(p) <= 1 or method == "none":
-        corrected = p
-    elif method == "max-statistic":
-        corrected = np.maximum(p, max_statistic(scores, resamples=comparison.resamples, seed=seed))
-    else:
-        corrected = _adjust(p, method)
-    parts = np.split(corrected, np.cumsum([chosen.sum() for chosen in made])[:-1])
-    for outcome, chosen, part in zip(family, made, parts, strict=True):
-        column = np.full(len(chosen), np.nan)
-        column[chosen] = part
-        significant = column < comparison.alpha
-        outcome.columns.update(p_corrected=column, correction=method, family_size=len(p), significant=significant)
+class Block(NamedTuple):
+    """An effect's tests, and the cube that they are of."""
+
+    cube: Cube
+    effect: EffectTests
+    at: str = ""  # where a follow-up holds the other factors; empty for any other test
+
+
+class _Corrected(NamedTuple):
+    """Arrays have a value for each test of a family that could be made."""
+
+    method: str
+    p: Floats
+    level: Floats | float  # the uncorrected p that a test needs
+    least_p: Floats  # the lowest corrected p that any values could give
+    cluster: Floats | float = np.nan
+
+
+class Corrector:
+    """Adds a comparison's corrected p-values to its blocks' columns. Tests that could not be made do not count."""
+
+    def __init__(self, comparison: Comparison, regions: Regions, seed: int, problems: Problems) -> None:
+        self.comparison, self.regions, self.problems = comparison, regions, problems
+        self.resampling = Resampling(comparison.resamples, seed)
+
+    def correct(self, blocks: list[Block]) -> None:
+        """Correct within the families that the settings name."""
+        for family in _families(blocks, by_measure=self.comparison.family == "measure"):
+            corrected = self._correct(family, self.comparison.correction)
+            _spread(family, p_corrected=corrected.p, level=corrected.level, least_p=corrected.least_p)
+            _spread(family, cluster=corrected.cluster)
+            for block in family:
+                columns = block.effect.columns
+                significant = columns["p_corrected"] < self.comparison.alpha
+                columns.update(correction=corrected.method, family_size=len(corrected.p), significant=significant)
+
+    def correct_over_measures(self, blocks: list[Block]) -> None:
+        """Add ``p_study``, after `correct`. It uses the same method, or the default if there is none."""
+        method = self.comparison.correction
+        for family in _families(blocks, by_measure=False):
+            p = _gather(family, "p_corrected")
+            measures = len({block.cube.measure for block in family if block.effect.made.any()})
+            if method == "none":
+                p = self._correct(family, "auto").p
+            elif self.comparison.family == "measure" and measures > 1:
+                if family[0].effect.columns["correction"] == "cluster":
+                    p = np.minimum(p * measures, 1)  # masses of different measures cannot be compared
+                else:
+                    p = np.maximum(p, self._correct(family, method).p)
+            _spread(family, p_study=p)
+
+    def _correct(self, family: list[Block], method: str) -> _Corrected:
+        alpha, p = self.comparison.alpha, _gather(family, "p")
+        least = np.concatenate([_made(block.effect, block.effect.least_p) for block in family])
+        scores = [block.effect.made_scores for block in family if block.effect.made_scores is not None]
+        method = _possible(method, family, scores, alpha)
+        if len(p) <= 1 or method == "none":
+            return _Corrected(method, p, alpha, least)
+        if method == "cluster":
+            return self._clusters([block for block in family if block.effect.made.any()], least)
+        if method == "max-statistic":
+            resampled, critical = self.resampling.max_statistic(scores, alpha)
+            df = np.concatenate([_made(block.effect, _numerator_df(block.effect)) for block in family])
+            level = np.minimum(stats.chi2.sf((critical + np.sqrt(df - 0.5)) ** 2, df), alpha)
+            return _Corrected(method, np.maximum(p, resampled), level, np.maximum(least, self._least_resampled(scores)))
+        return _Corrected(method, _adjust(p, method), alpha / len(p), _adjust(least, method))
+
+    def _clusters(self, family: list[Block], least: Floats) -> _Corrected:
+        """Find each measure's clusters. Where the family holds several measures, they share alpha equally."""
+        parts = []
+        for cube, effect, _ in family:
+            p, number, floor = effect.columns["p"][effect.made], np.full(effect.made.sum(), np.nan), 0.0
+            if len(p) > 1 and effect.made_scores:
+                edges = neighbouring_tests(cube.places[effect.made], self.regions, self.problems)
+                resampled, number = cluster_p(effect.made_scores, edges, self.resampling)
+                # The resampled statistic is not quite the model's, and a test that the model doubts is no finding.
+                p = np.where(p < CLUSTER_LEVEL, resampled, np.maximum(p, resampled))
+                floor = self._least_resampled([effect.made_scores])
+            parts.append([p, number, np.full(len(p), floor)])
+        p, number, floors = np.concatenate(parts, axis=1)
+        least = np.where(least < CLUSTER_LEVEL, floors, least)
+        level = min(self.comparison.alpha, CLUSTER_LEVEL) / len(family)
+        return _Corrected("cluster", np.minimum(p * len(family), 1), level, np.minimum(least * len(family), 1), number)
+
+    def _least_resampled(self, scores: list[Scores]) -> float:
+        return max(smallest_p(scores), 1 / (self.comparison.resamples + 1))
+
+
+def _families(blocks: list[Block], *, by_measure: bool) -> Iterable[list[Block]]:
+    """Gather each effect's blocks. Its follow-ups overall are a family apart, and so are those at given levels."""
+    families = defaultdict(list)
+    for block in blocks:
+        scope = block.cube.measure if by_measure else None
+        families[scope, block.effect.factors, block.at == "", block.at == "overall"].append(block)
+    return families.values()
+
+
+def _possible(method: str, family: list[Block], scores: list[Scores], alpha: float) -> str:
+    """Resolve `auto`, and fall back on Holm's method where subjects cannot be resampled."""
+    if method not in ("auto", "max-statistic", "cluster"):
+        return method
+    if len(scores) < len(family):
+        return "holm"
+    if method == "cluster":
+        return method
+    if any(schemes(part) != schemes(scores[0]) for part in scores):
+        return "holm"
+    if method == "auto" and (any(block.effect.prefers_holm for block in family) or smallest_p(scores) >= alpha):
+        return "holm"
+    return "max-statistic"
 
 
 def _adjust(p: Floats, method: str) -> Floats:
@@ -45,3 +138,30 @@ def _adjust(p: Floats, method: str) -> Floats:
     # Holm's steps. statsmodels collects garbage on each call of its own, which would take most of a comparison's time.
     order = np.argsort(p)
     return np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)[np.argsort(order)]
+
+
+def _numerator_df(effect: EffectTests) -> Floats | float:
+    """Return the degrees of freedom of the effect itself, which a t has one of."""
+    df: Floats | float = 1.0
+    if isinstance(effect.size, VarianceExplained | RanksExplained):
+        df = effect.size.df
+    return df
+
+
+def _made(effect: EffectTests, values: Floats | float) -> Floats:
+    return np.broadcast_to(values, len(effect.reason))[effect.made]
+
+
+def _gather(family: list[Block], column: str) -> Floats:
+    return np.concatenate([_made(block.effect, block.effect.columns[column]) for block in family])
+
+
+def _spread(family: list[Block], **columns: Floats | float) -> None:
+    """Give each block its part of the family's columns, with NaN for the tests that could not be made."""
+    made = np.concatenate([block.effect.made for block in family])
+    ends = np.cumsum([len(block.effect.reason) for block in family])[:-1]
+    for name, values in columns.items():
+        whole = np.full(len(made), np.nan)
+        whole[made] = values
+        for block, part in zip(family, np.split(whole, ends), strict=True):
+            block.effect.columns[name] = part

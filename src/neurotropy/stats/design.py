@@ -3,8 +3,8 @@
 import difflib
 import itertools
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,238 +12,254 @@ from numpy.typing import NDArray
 
 from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.features.columns import factor_names
+from neurotropy.stats import codes
 from neurotropy.stats.choice import choose_test
-from neurotropy.stats.comparison import AXES, Comparison, level_text, name_key
-from neurotropy.stats.factors import FEWEST_IN_GROUP, FEWEST_SUBJECTS, Factor, Model
+from neurotropy.stats.columns import Columns, named_columns, words
+from neurotropy.stats.comparison import Comparison, level_text, match_name, name_key
+from neurotropy.stats.formula import FEWEST_IN_GROUP, FEWEST_SUBJECTS, Factor, Formula, Mask
+
+Numbers = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
 class Design:
     """Where each row of a sheet goes."""
 
-    model: Model  # without the axes, which differ between measures
+    formula: Formula  # without the axes, which differ between measures
     axes: list[str]  # those to make factors; pooled channels are "region"
     subjects: pd.Index  # sorted, so that resampling does not depend on the order of rows
-    subject_of_row: NDArray[np.intp]  # -1 for a row that is left out
-    cell_of_row: NDArray[np.intp]  # among the combinations of within-subject levels
+    subject_of_row: Numbers  # -1 for a row that is left out
+    cell_of_row: Numbers  # among the combinations of within-subject levels, or among the subject's occasions
+    missing: pd.DataFrame  # as in `ComparisonResult`
 
 
 def check_comparison(
     comparison: Comparison, factors: pd.DataFrame, problems: Problems, *, channels: Collection[str] | None = None
 ) -> None:
-    """Log what is wrong with a comparison from the sheet alone: faults as errors, subjects left out as warnings."""
+    """Log what is wrong with a comparison from the sheet alone: faults as errors, subjects left out as warnings.
+
+    What changes inside recordings is known only once they are measured, so such a comparison has just its names
+    checked. ``channels`` are the recordings', if they are known.
+    """
     try:
         inside = comparison.inside_recordings(factors.columns)
-        if inside and not any(difflib.get_close_matches(name, factor_names(factors), cutoff=0.8) for name in inside):
+        for name in inside:
+            _require_channel(comparison, name, factor_names(factors), channels)
+        if comparison.cuts and all(name_key(name) == "annotation" for name in inside):
+            raise comparison.fault(
+                "`cuts` makes classes of a slow channel in `within`, and there is none. For classes of a column, "
+                "add them to the sheet."
+            )
+        if inside:
+            named_columns(comparison, factors.assign(**dict.fromkeys(inside, np.nan)))
             return
         design = lay_out(comparison, factors, problems)
-        if design.model.factors:  # else the test depends on each measure's axes
+        if design.formula.factors:  # else the test depends on each measure's axes
             axes = [Factor(name, ["first", "second"]) for name in design.axes]
-            choose_test(comparison, design.model.with_within(axes), problems)
+            choose_test(comparison, design.formula.with_within(axes), problems)
     except InputError as error:
-        problems.error(str(error))
+        problems.caught(error)
 
 
-def _axes(comparison: Comparison, columns: dict[str, str]) -> list[str]:
-    names = [name_key(name) for name in comparison.within if name not in columns] + list(comparison.axes)
-    place = "region" if "region" in names or comparison.pool in ("regions", "lobes") else "channel"
-    return list(dict.fromkeys(place if name in ("channel", "region") else name for name in names))
-
-
-def named_columns(comparison: Comparison, table: pd.DataFrame) -> dict[str, str]:
-    """Map each name in the settings to the table's spelling of it. Names that it leaves out are axes."""
-    per_subject = [*comparison.between, *comparison.covariates]
-    roles = [*comparison.within, *per_subject, *comparison.levels, *comparison.numeric, *comparison.categorical]
-    factors = [name for name in factor_names(table) if isinstance(name, str)]
-    found, faults = {}, []
-    for name in dict.fromkeys([*roles, *comparison.where]):
-        known = factors if name in roles else [*factors, *table.columns.intersection(["subject", "recording"])]
-        if (column := match_name(name, known)) is not None:
-            found[name] = column
-        elif name_key(name) not in AXES:
-            faults.append(f"there is no column {name!r}. {suggest(name, known)}")
-        elif name in (*per_subject, *comparison.numeric):
-            faults.append(f"every subject has each {name}, so it can only be a factor in `within`.")
-    if faults:
-        raise comparison.fault(" Also, ".join(faults))
-    return found
-
-
-def match_name(name: str, known: Sequence[str]) -> str | None:
-    """Return the known name that is ``name``, or else the only one that differs just in case and spacing."""
-    alike = [name] if name in known else [other for other in known if name_key(other) == name_key(name)]
-    return alike[0] if len(alike) == 1 else None
+def _require_channel(comparison: Comparison, name: str, columns: list[str], channels: Collection[str] | None) -> None:
+    """Refuse a name that is no channel. If those are not known, refuse only a column's name misspelt."""
+    if name_key(name) == "annotation":
+        return
+    known = [*columns, "annotation"]
+    if channels is None:
+        wrong = bool(difflib.get_close_matches(name_key(name), map(name_key, known), cutoff=0.8))
+    else:
+        wrong = match_name(name, list(channels)) is None
+    if wrong:
+        raise comparison.fault(f"there is no column {name!r}. {suggest(name, [*known, *(channels or [])])}")
 
 
 def lay_out(comparison: Comparison, sheet: pd.DataFrame, problems: Problems) -> Design:
     """Resolve a comparison against one row per recording. Raises InputError where no test could be made."""
-    columns = named_columns(comparison, sheet)
-    within, between, covariates = (
-        [columns[name] for name in names if name in columns]
-        for names in (comparison.within, comparison.between, comparison.covariates)
-    )
+    columns = Columns(comparison, sheet, problems)
     sheet = sheet.reset_index(drop=True)
-    rows = _choose_rows(comparison, sheet, columns)
-    rows = _drop_unlabelled(comparison, rows, [*within, *between, *covariates], problems)
-    coded = {name: _code(comparison, rows[name], columns, name in within) for name in [*within, *between, *covariates]}
-    subject, subjects = pd.factorize(rows["subject"].map(level_text).astype(str), sort=True)
-    per_subject = [
-        _per_subject(comparison, coded[name], subject, subjects, name in covariates, problems)
-        for name in [*between, *covariates]
-    ]
-    repeated = [coded[name] for name in within]
-    if any(factor.numeric for factor in repeated):
-        repeated, cell, complete = _occasions(comparison, repeated, subject, subjects, problems)
-    else:
-        cell, complete = _cells(comparison, repeated, subject, subjects, problems)
-    kept = [factor._replace(values=factor.values[complete]) for factor in per_subject]
-    model = Model(repeated, kept[: len(between)], kept[len(between) :])
-    _require_enough(comparison, model, int(complete.sum()))
+    rows = columns.choose_rows(sheet)
+    labels = _Labels(columns, rows)
+    if not (shared := labels.at_shared_levels()).all():
+        rows = rows[shared]
+        labels = _Labels(columns, rows)
+    formula, cell, kept, missing = labels.arrange()
+    subject = labels.subject
     if "recording" in rows and pd.DataFrame({"subject": subject, "cell": cell}).duplicated().any():
-        problems.note(comparison.about("where a subject has several recordings for one level, their mean is tested."))
+        text = "where a subject has several recordings for one level, their mean is tested."
+        problems.note(comparison.about(text), code=codes.RECORDINGS_AVERAGED)
     subject_of_row, cell_of_row = np.full(len(sheet), -1), np.zeros(len(sheet), np.intp)
-    subject_of_row[rows.index] = np.where(complete, np.cumsum(complete) - 1, -1)[subject]
+    subject_of_row[rows.index] = np.where(kept, np.cumsum(kept) - 1, -1)[subject]
     cell_of_row[rows.index] = cell
-    return Design(model, _axes(comparison, columns), subjects[complete], subject_of_row, cell_of_row)
+    return Design(formula, columns.axes, labels.subjects[kept], subject_of_row, cell_of_row, missing)
 
 
-def _texts(column: pd.Series) -> pd.Series:
-    return column.astype(object).map(level_text, na_action="ignore")
+class _Labels:
+    """The chosen rows' subjects and levels, and the steps that arrange them by subject."""
 
+    def __init__(self, columns: Columns, rows: pd.DataFrame) -> None:
+        self.comparison, self.problems, self.has_axes = columns.comparison, columns.problems, bool(columns.axes)
+        self.by_row = columns.formula(rows)
+        self.subject, self.subjects = pd.factorize(rows["subject"].map(level_text).astype(str), sort=True)
+        self.between = [self._of_subjects(factor) for factor in self.by_row.between]
+        self.covariates = [self._covariate(factor) for factor in self.by_row.covariates]
+        self.within = self.by_row.within
+        for factor in self.within:
+            if self._count_values(factor).max() < 2:
+                raise self.comparison.fault(
+                    f"{factor.name} does not vary within any subject. Name it in `between`, "
+                    "or give each person's recordings the same subject."
+                )
+        self.names = " x ".join(factor.name for factor in self.within)
+        self.group = Formula([], self.between, []).groups(len(self.subjects))
+        self.factors = [factor for factor in self.within if not factor.numeric]
+        self.cell = np.zeros(len(rows), np.intp)
+        for factor in self.factors:
+            self.cell = self.cell * len(factor.levels) + factor.values
+        self.has = np.zeros((len(self.subjects), math.prod(len(factor.levels) for factor in self.factors)), bool)
+        self.has[self.subject, self.cell] = True
 
-def _spell_levels(comparison: Comparison, column: pd.Series, wanted: list[str]) -> list[str]:
-    known = list(_texts(column).dropna().unique())
-    for level in wanted:
-        if match_name(level, known) is None:
-            raise comparison.fault(f"{column.name} has no level {level!r}. {suggest(level, known)}")
-    return list(dict.fromkeys(str(match_name(level, known)) for level in wanted))
+    def at_shared_levels(self) -> Mask:
+        """Tell which rows lie at a level that enough subjects of every group have."""
+        everything = np.ones(len(self.subject), bool)
+        if len(self.within) != 1 or not self.factors:
+            return everything
+        shared, levels = self._shared_cells(), self.factors[0].levels
+        like_quantity = pd.to_numeric(pd.Series(levels), errors="coerce").notna().all()
+        if shared.all() or shared.sum() < 2 or (like_quantity and shared[self.cell].mean() < 0.5):
+            return everything
+        rare = [level for level, kept in zip(levels, shared, strict=True) if not kept]
+        who = "too few subjects of some group" if self.group.any() else "too few subjects"
+        text = self.comparison.about(f"{who} have {self.names} {listing(rare)}, so the other levels are compared.")
+        self.problems.warn(text, code=codes.LEVELS_LEFT_OUT, details={"factor": self.names, "levels": rare})
+        return shared[self.cell]
 
+    def arrange(self) -> tuple[Formula, Numbers, Mask, pd.DataFrame]:
+        """Return the formula, each row's cell, which subjects are kept, and who lacks what."""
+        changing = [factor for factor in self.covariates if factor.by_occasion]
+        if changing or len(self.factors) < len(self.within) or self._has_missed_levels():
+            return self._by_occasion(changing)
+        used = kept = self.has.all(axis=1)
+        if not used.any():
+            raise self._too_sparse()
+        within = [Factor(factor.name, factor.levels) for factor in self.within]
+        formula = self._formula(within, self.covariates, used)
+        missing = self._report_missing(used)
+        if self.has.shape[1] == 2 and not (used.all() or self.between or self.covariates or self.has_axes):
+            formula, kept = replace(formula, leavers=True), np.ones_like(used)
+        return formula, self.cell, kept, missing
 
-def _choose_rows(comparison: Comparison, sheet: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
-    keep = np.ones(len(sheet), bool)
-    for name, wanted in [*comparison.where.items(), *comparison.levels.items()]:
-        if name in columns:
-            column = sheet[columns[name]]
-            keep &= _texts(column).isin(_spell_levels(comparison, column, wanted)).to_numpy()
-    if not keep.any():
-        raise comparison.fault("no recording meets all of `where` and `levels`. Relax them.")
-    return sheet[keep]
+    def _has_missed_levels(self) -> bool:
+        """Whether a subject has several levels but not all. Friedman's test does without them, if it can."""
+        counts, cells = self.has.sum(axis=1), self.has.shape[1]
+        by_ranks = self.comparison.test in ("nonparametric", "friedman") and len(self.by_row.factors) == 1
+        if by_ranks and not (self.covariates or self.has_axes) and (counts == cells).sum() >= FEWEST_SUBJECTS:
+            return False
+        return bool(((counts > 1) & (counts < cells)).any())
 
+    def _by_occasion(self, changing: list[Factor]) -> tuple[Formula, Numbers, Mask, pd.DataFrame]:
+        """Number each subject's distinct combinations of levels, quantities and covariates."""
+        keys = np.column_stack([self.subject, *(factor.values for factor in [*self.within, *changing])])
+        distinct, number = np.unique(keys, axis=0, return_inverse=True)
+        occasion = number.ravel() - np.searchsorted(distinct[:, 0], self.subject)
+        used = np.ones(len(self.subjects), bool)
+        if self.within:
+            used = np.bincount(np.unique(keys[:, : 1 + len(self.within)], axis=0)[:, 0].astype(np.intp)) > 1
+        if len(self.factors) == len(self.within) > 0 and not self._shared_cells().all():
+            raise self._too_sparse()
 
-def _drop_unlabelled(comparison: Comparison, rows: pd.DataFrame, names: list[str], problems: Problems) -> pd.DataFrame:
-    for name in ["subject", *names]:
-        empty = rows[name].isna() | rows[name].astype(object).isin(["", math.inf, -math.inf])
-        if empty.all():
-            raise comparison.fault(f"the column {name} is empty. Fill it in.")
-        if empty.any():
-            whose = "" if name == "subject" else f" of {listing(_texts(rows['subject'][empty]).unique())}"
-            problems.warn(comparison.about(f"rows{whose} have no {name} and are left out. Fill it in to include them."))
-        rows = rows[~empty]
-    return rows
+        def arranged(factor: Factor) -> Factor:
+            # An occasion that a subject lacks has no value to test, so any will do here.
+            values = np.full((len(self.subjects), occasion[used[self.subject]].max() + 1), factor.values.flat[0])
+            rows = used[self.subject]
+            values[self.subject[rows], occasion[rows]] = factor.values.ravel()[rows]
+            return factor._replace(values=values)
 
+        covariates = [arranged(factor) if factor.by_occasion else factor for factor in self.covariates]
+        formula = self._formula([arranged(factor) for factor in self.within], covariates, used)
+        return formula, occasion, used, self._report_missing(used)
 
-def _code(comparison: Comparison, column: pd.Series, columns: dict[str, str], is_within: bool) -> Factor:
-    """Return a column as a factor or a quantity, with one value per row."""
-    name, texts = str(column.name), _texts(column)
-    ordered = [wanted for key, wanted in comparison.levels.items() if columns.get(key) == name]
-    levels = _spell_levels(comparison, column, ordered[0]) if ordered else list(texts.unique())
-    levels = [level for level in levels if level in set(texts)]
-    if len(levels) < 2:
-        raise comparison.fault(f"{name} has only one level ({levels[0]}). Add recordings of another, or remove it.")
-    numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float)
-    is_number = np.isfinite(numbers)
-    if name in map(columns.get, comparison.numeric):
-        if not is_number.all():
-            raise comparison.fault(f"{name} is not all numbers ({listing(texts[~is_number].unique())}). Correct those.")
-        return Factor(name, [], numbers)
-    if not (ordered or is_within or name in map(columns.get, comparison.categorical)):
-        if pd.api.types.is_numeric_dtype(column) and len(levels) > 2:
-            return Factor(name, [], numbers)
-        if len(set(numbers[is_number])) > max(2, len(levels) / 2) and not is_number.all():
-            raise comparison.fault(
-                f"{name} mixes numbers with text ({listing(texts[~is_number].unique())}). "
-                "Correct or empty those cells, or name the column in `categorical`."
+    def _formula(self, within: list[Factor], covariates: list[Factor], used: Mask) -> Formula:
+        def of_used(factors: list[Factor]) -> list[Factor]:
+            return [each._replace(values=each.values[used]) if len(each.values) else each for each in factors]
+
+        formula = Formula(of_used(within), of_used(self.between), of_used(covariates))
+        _require_enough(self.comparison, formula, int(used.sum()))
+        return formula
+
+    def _shared_cells(self) -> Mask:
+        has = self.has & (self.has.sum(axis=1, keepdims=True) > 1)
+        counts = np.array([has[self.group == group].sum(axis=0) for group in np.unique(self.group)])
+        return np.asarray((counts.min(axis=0) >= FEWEST_IN_GROUP) & (counts.sum(axis=0) >= FEWEST_SUBJECTS))
+
+    def _too_sparse(self) -> InputError:
+        _require_enough(self.comparison, Formula([], self.between, []), len(self.subjects))
+        return self.comparison.fault(
+            f"too few subjects share the {self.has.shape[1]} levels of {self.names}. Choose some with `levels`, "
+            "or name a quantity in `numeric`."
+        )
+
+    def _report_missing(self, used: Mask) -> pd.DataFrame:
+        """Say who lacks which level, and whether they count all the same."""
+        cells = list(itertools.product(*(factor.levels for factor in self.factors)))
+        quantity = len(self.factors) < len(self.within)
+        who, cell = np.nonzero(~self.has | (quantity & ~used[:, None]))
+        missing = pd.DataFrame([cells[each] for each in cell], columns=[factor.name for factor in self.factors])
+        missing = missing.reindex(range(len(who))).assign(subject=self.subjects[who], used=used[who])
+
+        def lacking(chosen: Mask) -> str:
+            absent = {each: [" and ".join(cells[c]) for c in cell[who == each]] for each in np.flatnonzero(chosen)}
+            return listing(f"{self.subjects[each]} (no {listing(lacks, most=3)})" for each, lacks in absent.items())
+
+        if not used.all():
+            text = f"left out for lack of a level of {self.names}: {lacking(~used)}."
+            if quantity:
+                text = f"left out for having one {self.names} only: {listing(self.subjects[~used])}."
+            text += " A subject needs two to show a change."
+            details = {"factor": self.names, "subjects": list(self.subjects[~used])}
+            self.problems.warn(self.comparison.about(text), code=codes.SUBJECTS_LEFT_OUT, details=details)
+        if (partly := used & ~self.has.all(axis=1)).any():
+            text = f"these subjects count with the levels of {self.names} that they have: {lacking(partly)}."
+            details = {"factor": self.names, "subjects": list(self.subjects[partly])}
+            self.problems.note(self.comparison.about(text), code=codes.MISSED_LEVELS, details=details)
+        return missing.reindex(columns=["subject", *(factor.name for factor in self.within), "used"])
+
+    def _count_values(self, factor: Factor) -> Numbers:
+        return np.asarray(pd.Series(factor.values).groupby(self.subject).nunique())
+
+    def _of_subjects(self, factor: Factor) -> Factor:
+        """Return a column with one value for each subject."""
+        if len(mixed := self.subjects[self._count_values(factor) > 1]):
+            remedy = "name it in both `within` and `numeric`" if factor.numeric else "name it in `within`"
+            raise self.comparison.fault(
+                f"{_more_than_one(mixed, factor)}, but a subject can be in one group only. Correct the sheet, or, if "
+                f"it varies by design, {remedy}."
             )
-    return Factor(name, levels, pd.Index(levels).get_indexer(texts))
+        return factor._replace(values=pd.Series(factor.values).groupby(self.subject).first().to_numpy())
+
+    def _covariate(self, factor: Factor) -> Factor:
+        """Return a covariate by subject or, if it changes, as a column of rows that `_by_occasion` will arrange.
+
+        Age stays the subject's: growing older is part of what a later visit means.
+        """
+        mixed = self.subjects[self._count_values(factor) > 1]
+        if not len(mixed):
+            return self._of_subjects(factor)
+        if self.by_row.factors and not (factor.numeric and "age" in words(factor.name)):
+            return factor._replace(values=factor.values[:, None])
+        if not factor.numeric:
+            return self._of_subjects(factor)
+        text = self.comparison.about(f"{_more_than_one(mixed, factor)}, so each subject's mean is adjusted for.")
+        self.problems.warn(text, code=codes.COVARIATE_AVERAGED, details={"column": factor.name})
+        return factor._replace(values=pd.Series(factor.values).groupby(self.subject).mean().to_numpy())
 
 
-def _per_subject(
-    comparison: Comparison,
-    factor: Factor,
-    subject: NDArray[np.intp],
-    subjects: pd.Index,
-    is_covariate: bool,
-    problems: Problems,
-) -> Factor:
-    values = pd.Series(factor.values).groupby(subject)
-    mixed = subjects[values.nunique().to_numpy() > 1]
-    if not len(mixed):
-        return factor._replace(values=values.first().to_numpy())
-    what = f"{listing(mixed)} {'has' if len(mixed) == 1 else 'have'} more than one {factor.name}"
-    if is_covariate and factor.numeric:
-        problems.warn(comparison.about(f"{what}, so each subject's mean is adjusted for."))
-        return factor._replace(values=values.mean().to_numpy())
-    remedy = "name it in both `within` and `numeric`" if factor.numeric else "name it in `within`"
-    raise comparison.fault(
-        f"{what}, but a subject can be in one group only. Correct the sheet, or, if it varies by design, {remedy}."
-    )
+def _more_than_one(subjects: pd.Index, factor: Factor) -> str:
+    return f"{listing(subjects)} {'has' if len(subjects) == 1 else 'have'} more than one {factor.name}"
 
 
-def _cells(
-    comparison: Comparison, within: list[Factor], subject: NDArray[np.intp], subjects: pd.Index, problems: Problems
-) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
-    """Return each row's combination of within-subject levels, and which subjects have every combination."""
-    cell = np.zeros(len(subject), np.intp)
-    for factor in within:
-        _require_variation(comparison, factor, subject)
-        cell = cell * len(factor.levels) + factor.values
-    count = math.prod(len(factor.levels) for factor in within)
-    complete = pd.Series(cell).groupby(subject).nunique().to_numpy() == count
-    names = " x ".join(factor.name for factor in within)
-    if not complete.any():
-        raise comparison.fault(
-            f"no subject has all {count} levels of {names}. Choose some with `levels`, or name a quantity in `numeric`."
-        )
-    labels = [" and ".join(levels) for levels in itertools.product(*(factor.levels for factor in within))]
-    lacking = [
-        f"{subjects[who]} (no {listing([labels[c] for c in np.setdiff1d(range(count), cell[subject == who])], most=3)})"
-        for who in np.flatnonzero(~complete)
-    ]
-    if lacking:
-        problems.warn(
-            comparison.about(f"left out for lack of a level of {names}: {listing(lacking)}. Add those recordings.")
-        )
-    return cell, complete
-
-
-def _occasions(
-    comparison: Comparison, within: list[Factor], subject: NDArray[np.intp], subjects: pd.Index, problems: Problems
-) -> tuple[list[Factor], NDArray[np.intp], NDArray[np.bool_]]:
-    """Number each subject's values of a quantity, and return it with the shape (subjects, occasions)."""
-    quantity = next(factor for factor in within if factor.numeric)
-    if len(within) > 1 or comparison.between or comparison.covariates:
-        raise comparison.fault(f"a quantity within subjects ({quantity.name}) is tested alone. Remove the others.")
-    _require_variation(comparison, quantity, subject)
-    cell = pd.Series(quantity.values).groupby(subject).rank(method="dense").to_numpy(np.intp) - 1
-    values = np.full((len(subjects), cell.max() + 1), np.nan)
-    values[subject, cell] = quantity.values
-    complete = np.isfinite(values[:, 1])
-    if not complete.all():
-        left_out = listing(subjects[~complete])
-        problems.warn(comparison.about(f"left out for having one {quantity.name} only: {left_out}. Add recordings."))
-    return [quantity._replace(values=values[complete])], cell, complete
-
-
-def _require_variation(comparison: Comparison, factor: Factor, subject: NDArray[np.intp]) -> None:
-    if pd.Series(factor.values).groupby(subject).nunique().max() < 2:
-        raise comparison.fault(
-            f"{factor.name} does not vary within any subject. Name it in `between`, "
-            "or give each person's recordings the same subject."
-        )
-
-
-def _require_enough(comparison: Comparison, model: Model, count: int) -> None:
-    groups = [factor for factor in model.between if not factor.numeric]
+def _require_enough(comparison: Comparison, formula: Formula, count: int) -> None:
+    groups = [factor for factor in formula.between if not factor.numeric]
     if groups:
         names = " x ".join(factor.name for factor in groups)
         sizes = pd.DataFrame({factor.name: factor.values for factor in groups}).value_counts()
@@ -254,6 +270,6 @@ def _require_enough(comparison: Comparison, model: Model, count: int) -> None:
                     f"too few subjects: {names} has {size} in {label}, and each group needs {FEWEST_IN_GROUP}. "
                     "Add subjects, or choose other groups with `levels`."
                 )
-    needed = max(FEWEST_SUBJECTS, model.parameters + 1 + any(factor.numeric for factor in model.between))
+    needed = max(FEWEST_SUBJECTS, formula.parameters + 1 + any(factor.numeric for factor in formula.between))
     if count < needed:
         raise comparison.fault(f"too few subjects: {count} can be used, and this design needs {needed}. Add subjects.")

@@ -1,18 +1,19 @@
 """Wilcoxon, Mann-Whitney, Kruskal-Wallis and Friedman tests."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, stats
+from scipy import linalg, special, stats
 
 from neurotropy.measures.flags import Floats
-from neurotropy.stats.effect_sizes import rank_biserial, ranks_explained
-from neurotropy.stats.factors import (
+from neurotropy.stats.effect_sizes import RankBiserial, RanksExplained
+from neurotropy.stats.formula import (
     FEWEST_IN_GROUP,
     FEWEST_SUBJECTS,
-    Model,
-    Outcome,
+    EffectTests,
+    Formula,
     group_scores,
     moments,
     reasons,
@@ -53,8 +54,8 @@ def _signed_rank_p(signed: Floats) -> float:
     return float(np.mean(np.abs(sums) >= abs(signed.sum())))
 
 
-def wilcoxon(values: Floats, model: Model) -> list[Outcome]:
-    factor = model.within[0]
+def wilcoxon(values: Floats, formula: Formula) -> list[EffectTests]:
+    factor = formula.within[0]
     difference = values[..., 1] - values[..., 0]
     ranks = rank(np.where(difference == 0, np.nan, np.abs(difference)))
     signed = np.where(difference == 0, 0, np.sign(difference) * ranks)
@@ -66,14 +67,15 @@ def wilcoxon(values: Floats, model: Model) -> list[Outcome]:
         "n": n,
         "statistic": (total - np.abs(excess)) / 2,
         "p": _once_for_each(keys, reason, lambda test: _signed_rank_p(_defined(signed[test]))),
-        **rank_biserial(excess / total, np.nansum(ranks**2, axis=1) / total**2),
         **two_means(factor.levels, *moments(values)[1].T),
     }
-    return [Outcome((factor.name,), columns, reason, within_scores(signed))]
+    size = RankBiserial(excess / total, np.nansum(ranks**2, axis=1) / total**2)
+    estimate = moments(difference)[1]
+    return [EffectTests((factor.name,), columns, size, estimate, reason, within_scores(signed), least_p=2 * 0.5**n)]
 
 
-def mann_whitney(values: Floats, model: Model) -> list[Outcome]:
-    factor, ranks = model.between[0], rank(values)
+def mann_whitney(values: Floats, formula: Formula) -> list[EffectTests]:
+    factor, ranks = formula.between[0], rank(values)
     first, second = (ranks[:, factor.values == level] for level in (0, 1))
     n, mean, _ = np.stack([moments(values[:, factor.values == level]) for level in (0, 1)], axis=1)
     u = np.nansum(second, axis=1) - n[1] * (n[1] + 1) / 2
@@ -87,46 +89,47 @@ def mann_whitney(values: Floats, model: Model) -> list[Outcome]:
             reason,
             lambda test: stats.mannwhitneyu(_defined(second[test]), _defined(first[test])).pvalue,
         ),
-        **rank_biserial(2 * u / n.prod(axis=0) - 1, (n.sum(axis=0) + 1) / (3 * n.prod(axis=0))),
         **two_means(factor.levels, *mean),
     }
-    return [Outcome((factor.name,), columns, reason, group_scores(ranks, factor))]
+    size = RankBiserial(2 * u / n.prod(axis=0) - 1, (n.sum(axis=0) + 1) / (3 * n.prod(axis=0)))
+    least, scores = 2 / special.comb(n.sum(axis=0), n[0]), group_scores(ranks, factor)
+    return [EffectTests((factor.name,), columns, size, mean[1] - mean[0], reason, scores, least_p=least)]
 
 
-def kruskal_wallis(values: Floats, model: Model) -> list[Outcome]:
+def kruskal_wallis(values: Floats, formula: Formula) -> list[EffectTests]:
     """H, corrected for ties, is n - 1 times the share of the ranks' variance that lies between the groups."""
-    factor, ranks = model.between[0], rank(values)
+    factor, ranks = formula.between[0], rank(values)
     sizes, means, _ = np.stack([moments(ranks[:, factor.values == level]) for level in range(factor.df + 1)], axis=1)
     n, mean, total = moments(ranks)
     share = (sizes * (means - mean) ** 2).sum(axis=0) / total
-    columns = {
-        "n": n,
-        **_chi_squared("Kruskal-Wallis", (n - 1) * share, factor.df),
-        **ranks_explained("epsilon squared", share, n - 1, factor.df),
-    }
+    columns = {"n": n, **_chi_squared("Kruskal-Wallis", (n - 1) * share, factor.df)}
+    levels = np.array([moments(values[:, factor.values == level])[1] for level in range(factor.df + 1)])
     if factor.df == 1:
-        columns |= two_means(factor.levels, *(moments(values[:, factor.values == level])[1] for level in (0, 1)))
+        columns |= two_means(factor.levels, *levels)
+    size = RanksExplained("epsilon squared", share, n - 1, factor.df)
     reason = reasons(sizes.min(axis=0) >= FEWEST_IN_GROUP, moments(values)[2], values)
-    return [Outcome((factor.name,), columns, reason, group_scores(ranks, factor))]
+    most = (n - 1) * (1 - (sizes**3 - sizes).sum(axis=0) / (n**3 - n))  # where no two groups overlap
+    least = np.minimum(stats.chi2.sf(most, factor.df), columns["p"])  # ties can give a little more
+    estimate = (levels - levels.mean(axis=0)).T
+    return [EffectTests((factor.name,), columns, size, estimate, reason, group_scores(ranks, factor), least_p=least)]
 
 
-def friedman(values: Floats, model: Model) -> list[Outcome]:
+def friedman(values: Floats, formula: Formula) -> list[EffectTests]:
     """Kendall's W, corrected for ties, is the share of the variance of each subject's ranks that the levels explain."""
-    factor = model.within[0]
+    factor = formula.within[0]
     ranks = rank(values) - (len(factor.levels) + 1) / 2
     n = np.isfinite(values[..., 0]).sum(axis=1)
     total = np.nansum(ranks**2, axis=(1, 2))
     share = (np.nansum(ranks, axis=1) ** 2).sum(axis=1) / n / total
-    columns = {
-        "n": n,
-        **_chi_squared("Friedman", n * factor.df * share, factor.df),
-        **ranks_explained("Kendall's W", share, n * factor.df, factor.df),
-    }
+    columns = {"n": n, **_chi_squared("Friedman", n * factor.df * share, factor.df)}
+    levels, codes = moments(values)[1], linalg.helmert(len(factor.levels)).T
     if factor.df == 1:
-        columns |= two_means(factor.levels, *moments(values)[1].T)
-    scores = within_scores(ranks @ linalg.helmert(len(factor.levels)).T)
-    return [Outcome((factor.name,), columns, reasons(n >= FEWEST_SUBJECTS, total, ranks), scores)]
+        columns |= two_means(factor.levels, *levels.T)
+    size = RanksExplained("Kendall's W", share, n * factor.df, factor.df)
+    reason, least = reasons(n >= FEWEST_SUBJECTS, total, ranks), stats.chi2.sf(n * factor.df, factor.df)
+    scores = within_scores(ranks @ codes)
+    return [EffectTests((factor.name,), columns, size, levels @ codes, reason, scores, least_p=least)]
 
 
-def _chi_squared(name: str, statistic: Floats, df: int) -> dict[str, object]:
+def _chi_squared(name: str, statistic: Floats, df: int) -> dict[str, Any]:
     return {"test": name, "statistic": statistic, "df": float(df), "p": stats.chi2.sf(statistic, df)}

@@ -1,4 +1,4 @@
-"""Maximum-statistic resampling (Westfall and Young 1993), for tests that may each lack some subjects.
+"""Resample subjects to find what chance gives in a family of tests, each of which may lack some subjects.
 
 An effect that lies wholly within subjects is tested by flipping each subject's sign. Any other is tested both by
 permuting subjects, which is exact for groups of one distribution, however skewed, and by flipping the signs of
@@ -13,20 +13,116 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from neurotropy.measures.flags import Floats
-from neurotropy.stats.factors import FEWEST_IN_GROUP, Scores, moments, sphericity
+from neurotropy.stats.formula import FEWEST_IN_GROUP, Mask, Scores, moments, sphericity
 from neurotropy.threads import map_threads
 
-Statistic = Callable[[NDArray[Any]], Floats]  # (resamples, subjects) -> (resamples, tests)
+Result = TypeVar("Result")
 
 _BLOCK = 2**16  # values in the arrays of a block of resamples, so that they stay in the cache
 _TIE = 1e-9
 _ALMOST_ONE = 1 - 1e-12
+
+
+class Explained(NamedTuple):
+    """A statistic, as the share of variance that an effect explains. Arrays broadcast to (resamples, tests)."""
+
+    share: Floats
+    df: Floats | float
+    df2: NDArray[Any]
+    direction: Floats | float  # has the sign of an effect of one degree of freedom, and is otherwise 1
+
+    @property
+    def normal(self) -> Floats:
+        """Go to chi-squared (Bartlett), and from there to a normal scale (Fisher)."""
+        remaining = np.log(1 - np.minimum(self.share, _ALMOST_ONE))
+        return np.sqrt((1 - self.df / 2 - self.df2) * remaining) - np.sqrt(self.df - 0.5)
+
+    @property
+    def height(self) -> Floats:
+        """The size of t, or the root of F."""
+        share = np.minimum(self.share, _ALMOST_ONE)
+        return np.sqrt(share / (1 - share) * self.df2 / self.df)
+
+
+Statistic = Callable[[NDArray[Any]], Explained]  # of draws shaped (resamples, subjects)
+
+
+class Resampling:
+    """One comparison's resamples. The same subjects get the same draws, and each part is resampled once.
+
+    The parts of a family must share their subjects and labels.
+    """
+
+    def __init__(self, resamples: int, seed: int) -> None:
+        self.resamples, self.seed = resamples, seed
+        self._draws: dict[tuple[bytes, bool], NDArray[Any]] = {}
+        self._maxima: dict[tuple[int, bytes, bool], tuple[Scores, Floats, Floats]] = {}
+
+    def max_statistic(self, family: list[Scores], alpha: float) -> tuple[Floats, float]:
+        """Return each test's corrected p (Westfall and Young 1993), and the statistic that ``alpha`` calls for."""
+        p, critical = [], []
+        for flips in schemes(family[0]):
+            observed, maxima = self.maxima(family, flips=flips)
+            p.append(share_as_large(maxima, observed))
+            critical.append(np.quantile(maxima, 1 - alpha, method="higher"))
+        return np.max(p, axis=0), float(max(critical))
+
+    def maxima(self, family: list[Scores], *, flips: bool) -> tuple[Floats, Floats]:
+        """Return each test's statistic, and the largest in each flip of signs, or else in each permutation."""
+        used, parts = _subjects(family), []
+        for part in (part for part in family if len(part.values)):
+            key = (id(part), used.tobytes(), flips)
+            if key not in self._maxima:  # the part is kept too, so that its id stays its own
+                self._maxima[key] = (part, *_maxima(part, *self.prepare(part, used, flips=flips)))
+            parts.append(self._maxima[key])
+        return np.concatenate([part[1] for part in parts]), np.max([part[2] for part in parts], axis=0)
+
+    def prepare(self, scores: Scores, used: Mask, *, flips: bool) -> tuple[Statistic, NDArray[Any]]:
+        """Return the statistic of these subjects' scores, and its draws. The first draw is what was observed."""
+        scores = Scores(scores.values[:, used], scores.labels[used], scores.effect)
+        key = (scores.labels.tobytes(), flips)
+        if key not in self._draws:
+            draw = _signs if flips else _permutations
+            self._draws[key] = draw(scores.labels, self.resamples, np.random.default_rng(self.seed))
+        statistic: Statistic
+        if scores.effect is None:
+            statistic = _correlation(scores.values[..., 0])
+        elif len(scores.effect) == 1:
+            statistic = _OneSample(scores.values)
+        else:
+            statistic = _GroupStatistic(scores, scores.effect, flips)
+        return statistic, self._draws[key]
+
+
+def schemes(scores: Scores) -> list[bool]:
+    """Tell, for each way in which these scores are resampled, whether it flips signs."""
+    if scores.effect is None:
+        return [False]
+    if scores.within:
+        return [True]
+    return [False, True]
+
+
+def share_as_large(null: Floats, observed: Floats) -> Floats:
+    return (len(null) - np.searchsorted(np.sort(null), observed - _TIE)) / len(null)
+
+
+def in_blocks(work: Callable[[int, NDArray[Any]], Result], draws: NDArray[Any], scores: Scores) -> list[Result]:
+    """Call ``work`` with each block of draws, and the position of its first."""
+    tests, _, dimensions = scores.values.shape
+    step = max(8, _BLOCK // (2 * tests * dimensions))
+
+    def block(start: int) -> Result:
+        with np.errstate(all="ignore"):
+            return work(start, draws[start : start + step])
+
+    return list(map_threads(block, range(0, len(draws), step)))
 
 
 def smallest_p(family: list[Scores]) -> float:
@@ -36,27 +132,12 @@ def smallest_p(family: list[Scores]) -> float:
         return 0.5 ** (len(labels) - 1)
     sizes = Counter(labels.tolist()).values()
     # Groups of one size can trade places without changing the statistic, and a quantity can be reversed.
-    twins = 2 if family[0].effect is None else math.prod(map(math.factorial, Counter(sizes).values()))
-    return twins / _count_orders(labels)
+    if family[0].effect is None:
+        return 2 / _count_orders(labels)
+    return math.prod(map(math.factorial, Counter(sizes).values())) / _count_orders(labels)
 
 
-def max_statistic(family: list[Scores], *, resamples: int, seed: int) -> Floats:
-    """Return the corrected p of every test in the family, in order. The parts must share their subjects and labels."""
-    used = _subjects(family)
-    family = [Scores(part.values[:, used], part.labels[used], part.effect) for part in family if len(part.values)]
-    schemes = [False] if family[0].effect is None else [True] if family[0].within else [False, True]
-    return np.max([corrected_p(family, flips=flips, resamples=resamples, seed=seed) for flips in schemes], axis=0)
-
-
-def corrected_p(family: list[Scores], *, flips: bool, resamples: int, seed: int) -> Floats:
-    """Return the share of sign flips, or else of permutations, whose largest statistic reaches each test's."""
-    draws = (_signs if flips else _permutations)(family[0].labels, resamples, np.random.default_rng(seed))
-    observed, maxima = zip(*(_resample(part, draws, flips) for part in family), strict=True)
-    null = np.sort(np.max(maxima, axis=0))
-    return (len(null) - np.searchsorted(null, np.concatenate(observed) - _TIE)) / len(null)
-
-
-def _subjects(family: list[Scores]) -> NDArray[np.bool_]:
+def _subjects(family: list[Scores]) -> Mask:
     return np.any([np.isfinite(part.values[..., 0]).any(axis=0) for part in family], axis=0)
 
 
@@ -98,47 +179,43 @@ def _orders(labels: list[Any]) -> Iterator[list[Any]]:
             yield order
 
 
-def _resample(scores: Scores, draws: NDArray[Any], flips: bool) -> tuple[Floats, Floats]:
+def _maxima(scores: Scores, statistic: Statistic, draws: NDArray[Any]) -> tuple[Floats, Floats]:
     """Return each test's observed statistic, and each draw's largest."""
-    tests, _, dimensions = scores.values.shape
-    arrays = 1
-    if scores.effect is None:
-        statistic = largest = _correlation(scores.values[..., 0])
-    elif len(scores.effect) == dimensions == 1:
-        statistic, largest = _one_sample(scores.values[..., 0])
-    else:
-        statistic = largest = _GroupStatistic(scores, scores.effect, flips)
-        arrays = 8
-    step = max(8, _BLOCK // (arrays * tests * dimensions))
-
-    def maxima(start: int) -> Floats:
-        with np.errstate(all="ignore"):
-            return np.fmax.reduce(largest(draws[start : start + step]), axis=1, initial=-np.inf)
-
-    return statistic(draws[:1])[0], np.concatenate(list(map_threads(maxima, range(0, len(draws), step))))
+    observed = statistic(draws[:1]).normal[0]
+    if isinstance(statistic, _OneSample) and scores.values.shape[2] == 1:
+        statistic = statistic.largest
+    maxima = in_blocks(lambda _, block: np.fmax.reduce(statistic(block).normal, axis=1, initial=-np.inf), draws, scores)
+    return observed, np.concatenate(maxima)
 
 
-def _normal_scale(share: Floats, df: Floats | float, df2: NDArray[Any]) -> Floats:
-    """Take the share of variance explained to chi-squared (Bartlett), and that to a normal scale (Fisher)."""
-    return np.sqrt((1 - df / 2 - df2) * np.log(1 - np.minimum(share, _ALMOST_ONE))) - np.sqrt(df - 0.5)
+class _OneSample:
+    """Flips leave the sum of squares alone, so one product with the unit-scaled values gives every test's statistic."""
+
+    def __init__(self, values: Floats) -> None:
+        self.n = np.isfinite(values[..., 0]).sum(axis=1)
+        unit = np.nan_to_num(values / np.sqrt(self.n * np.nansum(values**2, axis=(1, 2)))[:, None, None])
+        self.dimensions = _dimensions(unit)
+        self.unit = np.ascontiguousarray(unit.transpose(1, 2, 0))  # (subjects, dimensions, tests)
+        order = np.argsort(self.n, kind="stable")
+        self.sizes, self.starts = np.unique(self.n[order], return_index=True)
+        self.by_size = np.ascontiguousarray(self.unit[:, 0, order])
+
+    def __call__(self, signs: NDArray[Any]) -> Explained:
+        r = np.tensordot(signs.astype(float), self.unit, 1)
+        direction = r[:, 0] if r.shape[1] == 1 else 1.0
+        return Explained(np.einsum("rdt,rdt->rt", r, r), self.dimensions, (self.n - 1.0) * self.dimensions, direction)
+
+    def largest(self, signs: NDArray[Any]) -> Explained:
+        """Of one dimension, return only the largest among tests of equal size."""
+        r = signs.astype(float) @ self.by_size
+        return Explained(np.maximum.reduceat(np.abs(r, out=r), self.starts, axis=1) ** 2, 1, self.sizes - 1.0, 1)
 
 
-def _one_sample(values: Floats) -> tuple[Statistic, Statistic]:
-    """Return the statistic of every test, and that of only the largest among tests of equal size.
-
-    Flips leave the sum of squares alone, so one product with the unit-scaled values orders all tests of one size.
-    """
-    n = np.isfinite(values).sum(axis=1)
-    unit = np.nan_to_num(values / np.sqrt(n * np.nansum(values**2, axis=1))[:, None])
-    order = np.argsort(n, kind="stable")
-    sizes, starts = np.unique(n[order], return_index=True)
-    by_size = np.ascontiguousarray(unit[order].T)
-
-    def largest(signs: NDArray[Any]) -> Floats:
-        r = signs.astype(float) @ by_size
-        return _normal_scale(np.maximum.reduceat(np.abs(r, out=r), starts, axis=1) ** 2, 1, sizes - 1.0)
-
-    return lambda signs: _normal_scale((signs @ unit.T) ** 2, 1, n - 1.0), largest
+def _dimensions(residuals: Floats) -> Floats | float:
+    """Return the number of independent dimensions that those of the residuals amount to."""
+    if residuals.shape[-1] == 1:
+        return 1.0
+    return sphericity(residuals) * residuals.shape[-1]
 
 
 def _correlation(values: Floats) -> Statistic:
@@ -146,9 +223,10 @@ def _correlation(values: Floats) -> Statistic:
     unit = np.nan_to_num((values - mean[:, None]) / np.sqrt(squares)[:, None]).T
     present = np.isfinite(values).T.astype(float)
 
-    def statistic(quantity: NDArray[Any]) -> Floats:
+    def statistic(quantity: NDArray[Any]) -> Explained:
         x = quantity - quantity.mean(axis=1, keepdims=True)
-        return _normal_scale((x @ unit) ** 2 / (x**2 @ present - (x @ present) ** 2 / n), 1, n - 2.0)
+        product = x @ unit
+        return Explained(product**2 / (x**2 @ present - (x @ present) ** 2 / n), 1, n - 2.0, product)
 
     return statistic
 
@@ -167,29 +245,36 @@ def _null_residuals(scores: Scores, contrasts: Floats) -> Floats:
 
 
 class _GroupStatistic:
-    """The statistic of an effect among the means of groups, each with its own variance."""
+    """The statistic of an effect among the means of groups, each with its own variance.
+
+    In einsum's indices, g is the group, r the draw, d the dimension, t the test and c the contrast.
+    """
 
     def __init__(self, scores: Scores, effect: Floats, flips: bool) -> None:
         self.labels, self.flips, self.effect = scores.labels, flips, effect
-        self.groups = np.arange(len(effect))[:, None, None]
         strengths, directions = np.linalg.eigh(effect)
         self.contrasts = directions[:, strengths > 0.5].T
         residuals = _null_residuals(scores, self.contrasts)
         present = np.isfinite(scores.values[..., 0])
-        # With one column for all tests where none lacks a subject, counts cost nothing.
-        self.present = (present[:1] if present.all() else present).T.astype(float)
+        if present.all():
+            present = present[:1]  # with one column for all tests, counts cost nothing
+        # Each of these has a row for each subject.
+        self.present = present.T.astype(float)
         self.values = np.ascontiguousarray(residuals.transpose(1, 2, 0)).reshape(len(self.labels), -1)
         self.squares = np.ascontiguousarray((residuals**2).sum(axis=-1).T)
-        self.dimensions = sphericity(residuals) * residuals.shape[-1] if residuals.shape[-1] > 1 else 1.0
+        self.dimensions = _dimensions(residuals)
+        self.members = [self.labels == group for group in range(len(effect))]
+        self.parts = [self.values[members] for members in self.members]
+        self.counts, self.sums_of_squares = (self._by_group(each) for each in (self.present, self.squares))
+        self.totals = [each.sum(axis=0) for each in (self.present, self.values, self.squares)]
 
-    def __call__(self, draws: NDArray[Any]) -> Floats:
-        members = (self.groups == (self.labels if self.flips else draws)).astype(float)  # (groups, draws, subjects)
-        n = members @ self.present
-        means = ((members * draws if self.flips else members) @ self.values).reshape(
-            len(members), len(draws), -1, self.squares.shape[1]
-        )
+    def __call__(self, draws: NDArray[Any]) -> Explained:
+        n, sums, squares = self._flipped(draws) if self.flips else self._permuted(draws)
+        means = sums.reshape(*sums.shape[:2], -1, self.squares.shape[1])
         means /= n[:, :, None]
-        error = np.maximum(members @ self.squares / n - np.einsum("grdt,grdt->grt", means, means), 0)
+        error = np.einsum("grdt,grdt->grt", means, means)
+        np.subtract(squares / n, error, out=error)
+        np.maximum(error, 0, out=error)
         error /= np.where(n >= FEWEST_IN_GROUP, n - 1, np.nan)  # the squared standard error of each group's mean
         effect = np.tensordot(self.contrasts, means, 1)
         explained = np.einsum("crdt,crdt->rt", effect, effect)
@@ -200,5 +285,29 @@ class _GroupStatistic:
         df: Floats | float = 1.0
         if len(self.contrasts) > 1:
             df = np.fmin(total**2 / (error * np.tensordot(self.effect**2, error, 1)).sum(axis=0), len(self.contrasts))
-        explained *= df
-        return _normal_scale(explained / (explained + total * df2), df * self.dimensions, df2 * self.dimensions)
+            explained *= df
+        direction: Floats | float = 1.0
+        if len(self.contrasts) == means.shape[2] == 1:
+            direction = effect[0, :, 0]
+        return Explained(explained / (explained + total * df2), df * self.dimensions, df2 * self.dimensions, direction)
+
+    def _by_group(self, values: Floats) -> Floats:
+        return np.array([values[members].sum(axis=0, keepdims=True) for members in self.members])
+
+    def _flipped(self, signs: NDArray[Any]) -> list[Floats]:
+        """Return each group's count, sum and sum of squares, shaped (groups, draws, columns). Only sums change."""
+        sums = np.empty((len(self.parts), len(signs), self.values.shape[1]))
+        for members, part, out in zip(self.members, self.parts, sums, strict=True):
+            np.matmul(signs[:, members].astype(float), part, out=out)
+        return [self.counts, sums, self.sums_of_squares]
+
+    def _permuted(self, labels: NDArray[Any]) -> list[Floats]:
+        """Return the same for permuted labels. The last group has what the others leave."""
+        members = (np.arange(len(self.parts) - 1)[:, None, None] == labels).astype(float)
+        results = []
+        for values, total in zip((self.present, self.values, self.squares), self.totals, strict=True):
+            sums = np.empty((len(self.parts), len(labels), values.shape[1]))
+            np.matmul(members, values, out=sums[:-1])
+            np.subtract(total, sums[:-1].sum(axis=0), out=sums[-1])
+            results.append(sums)
+        return results

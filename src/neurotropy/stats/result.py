@@ -1,16 +1,21 @@
-"""What a comparison gives."""
+"""What a comparison gives: its tables, and what their columns mean."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.comparison import Comparison
+from neurotropy.stats.correction import Block
+from neurotropy.stats.cube import PLACE
 
 # The columns of statistics.csv. Where one does not apply it is "" (text), <NA> (scale) or NaN.
 TEST_COLUMNS = {
     "effect": "The factor tested, or an interaction such as `group x condition`.",
-    "test": "The test, such as `paired t`, `Welch t`, `mixed ANOVA`, `Wilcoxon` or `Pearson`.",
+    "test": "The model that ran, such as `paired t`, `t of slopes` or `ANCOVA with unequal variances`.",
     "measure": "The measure.",
     "channel": "The channel or region; `all` for the mean of all; empty where channel is a factor.",
     "band": "The band; empty where the measure has none, or band is a factor.",
@@ -19,8 +24,8 @@ TEST_COLUMNS = {
     "statistic": "t, F, W (Wilcoxon), U (of the second group), H, Friedman's chi-squared, or a correlation's r.",
     "effect_size": "See `effect_size_name`. Positive where the second level is higher, if it has a sign.",
     "p": "Two-sided, and not corrected for the number of tests. Includes the Greenhouse-Geisser correction.",
-    "p_corrected": "Corrected over the family. Never below `p`.",
-    "correction": "`max-statistic`, `holm`, `bonferroni`, `benjamini-hochberg` or `none`.",
+    "p_corrected": "Corrected over the family. Never below `p`, unless it is a cluster's.",
+    "correction": "`max-statistic`, `cluster`, `holm`, `bonferroni`, `benjamini-hochberg` or `none`.",
     "comparison": "The comparison's `name`, or else its factors and settings.",
     "effect_size_name": "`Cohen's dz`, `Cohen's d`, `partial eta squared`, `rank-biserial r`, `epsilon squared`, "
     "`Kendall's W` or `r`.",
@@ -30,8 +35,8 @@ TEST_COLUMNS = {
     "df2": "For F, those of the denominator, times `epsilon`.",
     "epsilon": "The Greenhouse-Geisser factor, for a within-subject effect of more than one degree of freedom.",
     "contrast": "The direction of an effect of two levels, such as `task - rest`.",
-    "mean_first": "The mean at the first of two levels. Groups count equally, and covariates are at their mean.",
-    "mean_second": "The mean at the second.",
+    "mean_first": "The mean or slope at the first of two levels. Groups count equally; covariates are at their mean.",
+    "mean_second": "The same at the second.",
     "increasing_rate": "The complexity increasing rate in percent: (higher - lower) / lower, of two positive means.",
     "family_size": "The number of tests corrected together.",
     "significant": "Whether `p_corrected` is under `alpha`.",
@@ -47,14 +52,18 @@ TEST_COLUMNS = {
     "cluster": 'With `correction = "cluster"`, the number of the cluster that holds this test, from the heaviest.',
     "increasing_rank": "1 for the band and place with the greatest `increasing_rate`, among those where the factor is "
     "significant with no interaction and the same level is higher.",
+    "slope": "For a quantity within subjects, the mean change per unit, or the difference of two groups' slopes.",
 }
 
-# Follow-ups have the same columns and these. Their `effect` is the one factor whose two levels are compared.
+# Follow-ups have the same columns and these. Their `effect` is the factor whose two levels are compared, or a slope's.
 FOLLOW_UP_COLUMNS = {
     "at": "The levels at which the other factors are held, such as `group = patient`, or `overall` for the mean over "
     "them. A channel, band or scale that is a factor is held in its own column, and `at` says `each channel`.",
     "omnibus_significant": "Whether an effect that holds this factor is significant in the test that this follows.",
 }
+
+_ESTIMATES = ["statistic", "p", "effect_size", "effect_size_low", "effect_size_high", "df", "df2", "epsilon", "slope"]
+_ABSENT = {"contrast": "", "interaction_significant": False}
 
 
 @dataclass(frozen=True)
@@ -73,3 +82,27 @@ class ComparisonResult:
     least_p: Floats  # for each row of `tests`, the lowest corrected p that any values could have given
     missing: pd.DataFrame  # subject, the within factors, `used`: a row for each level that a subject lacks
     normalized: list[str]  # the measures that were divided by each subject's mean
+
+
+def tabulate(blocks: list[Block], comparison: Comparison, names: list[str]) -> pd.DataFrame:
+    """Return one row for each test of the corrected blocks, with the columns that are named."""
+    parts = defaultdict(list)
+    for block in blocks:
+        columns = _columns(block, comparison)
+        for name in set(names) - set(PLACE):
+            parts[name].append(np.broadcast_to(columns.get(name, np.nan), len(block.effect.reason)))
+    places = pd.concat([block.cube.places for block in blocks], ignore_index=True)
+    table = {name: np.concatenate(arrays) for name, arrays in parts.items()} | dict(places.items())
+    return pd.DataFrame(table)[names].astype({"n": int, "cluster": "Int64", "increasing_rank": "Int64"})
+
+
+def _columns(block: Block, comparison: Comparison) -> dict[str, Any]:
+    effect = block.effect
+    low, high = effect.size.limits()
+    columns = _ABSENT | effect.columns
+    columns.update(comparison=comparison.title, measure=block.cube.measure, effect=" x ".join(effect.factors))
+    columns.update(effect_size_name=effect.size.name, effect_size=effect.size.value, reason=effect.reason)
+    columns.update(effect_size_low=low, effect_size_high=high, at=block.at)
+    possible = effect.made & (columns["least_p"] < comparison.alpha)
+    columns["detectable"] = effect.size.detectable(np.where(possible, columns["level"], np.nan))
+    return columns | {name: np.where(effect.made, columns.get(name, np.nan), np.nan) for name in _ESTIMATES}

@@ -1,20 +1,26 @@
-"""What the tests are given, and what they give back."""
+"""What every model is given, what it gives back, and the small sums that they share."""
 
 import itertools
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import stats
 
 from neurotropy.measures.flags import Floats
+from neurotropy.stats.effect_sizes import EffectSize
 
 FEWEST_SUBJECTS = 3
 FEWEST_IN_GROUP = 2
 
 TOO_FEW = "too few subjects have a value"
 NO_VARIATION = "the values do not vary"
+INSEPARABLE = "the factors and covariates cannot be told apart"
+
+Mask = NDArray[np.bool_]
 
 
 class Factor(NamedTuple):
@@ -22,11 +28,15 @@ class Factor(NamedTuple):
 
     name: str
     levels: list[str]
-    values: NDArray[Any] = np.empty(0)  # per subject, the level's index or the quantity
+    values: NDArray[Any] = np.empty(0)  # the level's index or the quantity, shaped (subjects[, occasions])
 
     @property
     def numeric(self) -> bool:
         return not self.levels
+
+    @property
+    def by_occasion(self) -> bool:
+        return self.values.ndim == 2
 
     @property
     def df(self) -> int:
@@ -34,14 +44,19 @@ class Factor(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Model:
-    """The factors of a test. Its values have the shape (tests, subjects, levels of each within factor)."""
+class Formula:
+    """The factors and covariates of a model.
+
+    Its values have the shape (tests, subjects, levels of each within factor). Where subjects differ in their occasions,
+    one axis of occasions stands for all the within factors that come from the sheet.
+    """
 
     within: list[Factor]
     between: list[Factor]
     covariates: list[Factor]
+    leavers: bool = False  # some subjects have just one of two levels, and are kept to see how they differ
 
-    def with_within(self, more: list[Factor]) -> "Model":
+    def with_within(self, more: list[Factor]) -> "Formula":
         return replace(self, within=[*self.within, *more])
 
     @property
@@ -49,13 +64,25 @@ class Model:
         return [*self.between, *self.within]
 
     @property
+    def by_occasion(self) -> bool:
+        return any(factor.by_occasion for factor in [*self.within, *self.covariates])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one subject's values in one test."""
+        occasions = {factor.values.shape[1] for factor in [*self.within, *self.covariates] if factor.by_occasion}
+        return (*occasions, *(len(factor.levels) for factor in self.within if not factor.by_occasion))
+
+    @property
     def only_groups(self) -> bool:
         """Whether subjects differ by group alone, with no quantity and no covariate."""
-        return not self.covariates and not any(factor.numeric for factor in self.factors)
+        return not self.covariates and not any(factor.numeric for factor in self.between)
 
     @property
     def parameters(self) -> int:
-        return math.prod(factor.df + 1 for factor in self.between) + sum(factor.df for factor in self.covariates)
+        """The number of coefficients that tell subjects apart."""
+        constant = [factor for factor in self.covariates if not factor.by_occasion]
+        return math.prod(factor.df + 1 for factor in self.between) + sum(factor.df for factor in constant)
 
     def groups(self, subjects: int) -> NDArray[np.intp]:
         """Number each subject's combination of between-subject levels, with the last factor varying fastest."""
@@ -90,13 +117,27 @@ def group_scores(values: Floats, factor: Factor) -> Scores:
 
 
 @dataclass
-class Outcome:
+class EffectTests:
     """One effect's results, for all of a measure's tests at once."""
 
     factors: tuple[str, ...]
     columns: dict[str, Any]  # of TEST_COLUMNS: an array with a value for each test, or one value for all
+    size: EffectSize
+    estimate: Floats  # (tests[, dimensions]): the effect as a linear function of the values
     reason: NDArray[np.str_]
     scores: Scores | None = None  # None where the design cannot be resampled
+    prefers_holm: bool = False  # because with other columns in the model, resampling is only approximate
+    least_p: Floats | float = 0.0  # above 0 for ranks, which cannot be more extreme than in perfect order
+
+    @property
+    def made(self) -> Mask:
+        return np.asarray(self.reason == "")
+
+    @cached_property
+    def made_scores(self) -> Scores | None:
+        if self.scores is None:
+            return None
+        return self.scores._replace(values=self.scores.values[self.made])
 
 
 def subsets(count: int) -> list[tuple[int, ...]]:
@@ -104,10 +145,41 @@ def subsets(count: int) -> list[tuple[int, ...]]:
     return [term for size in range(count + 1) for term in itertools.combinations(range(count), size)]
 
 
-def reasons(enough: NDArray[np.bool_], error: Floats, values: Floats) -> NDArray[np.str_]:
+def complete(values: Floats) -> Mask:
+    """Tell, for each test and subject, whether no value is missing."""
+    return np.asarray(np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=-1))
+
+
+def usable(values: Floats, formula: Formula) -> Floats:
+    """Blank what a model cannot use: a subject who lacks any cell, or else an occasion that lacks any."""
+    depth = 2 + formula.by_occasion
+    whole = np.isfinite(values).reshape(*values.shape[:depth], -1).all(axis=-1)
+    if any(factor.by_occasion for factor in formula.within):
+        whole &= whole.sum(axis=2, keepdims=True) > 1
+    values = values.copy()
+    values[~whole] = np.nan
+    return values
+
+
+def reasons(enough: Mask, error: Floats, values: Floats, separable: Mask | bool = True) -> NDArray[np.str_]:
     """Say why each test cannot be made. A sum of squared errors that is only rounding counts as none."""
     size = np.nansum(values.reshape(len(values), -1) ** 2, axis=1)
-    return np.where(enough, np.where(error > 1e-22 * size, "", NO_VARIATION), TOO_FEW)
+    faults = np.broadcast_arrays(~enough, np.logical_not(separable), ~(error > 1e-22 * size))
+    return np.select(faults, [TOO_FEW, INSEPARABLE, NO_VARIATION], "")
+
+
+def evident(p: Floats, typical: float) -> Mask:
+    """Tell in which of a measure's tests an assumption fails, from the p-values of a check of it.
+
+    One test of few subjects shows little. So all fail if their median p is under ``typical``, and otherwise those that
+    stand out at a false discovery rate of ``typical``, or 5% if that is less.
+    """
+    known = np.isfinite(p)
+    failed = np.zeros(len(p), bool)
+    if known.any():
+        stands_out = stats.false_discovery_control(p[known]) < min(typical, 0.05)
+        failed[known] = stands_out | (np.median(p[known]) < typical)
+    return failed
 
 
 def moments(values: Floats) -> tuple[NDArray[np.intp], Floats, Floats]:
