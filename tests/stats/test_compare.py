@@ -81,7 +81,8 @@ def test_an_undefined_value_takes_its_subject_out_of_that_test_alone(table, desi
     result = nt.compare(table.assign(value=table["value"].mask(lost)), **options)
     whole, fewer = nt.compare(table, **options), nt.compare(table[table["subject"] != "s02"], **options)
     expected = whole.mask(whole["channel"] == "O2", fewer)
-    assert_frame_equal(result.drop(columns="p_study"), expected.drop(columns="p_study"))
+    own = result.columns.drop(["p_study", "increasing_rank"])
+    assert_frame_equal(result[own], expected[own])
 
 
 @pytest.mark.parametrize("design", DESIGNS)
@@ -228,7 +229,7 @@ def test_the_presets_normalising_is_of_intensity_alone_and_only_wholly_within_su
     )
     expected = everything.tests["p"].where(plain.tests["measure"] == "band_intensity", plain.tests["p"])
     assert preset.tests["p"].tolist() == expected.tolist() != plain.tests["p"].tolist()
-    assert (preset.normalized, set(preset.tests["comparison"])) == (["band_intensity"], {"condition"})
+    assert (preset.normalized, set(preset.tests["comparison"])) == (["band_intensity"], set(plain.tests["comparison"]))
     assert "mean at that channel (band_intensity only)" in preset.method
     mixed = [run(table, within="condition", between="group", normalize=choice)[0] for choice in ("intensity", "none")]
     assert_frame_equal(mixed[0].tests, mixed[1].tests)

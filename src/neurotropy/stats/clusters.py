@@ -33,7 +33,7 @@ Pairs = set[tuple[Any, Any]]
 
 def cluster_p(scores: Scores, edges: Edges, resampling: Resampling) -> tuple[Floats, Floats]:
     """Return the p of each test's cluster, and its number from the heaviest. Outside any, they are 1 and NaN."""
-    used = np.isfinite(scores.values[..., 0]).any(axis=0)
+    used = np.asarray(np.isfinite(scores.values[..., 0]).any(axis=0))
     results = [_one_scheme(scores, used, edges, resampling, flips) for flips in schemes(scores)]
     return np.max([p for p, _ in results], axis=0), results[0][1]
 

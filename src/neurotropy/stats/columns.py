@@ -8,6 +8,7 @@ import pandas as pd
 
 from neurotropy.errors import Problems, listing, suggest
 from neurotropy.features.columns import factor_names
+from neurotropy.measures.flags import Floats
 from neurotropy.stats import codes
 from neurotropy.stats.comparison import AXES, Comparison, level_text, match_name, name_key
 from neurotropy.stats.formula import Factor, Formula
@@ -190,9 +191,7 @@ class Columns:
         if not self._unstated(covariate):
             return covariate
         values, index = np.unique(covariate.values, return_inverse=True)
-        named = _named_as(covariate.name)
-        few = len(values) <= min(_MOST_CODES, subjects / _SUBJECTS_PER_CODE) and (values == np.rint(values)).all()
-        if not ((named == "code" and len(values) <= subjects / 2) or (not named and few)):
+        if not may_be_codes(covariate.name, values, subjects):
             return covariate
         levels = [level_text(float(value)) for value in values]
         text = (
@@ -201,6 +200,13 @@ class Columns:
         )
         self.problems.note(self.comparison.about(text), code=codes.NUMBERS_AS_CODES, details={"column": covariate.name})
         return Factor(covariate.name, levels, index)
+
+
+def may_be_codes(name: str, distinct: Floats, subjects: int) -> bool:
+    """Tell whether a column's distinct numbers may be labels: by its name, or else as few whole numbers."""
+    if named := _named_as(name):
+        return named == "code" and len(distinct) <= subjects / 2
+    return len(distinct) <= min(_MOST_CODES, subjects / _SUBJECTS_PER_CODE) and bool((distinct % 1 == 0).all())
 
 
 def _named_as(name: str) -> str:

@@ -139,7 +139,7 @@ class _Labels:
         changing = [factor for factor in self.covariates if factor.by_occasion]
         if changing or len(self.factors) < len(self.within) or self._has_missed_levels():
             return self._by_occasion(changing)
-        used = kept = self.has.all(axis=1)
+        used = kept = np.asarray(self.has.all(axis=1))
         if not used.any():
             raise self._too_sparse()
         within = [Factor(factor.name, factor.levels) for factor in self.within]

@@ -17,7 +17,7 @@ import numpy as np
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.anova import contrast_scores, f_columns, held_means
 from neurotropy.stats.effect_sizes import CohensD, VarianceExplained
-from neurotropy.stats.formula import EffectTests, Factor, Formula, reasons, subsets, two_means
+from neurotropy.stats.formula import EffectTests, Factor, Formula, Mask, reasons, subsets, two_means
 from neurotropy.stats.linear import DesignMatrix
 from neurotropy.stats.sandwich import RobustTest, Sandwich
 from neurotropy.stats.t_tests import t_columns
@@ -39,7 +39,7 @@ class RepeatedModel:
     def __init__(self, values: Floats, formula: Formula) -> None:
         self.values, self.formula = values, formula
         self.axes = [factor for factor in formula.within if not factor.by_occasion]
-        self.present = np.isfinite(values).reshape(*values.shape[:3], -1).all(axis=-1)
+        self.present = np.asarray(np.isfinite(values).reshape(*values.shape[:3], -1).all(axis=-1))
         self.matrix = DesignMatrix(formula, self.present)
         self._fits: dict[tuple[bool, tuple[int, ...]], Sandwich] = {}
 
@@ -149,7 +149,7 @@ class RepeatedModel:
         return 1 / np.maximum(squares, _NARROW * typical[:, None])
 
 
-def _departures(values: Floats, present: np.ndarray) -> Floats:
+def _departures(values: Floats, present: Mask) -> Floats:
     """Subtract each subject's mean from values shaped (any, subjects, occasions, any), which are 0 where absent."""
     present = present[..., None]
     return (values - values.sum(axis=2, keepdims=True) / np.maximum(present.sum(axis=2, keepdims=True), 1)) * present

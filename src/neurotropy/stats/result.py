@@ -63,7 +63,7 @@ FOLLOW_UP_COLUMNS = {
 }
 
 _ESTIMATES = ["statistic", "p", "effect_size", "effect_size_low", "effect_size_high", "df", "df2", "epsilon", "slope"]
-_ABSENT = {"contrast": "", "interaction_significant": False}
+_ABSENT: dict[str, Any] = {"contrast": "", "interaction_significant": False}
 
 
 @dataclass(frozen=True)

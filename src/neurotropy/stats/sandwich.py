@@ -56,7 +56,7 @@ class Sandwich:
         self._basis, self._shape = rows @ self._whiten, columns.shape[:3]  # orthonormal
         basis, flat = self._basis[self._which], values.reshape(len(values), -1, values.shape[-1])
         self._fitted = basis.swapaxes(1, 2) @ flat
-        self._residuals = (flat - basis @ self._fitted).reshape(values.shape)
+        self._residuals: Floats = (flat - basis @ self._fitted).reshape(values.shape)
 
     def value(self, weights: Floats) -> Floats:
         """Return a weighted sum of the first dimension's coefficients."""
@@ -64,7 +64,7 @@ class Sandwich:
 
     def test(self, weights: Floats, *, between_df: int = 1) -> RobustTest:
         """Test whether the sums that the rows of ``weights`` give are all 0. ``between_df`` of them compare groups."""
-        (tests, subjects), which = self._residuals.shape[:2], self._which
+        tests, subjects, which = len(self._residuals), len(self._members), self._which
         weights = np.atleast_2d(weights)
         separable = np.abs(weights @ self._estimable - weights).max(axis=(1, 2)) < 1e-6 * np.abs(weights).max()
         directions = self._whiten @ weights.T

@@ -63,7 +63,7 @@ def paired(values: Floats, formula: Formula) -> list[EffectTests]:
     n, mean, squares = moments(scores)
     sd = np.sqrt(squares / (n - 1))
     first, second = moments(usable(values, formula))[1].T
-    change = _Change(n * 1.0, first, second, mean, sd / np.sqrt(n), n - 1.0)
+    change = _Change(n.astype(float), first, second, mean, sd / np.sqrt(n), (n - 1).astype(float))
     chosen = np.zeros(len(values), bool)
     if formula.leavers:
         of_all, parts, selective = _change_of_all(values)
@@ -109,7 +109,7 @@ def _change_of_all(values: Floats) -> tuple[_Change, Floats, Mask]:
 
     between = shift**2 * n * total / (total - n)  # the sum of squares between leavers and stayers
     selective = evident(_two_sided(np.sqrt(between / (spread - between) * (total - 2)), total - 2.0), 0.05)
-    return _Change(total * 1.0, first, first + mean, mean, np.sqrt(of_line + of_centre), df), parts, selective
+    return _Change(total.astype(float), first, first + mean, mean, np.sqrt(of_line + of_centre), df), parts, selective
 
 
 def welch(values: Floats, formula: Formula) -> list[EffectTests]:
