@@ -14,12 +14,12 @@ import pandas as pd
 from neurotropy.checks.association import Association, Grouping, associate
 from neurotropy.features.columns import IDENTITY
 from neurotropy.measures.flags import Floats
+from neurotropy.stats.columns import may_be_codes
 from neurotropy.stats.comparison import level_text
 
 BALANCE_COLUMNS = ["factor", "variable", "kind", "level", "n", "value", "difference", "p"]
 SHEET = "sheet"
 
-_MOST_CODES = 6  # a column with no more whole numbers than this may hold codes, such as sites
 _KINDS = {
     "equipment": "fs recorded_fs highpass lowpass notch resolution low_edge high_edge raw_high_edge "
     "mains_50 raw_mains_50 mains_60 raw_mains_60",
@@ -77,7 +77,7 @@ def _role(filled: pd.Series, subjects: int, *, steady: bool) -> Literal["quantit
         return "quantity"
     if distinct == subjects == filled.max() - filled.min() + 1:
         return "names"
-    return "categories" if distinct <= min(_MOST_CODES, subjects / 3) else "quantity"
+    return "categories" if may_be_codes(str(filled.name), filled.unique(), subjects) else "quantity"
 
 
 def signs_by_signal(quality: pd.DataFrame, sheet: pd.DataFrame) -> dict[str, pd.DataFrame]:

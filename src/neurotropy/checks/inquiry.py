@@ -17,9 +17,9 @@ from neurotropy.features.regions import LOBES, REGIONS, Regions, region_members
 from neurotropy.measures.flags import Floats
 from neurotropy.prediction.result import PredictionResult
 from neurotropy.prediction.settings import Prediction
+from neurotropy.stats.columns import Columns, texts
 from neurotropy.stats.compare import run_comparison
-from neurotropy.stats.comparison import level_text, name_key
-from neurotropy.stats.design import match_name
+from neurotropy.stats.comparison import match_name, name_key
 from neurotropy.stats.result import ComparisonResult
 
 _PLACE = ["measure", "channel", "band", "scale"]
@@ -111,16 +111,14 @@ class ComparisonInquiry(Inquiry):
         rows, comparison = self.sheet.assign(**{_coded("place"): range(len(self.sheet))}), self.result.comparison
         if len(self._keys) > 1:
             rows = rows.merge(self._summary[self._keys].drop_duplicates(), on="recording")
-        for name, wanted in [*comparison.where.items(), *comparison.levels.items()]:
-            if column := match_name(name, list(rows.columns)):
-                rows = rows[_texts(rows[column]).map(name_key).isin(list(map(name_key, wanted)))]
+        rows = Columns(comparison, rows, Problems()).choose_rows(rows)
         codes = {}
         for name in self.factors:
             if levels := self.result.levels.get(name):
-                codes[_coded(name)] = _texts(rows[name]).map({level: i for i, level in enumerate(levels)})
+                codes[_coded(name)] = texts(rows[name]).map({level: i for i, level in enumerate(levels)})
             else:
                 codes[_coded(name)] = pd.to_numeric(rows[name], errors="coerce")
-        known = rows[self._keys].assign(place=rows[_coded("place")], subject=_texts(rows["subject"]), **codes)
+        known = rows[self._keys].assign(place=rows[_coded("place")], subject=texts(rows["subject"]), **codes)
         return known[np.isfinite(known[list(codes)].to_numpy(float)).all(axis=1)]
 
     def values(self, claims: list[Claim]) -> Floats:
@@ -189,7 +187,7 @@ class ComparisonInquiry(Inquiry):
 
     def p_without(self, subjects: Collection[str], claims: list[Claim]) -> dict[Row, float]:
         rows = self._rows_behind(claims)
-        gone = self.sheet.loc[_texts(self.sheet["subject"]).isin(subjects), "recording"]
+        gone = self.sheet.loc[texts(self.sheet["subject"]).isin(subjects), "recording"]
         return self._retest(rows[~rows["recording"].isin(gone)], {}, claims)
 
     def standing(self, p: Mapping[Row, float]) -> dict[Row, bool]:
@@ -232,10 +230,6 @@ def _direction(tests: pd.DataFrame) -> pd.Series:
 def _coded(name: str) -> str:
     """Return a column's name that no sheet has."""
     return f"{name}\0"
-
-
-def _texts(column: pd.Series) -> pd.Series:
-    return column.astype(object).map(level_text)
 
 
 class PredictionInquiry(Inquiry):
