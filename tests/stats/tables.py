@@ -1,9 +1,13 @@
-"""Small simulated tables."""
+"""Small simulated tables, and a study's way of testing them."""
 
 import itertools
 
 import numpy as np
 import pandas as pd
+
+from neurotropy.errors import Problems
+from neurotropy.stats.compare import run_comparison
+from neurotropy.stats.comparison import Comparison
 
 
 def make_table(groups, seed=0, **within):
@@ -21,3 +25,10 @@ def make_table(groups, seed=0, **within):
 
 def as_array(table, *shape):
     return table["value"].to_numpy().reshape(table["subject"].nunique(), *shape)
+
+
+def run(summary, regions=None, **settings):
+    """Return a comparison's result, and all that it said."""
+    problems, comparison = Problems(), Comparison(**{"resamples": 99} | settings)
+    result = run_comparison(summary, comparison, regions=regions, seed=0, problems=problems)
+    return result, " ".join(problem.message for problem in problems)

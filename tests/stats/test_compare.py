@@ -9,11 +9,8 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import neurotropy as nt
-from neurotropy.errors import Problems
-from neurotropy.stats.compare import run_comparison
-from neurotropy.stats.comparison import Comparison
 from neurotropy.stats.result import FOLLOW_UP_COLUMNS, TEST_COLUMNS
-from tests.stats.tables import as_array, make_table
+from tests.stats.tables import as_array, make_table, run
 
 CONDITIONS = ["rest", "task"]
 DESIGNS = [
@@ -51,12 +48,6 @@ def summary():
     ]
     whole = pd.concat(parts, ignore_index=True).drop(columns="age").astype({"scale": "Int64"})
     return whole.assign(recording=whole["subject"] + whole["condition"], n_epochs=6, n_undefined=0, flag="")
-
-
-def run(summary, regions=None, **settings):
-    problems = Problems()
-    result = run_comparison(summary, Comparison(resamples=99, **settings), regions=regions, seed=0, problems=problems)
-    return result, " ".join(problem.message for problem in problems)
 
 
 def test_epochs_and_repeated_recordings_are_averaged_to_the_subject(table):
@@ -278,3 +269,35 @@ def test_a_misspelt_channel_of_a_region_is_named():
     table = make_table({"a": 6}, condition=CONDITIONS, channel=["O1", "O2"])
     with pytest.warns(nt.RecordingWarning, match="back is pooled without 02"):
         nt.compare(table, within="condition", regions={"back": ["O1", "02"]})
+
+
+@pytest.fixture
+def oxygen():
+    """One recording of each subject, with a row for each level of SpO2 that it reached."""
+    table = make_table({"a": 8}, SpO2=[97.0, 90.0, 83.0, 76.0])[:-1]
+    return table.assign(recording=table["subject"], value=table["value"] + table["SpO2"] / 2)
+
+
+def test_a_slow_channel_is_a_quantity_unasked_with_subjects_as_the_unit(oxygen):
+    result, _ = run(oxygen, within="spo2")
+    row = result.tests.iloc[0]
+    assert (row.effect, row.test, row.n, row.significant) == ("SpO2", "t of slopes", 8, True)
+    assert row.df == pytest.approx(7)
+    assert result.values["SpO2"].dtype == float
+
+
+def test_classes_of_a_slow_channel_keep_the_order_of_the_cuts(oxygen):
+    names = ["under 85", "85 to 95", "95 and over"]
+    result, _ = run(
+        oxygen.assign(SpO2=pd.cut(oxygen["SpO2"], [0, 85, 95, 100], labels=names)), within="SpO2", cuts=[85, 95]
+    )
+    assert result.levels == {"SpO2": names}
+
+
+def test_a_cell_on_which_raters_disagree_is_left_out_with_a_warning(table):
+    disputed = table.assign(group=table["group"].mask(table["subject"].isin(["s00", "s13"]), "a | b"))
+    result, messages = run(disputed, between="group")
+    assert (result.levels["group"], set(result.tests["n"])) == (["a", "b"], {12})
+    assert "raters disagree on group (a | b) in rows of s00, s13" in messages
+    assert len(run(disputed, between="group", levels={"group": ["a", "b", "a | b"]})[0].levels["group"]) == 3
+    assert run(table.replace({"a": "left|right"}), between="group")[0].levels["group"] == ["left|right", "b"]

@@ -53,6 +53,18 @@ def test_a_sound_design_has_no_problems_whatever_the_case_and_spacing(sheet):
     assert check(sheet.rename(columns={"group": "Study Group"}), within=" CONDITION", between="study_group") == []
 
 
+def test_what_changes_inside_recordings_is_accepted_unless_no_channel_has_that_name(sheet):
+    assert check(sheet, within="annotation", between="group") == check(sheet, within="SpO2", cuts=[85, 95]) == []
+    problems = Problems()
+    check_comparison(Comparison(within="SaO2"), sheet, problems, channels=["O1", "SpO2"])
+    assert "Did you mean 'SpO2'?" in next(iter(problems)).message
+
+
+def test_a_factor_of_numbers_that_is_named_like_a_code_earns_a_warning(sheet):
+    ((level, message),) = check(sheet.assign(site=np.repeat([1, 2, 3, 4], 4)), between="site")
+    assert (level, "name it in `categorical`" in message) == ("warning", True)
+
+
 def test_a_subject_in_two_groups_is_named(sheet):
     sheet.loc[0, "group"] = "b"
     assert "s00 has more than one group" in check(sheet, between="group")[0][1]

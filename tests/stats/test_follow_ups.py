@@ -85,3 +85,15 @@ def test_main_effects_are_marked_only_where_their_interaction_is_significant():
     marked = result[result["interaction_significant"]]
     assert marked[["effect", "channel"]].to_numpy().tolist() == [["group", "O2"], ["condition", "O2"]]
     assert set(result["channel"][result["omnibus_significant"]]) == {"O2"}
+
+
+def test_rates_are_ranked_where_a_factor_has_an_effect_and_no_interaction():
+    """Each place has its own gain for b, but O2 has it in one state only, and at Pz it is a that is higher."""
+    table = make_table({"a": 12, "b": 12}, channel=["O1", "O2", "Cz", "Pz", "Fz"])
+    table["state"] = np.repeat(["awake", "drowsy"] * 12, 5)
+    gain = table["channel"].map({"O1": 2, "O2": 9, "Cz": 4, "Pz": -3, "Fz": 0})
+    gain = gain.mask((table["channel"] == "O2") & (table["state"] == "awake"), 0)
+    table["value"] = 10 + np.random.default_rng(0).normal(size=120) / 4 + gain * (table["group"] == "b")
+    result = follow_ups(table, "scheffe", between=["group", "state"])
+    ranks = result[result["at"] == "state = drowsy"].set_index("channel")["increasing_rank"]
+    assert ranks.dropna().to_dict() == {"Cz": 1, "O1": 2, "Pz": 1}
