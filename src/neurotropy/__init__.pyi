@@ -52,6 +52,7 @@ from .prediction.naps.classifier import NAPSClassifier as NAPSClassifier
 from .prediction.template_classifier import TemplateClassifier as TemplateClassifier
 from .recordings.recording import Recording as Recording
 from .recordings.recording import read as read
+from .report.notebook import scalp_map as scalp_map
 from .results.loading import Results as Results
 from .results.loading import load_results as load_results
 from .stats.compare import compare as compare

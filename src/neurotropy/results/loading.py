@@ -1,9 +1,11 @@
 """Open a results folder."""
 
+from collections.abc import Mapping
 from functools import cached_property
+from html import escape
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -12,6 +14,12 @@ from neurotropy.errors import InputError, suggest
 from neurotropy.features.chunks import as_frame
 from neurotropy.results.folder import PROVENANCE, ResultsFolder
 from neurotropy.storage import restore_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN_OF_TESTS = ["effect", "measure", "channel", "band", "scale", "effect_size", "p_corrected", "p_study", "caveats"]
+_SHOWN_OF_SCORES = ["target", "model", "features", "metric", "value", "low", "high", "caveats"]
 
 
 class Results:
@@ -54,6 +62,17 @@ class Results:
         """Everything that was skipped, assumed or repaired."""
         return self.table("problems")
 
+    @cached_property
+    def figures(self) -> Mapping[str, "Figure"]:
+        """The report's figures of measures, comparisons and predictions, as matplotlib's, by their files' names."""
+        from neurotropy.report.notebook import Figures
+        from neurotropy.report.study import report_sections
+        from neurotropy.results.content import stored_content
+
+        if "report" not in self.provenance:
+            raise InputError(f"{self.folder} holds its figures only as files. For a study, run it again to get these.")
+        return Figures(report_sections(stored_content(self)))
+
     def table(self, name: str) -> pd.DataFrame:
         """Read any of the folder's CSV tables by its name, such as ``"quality"``."""
         tables = self.provenance["tables"]
@@ -80,6 +99,17 @@ class Results:
     def __repr__(self) -> str:
         return f"Results({str(self.folder)!r})"
 
+    def _repr_html_(self) -> str:
+        """Show a notebook what is here, and the strongest tests and the scores."""
+        names = ", ".join(self.provenance["tables"])
+        parts = [f"<p><b>Results</b> in <code>{escape(str(self.folder))}</code>, with the tables {escape(names)}.</p>"]
+        if len(tests := self.statistics):
+            strongest = tests.sort_values(list(tests.columns.intersection(["p_study", "p"])[::-1]), kind="stable")
+            parts += [f"<p>The strongest of {len(tests):,} tests:</p>", _as_html(strongest[:5], _SHOWN_OF_TESTS)]
+        if len(scores := self.scores):
+            parts += ["<p>Scores:</p>", _as_html(scores[scores["metric"].isin(["auc", "r"])], _SHOWN_OF_SCORES)]
+        return "\n".join([*parts, f"<p>The report is <code>{escape(str(self.report))}</code>.</p>"])
+
     def _table_if_written(self, name: str) -> pd.DataFrame:
         return self.table(name) if name in self.provenance["tables"] else pd.DataFrame()
 
@@ -87,6 +117,11 @@ class Results:
         if not (self.folder / name).exists():  # a running monitor's features.parquet is a folder of parts
             raise InputError(f"{self.folder} has lost its {name}. Run the study again.")
         return self.folder / name
+
+
+def _as_html(table: pd.DataFrame, columns: list[str]) -> str:
+    shown = table.filter(columns).dropna(axis=1, how="all")
+    return str(shown.to_html(index=False, na_rep="", float_format="{:.3g}".format))
 
 
 def column_types(table: pd.DataFrame) -> dict[str, str]:

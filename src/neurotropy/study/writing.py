@@ -5,6 +5,7 @@ from typing import Any
 from neurotropy.prediction.saved import save_model
 from neurotropy.report.content import StudyContent
 from neurotropy.report.study import write_report
+from neurotropy.results.content import store_content
 from neurotropy.results.folder import ResultsFolder
 from neurotropy.results.writing import publish
 from neurotropy.storage import file_stem
@@ -25,6 +26,7 @@ def write_results(
     progress("Writing the tables and the report", 1, 2)
     content = _content(plan, cohort, analysis)
     write_report(content, folder.staging)
+    record = record | {"report": store_content(content, folder.staging)}
     tables = {"summary": cohort.summary, "quality": cohort.quality, **analysis.tables()}
     publish(folder, tables, plan.problems, plan.record | record)
 

@@ -2,6 +2,7 @@
 
 import base64
 import math
+from collections.abc import Container
 from dataclasses import dataclass, field
 from importlib.resources import files
 from numbers import Integral, Real
@@ -103,12 +104,17 @@ class _Layout:
         }
 
     def _unique(self, stem: str) -> str:
-        name, count = stem, 1
-        while name in self.names:
-            count += 1
-            name = f"{stem}-{count}"
+        name = unique_name(stem, self.names)
         self.names.add(name)
         return name
+
+
+def unique_name(stem: str, taken: Container[str]) -> str:
+    name, count = stem, 1
+    while name in taken:
+        count += 1
+        name = f"{stem}-{count}"
+    return name
 
 
 def _cell(value: object) -> str:

@@ -3,6 +3,8 @@
 import io
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -70,11 +72,36 @@ def save_plot(plot: Plot, path: Path) -> None:
             _draw(plot, scratch)
 
 
-def _draw(plot: Plot, target: io.StringIO | Path) -> None:
+class NotebookFigure(Figure):
+    """A figure that shows itself in a notebook, without pyplot and so without a window or any global state."""
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        with _styled():
+            self.savefig(png, format="png", dpi=100)
+        return png.getvalue()
+
+
+def as_figure(plot: Plot) -> Figure:
+    """Return a plot as a matplotlib figure, for a user to change and save."""
+    with _styled():
+        figure = NotebookFigure(figsize=plot.size, layout="constrained")
+        plot.draw(figure)
+        figure.draw_without_rendering()  # makes the ticks while the style is in force
+    return figure
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         # Neither a script that the bundled font lacks nor a very long label is a fault of the user's.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         warnings.filterwarnings("ignore", "constrained_layout not applied")
+        yield
+
+
+def _draw(plot: Plot, target: io.StringIO | Path) -> None:
+    with _styled():
         figure = Figure(figsize=plot.size, dpi=200, layout="constrained")
         canvas = FigureCanvasSVG(figure)
         plot.draw(figure)

@@ -75,16 +75,23 @@ def _verdict(content: StudyContent, tested: list[Effect], names: Names) -> str:
     titles = dict.fromkeys(names.title(effect.measure) for effect in found)
     if len(titles) > _MOST_FINDINGS:
         sentences.append(f"They are in {len(titles)} measures, of which the strongest follow.")
-    leads = dict.fromkeys(names.title(each.measure) for each in tested if len(each.significant))
-    if leads := dict.fromkeys(title for title in leads if title not in titles):
+    leads = {names.title(effect.measure): effect for effect in tested if len(effect.significant)}
+    if named := [title + _if_spectral(effect) for title, effect in leads.items() if title not in titles]:
         sentences.append(
-            f"Some tests of {series(leads, most=3)} passed only a narrower correction, and are mere leads."
+            f"Some tests of {series(named, most=3)} passed only a narrower correction, and are mere leads."
         )
     if (n := len({effect.name for effect in tested})) > 1:
         sentences.append(f"The {n} effects are not corrected for each other.")
     if len(content.comparisons) == 1:
         sentences += scope_of(content.comparisons[0])
     return " ".join(sentences)
+
+
+def _if_spectral(effect: Effect) -> str:
+    (best,) = effect.rows(effect.significant[:1])
+    if any(caveat.code == "spectrum" and best in caveat.rows for caveat in effect.caveats):
+        return " (which the spectrum accounts for)"
+    return ""
 
 
 def _warnings(content: StudyContent, doubts: list[str]) -> list[str]:

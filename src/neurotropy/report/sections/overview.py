@@ -53,7 +53,7 @@ def _table(summary: pd.DataFrame, names: Names, by: str) -> Table:
 
 def doubts(summary: pd.DataFrame, effects: list[Effect], names: Names) -> list[str]:
     """Say which measures are often undefined or doubtful, and why; and whether that is so where an effect was found."""
-    found: dict[tuple[str, str], list[str]] = {}
+    found: dict[str, dict[str, list[str]]] = {}  # by reason and by state
     for label, rows in summary.groupby("measure", sort=False):
         at_effect = _at_effects(rows, [effect for effect in effects if effect.measure == label and effect.of_interest])
         for state, chosen in (("undefined", rows["value"].isna()), ("doubtful", _doubtful(rows))):
@@ -61,12 +61,17 @@ def doubts(summary: pd.DataFrame, effects: list[Effect], names: Names) -> list[s
             if overall >= _NOTABLE_SHARE or there >= _NOTABLE_SHARE:
                 flags = rows["flag"][chosen].astype(object).fillna("").value_counts().index[0].split(";")
                 reason = " or ".join(_MEANINGS.get(flag, flag) for flag in flags)
-                where = f" ({percent(there)} of those where it showed an effect)" if at_effect.any() else ""
-                found.setdefault((state, reason), []).append(f"{percent(overall)} of {names.title(label)}{where}")
-    return [
-        f"Values are {state} for {series(where)}" + (f", chiefly because {reason}." if reason else ".")
-        for (state, reason), where in found.items()
-    ]
+                text = f"{percent(overall)} of {names.title(label)}"
+                if at_effect.any():
+                    text += f" ({percent(there)} of those where it showed an effect)"
+                found.setdefault(reason, {}).setdefault(state, []).append(text)
+    texts = []
+    for reason, states in found.items():
+        text = ", and ".join(f"{state} for {series(where, most=4)}" for state, where in states.items())
+        if reason:
+            text += f", chiefly because {reason}"
+        texts.append(f"Values are {text}.")
+    return texts
 
 
 def _at_effects(rows: pd.DataFrame, effects: list[Effect]) -> NDArray[np.bool_]:
