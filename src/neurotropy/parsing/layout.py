@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import islice, product, takewhile
 from pathlib import Path
 
 from neurotropy.errors import InputError, Problems
@@ -13,7 +13,7 @@ from neurotropy.parsing.decoding import find_encoding, read_bytes
 from neurotropy.parsing.numerals import find_notation, is_missing, is_number, resembles_number
 
 SPACES = r"\s+"
-_MOST_LINES = 400
+_MOST_LINES, _MOST_TITLE_LINES = 400, 40
 _MOST_CHARACTERS = 2_000  # of each line: with one channel a row, a line is megabytes long
 
 
@@ -55,6 +55,8 @@ def sniff_layout(path: Path, problems: Problems, *, wordy: bool = False) -> Layo
     separator = (wordy and _separator_of_log(body, lines)) or _find_separator(body, lines, path)
     rows = [split_line(line, separator) for line in lines]
     skip = _first_row_of_numbers(rows, lines, separator, body)
+    if wordy and (headings := _headings(body, lines)):  # such rows need not look alike, but they follow the names
+        skip = next((i for i in range(lines.index(headings[-1]), len(lines)) if _holds_a_number(lines[i])), skip)
     cells = [cell for row in rows[skip : skip + 100] for cell in row[:64]]
     cells += [cell for line in later[::2] for cell in split_line(line, separator)[:64]]
     decimal, doubtful = find_notation(cells)
@@ -120,14 +122,24 @@ def _holds_a_number(line: str) -> bool:
     return any(map(is_number, re.split(r'[\s;,|"\[\]]+', line)[:64]))
 
 
+def _headings(body: list[str], lines: list[str]) -> list[str]:
+    """Return the lines of words alone that stand above the rows, as far as a title may reach."""
+    above = takewhile(lambda line: line != body[0], lines[:_MOST_TITLE_LINES])
+    worded = (line for line in above if not _holds_a_number(line) and not is_comment(line))
+    return [line for line in worded if sum(map(_is_name, re.split(r"[\t;,]", line))) > 1]
+
+
+def _is_name(cell: str) -> bool:
+    """Tell a column's name from a time of day, a label such as N, or a missing value."""
+    return bool(re.match(r'[\s"]*[^\W\d]', cell)) and not is_missing(cell.strip())
+
+
 def _separator_of_log(body: list[str], lines: list[str]) -> str | None:
-    """Return the mark that the line above the numbers shares with the rows, which may use another within cells."""
-    heading = list(takewhile(lambda line: not _holds_a_number(line), filter(str.strip, lines)))[-1:]
-    for separator in "\t;,":
-        if heading and separator in heading[0] and not is_comment(heading[0]):
-            width = len(split_line(heading[0], separator))
-            if 2 * sum(len(split_line(line, separator)) == width for line in body) > len(body):
-                return separator
+    """Return the mark that a line above the numbers shares with the rows, which may use another within cells."""
+    for heading, separator in product(reversed(_headings(body, lines)), "\t;,"):
+        width = len(split_line(heading, separator))
+        if width > 1 and 2 * sum(len(split_line(line, separator)) == width for line in body) > len(body):
+            return separator
     if all(re.fullmatch(r"\s*\d+,\d+\s*", line) for line in body):
         wholes = [int(line.partition(",")[0]) for line in body]
         if wholes != list(range(wholes[0], wholes[0] + len(wholes))):  # no running number, so a decimal comma
@@ -174,7 +186,7 @@ def _first_row_of_numbers(rows: list[list[str]], lines: list[str], separator: st
     ]
 
     def fits(cells: list[str], line: str) -> bool:
-        if len(cells) <= max(numeric, default=0) or is_comment(line) or set(cells) <= {"", "-"}:
+        if len(cells) <= max(numeric, default=0) or is_comment(line) or set(cells) <= {"", "-"} or is_heading(cells):
             return False
         return all(resembles_number(cells[i]) or is_missing(cells[i]) for i in numeric)
 

@@ -6,7 +6,7 @@ a long ECG is told from a list of beats without reading it.
 
 import re
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -45,6 +45,8 @@ MARKS_BAD = _any_word(r"ectopic|pvc|arte?i?facts?|bad|outliers?|invalid|noisy?|e
 MARKS_GOOD = _any_word(r"valid|normal|good|ok|included?|accepted")
 _WAVEFORM = _any_word(r"e[ck]g|lead|mlii|ii|m ?v|[uµ] ?v")
 _NOT_WAVEFORM = _any_word(r"peaks?|rate|quality|phase|onsets|offsets")
+_UNIT_ALONE = re.compile(r"[(\[]?(?:m?s|m?sec|bpm|[a-z.]*:[a-z:.]*|)[)\]]?", re.IGNORECASE)
+_UNIT_IN_CELL = re.compile(r"(?<=\d) ?m?s\b")
 
 
 class TextColumn(NamedTuple):
@@ -79,8 +81,9 @@ class Roles:
 
 def read_columns(path: Path, layout: Layout, most: int | None = None) -> list[TextColumn]:
     """Return the table's columns, from its first ``most`` rows. An empty line counts only in a single column."""
-    names, spilt = _heading(layout)
-    rows = spilt + read_cells(path, layout, most)
+    names, rows = _heading(layout), read_cells(path, layout, most)
+    if any(_UNIT_IN_CELL.search(" ".join(row)) for row in rows[:20]):
+        rows = [[_UNIT_IN_CELL.sub("", cell) for cell in row if cell not in ("ms", "s")] for row in rows]
     if layout.separator == SPACES and 2 * sum(len(row) == 1 for row in rows) > sum(map(_is_spaced_thousand, rows)) > 0:
         rows = [["".join(row)] if _is_spaced_thousand(row) else row for row in rows]
     if any(any(row[1:]) for row in rows):
@@ -88,25 +91,24 @@ def read_columns(path: Path, layout: Layout, most: int | None = None) -> list[Te
     while rows and not any(re.search(r"\d", cell) for cell in rows[-1]):
         rows.pop()
     columns = [list(cells) for cells in zip_longest(*rows, fillvalue="")]
+    names = ["" if is_number(name) else name for name in names]  # Empatica puts the starting time there
     if layout.separator == SPACES and len(names) != len(columns):
         names = _rejoined(names, len(columns))
     named = [TextColumn(name, cells) for name, cells in zip([*names, *[""] * len(columns)], columns, strict=False)]
     return [column for column in named if column.name or any(column.cells)]
 
 
-def _heading(layout: Layout) -> tuple[list[str], list[list[str]]]:
-    """Return the names, with any units from the line under them; and any rows that were taken for part of the title."""
+def _heading(layout: Layout) -> list[str]:
+    """Return the names, with any units from the line under them."""
     above = [split_line(line.lstrip("#% \ufeff"), layout.separator) for line in layout.preamble]
     for place in reversed(range(len(above))):
-        columns = [TextColumn(name, []) for name in above[place]]
-        is_sentence = is_comment(layout.preamble[place]) and above[place] != layout.names
-        if not is_sentence and any(_is_rr(c) or _is_beats(c) for c in columns):
-            names, below = above[place], above[place + 1 :]
-            if below and all(re.fullmatch(r"[(\[]?(?:m?s|m?sec|bpm|[\w:.]*:[\w:.]*|)[)\]]?", c) for c in below[0]):
+        names, below = above[place], above[place + 1 :]
+        is_sentence = is_comment(layout.preamble[place]) and names != layout.names
+        if not is_sentence and any(_is_rr(TextColumn(name, [])) or _is_beats(TextColumn(name, [])) for name in names):
+            if below and all(_UNIT_ALONE.fullmatch(cell) for cell in below[0]):
                 names = [f"{name} {unit}".strip() for name, unit in zip_longest(names, below[0], fillvalue="")]
-            rows = [row for row in below if len(row) >= len(names) and row[0][:1].isdigit()]
-            return [name if not is_number(name) else "" for name in names], rows
-    return layout.names or [], []
+            return names
+    return layout.names or []
 
 
 def _is_spaced_thousand(row: list[str]) -> bool:
@@ -132,7 +134,7 @@ def find_roles(columns: list[TextColumn], asked: str | None, rate: float | None,
     others = {place: column for place, column in enumerate(columns) if place not in values}
     if not asked and _has_a_row_per_sample(columns[values[0]]) and any(map(_is_waveform, others.values())):
         return None  # the ECG itself is the better witness
-    clock = _find_clock(others)
+    clock = _find_clock(others, columns[values[0]].numbers())
     marks = [place for place, column in others.items() if place != clock and _may_mark_beats(column)]
     return Roles(holds, values, clock, marks)
 
@@ -163,7 +165,7 @@ def _by_name(columns: list[TextColumn], asked: str | None, problems: Problems) -
     intervals = [place for place in intervals if not _is_clock_text(columns[place])]
     intervals = [place for place in intervals if _RR.search(columns[place].words)] or intervals
     if intervals and asked != "beats":
-        values = _continued(columns, intervals[0])
+        values = _continued(columns, intervals)
         _point_out_rivals(columns[values[0]], [columns[place] for place in intervals if place not in values], problems)
         return "rr", values
     for place in beats:
@@ -174,19 +176,22 @@ def _by_name(columns: list[TextColumn], asked: str | None, problems: Problems) -
     return None
 
 
-def _continued(columns: list[TextColumn], first: int) -> list[int]:
-    """Add the columns that follow for the rows with more than one interval: rr2 after rr1, or any without a name."""
+def _continued(columns: list[TextColumn], intervals: list[int]) -> list[int]:
+    """Return the first column of intervals, and those that go on where a row has more: rr2, or any without a name."""
 
-    def stem(column: TextColumn) -> str:
-        return re.sub(r" ?\d+", "", column.words)
+    def stem(place: int) -> str:
+        return re.sub(r" ?\d+", "", columns[place].words)
 
-    places = [first]
-    for place in range(first + 1, len(columns)):
-        numbers = columns[place].numbers()
-        if stem(columns[place]) not in ("", stem(columns[first])) or (numbers > 0).all():
-            break
-        places.append(place)
-    return places
+    namesakes = [place for place in intervals if stem(place) == stem(intervals[0])]
+    first, *further = sorted(namesakes, key=lambda place: (len(columns[place].words), columns[place].words))
+    further += takewhile(lambda place: not columns[place].name, range(max(namesakes) + 1, len(columns)))
+    return [first, *takewhile(lambda place: not _is_full_or_text(columns[place]), further)]
+
+
+def _is_full_or_text(column: TextColumn) -> bool:
+    return bool((column.numbers() > 0).all()) or not all(
+        is_number(cell) or is_missing(cell) for cell in set(column.cells)
+    )
 
 
 def _point_out_rivals(chosen: TextColumn, rivals: list[TextColumn], problems: Problems) -> None:
@@ -227,7 +232,7 @@ def _one_column(numbers: Floats, asked: str | None, rate: float | None) -> Holds
         return "rr"
     if _is_pulse_train(numbers):
         return "peaks"
-    if asked == "beats" or _rises(numbers):
+    if asked == "beats" or (_rises(numbers) and not (np.diff(numbers) == 1).all()):
         return "beats"
     return "rr" if rate is None and _look_like_intervals(numbers) else None
 
@@ -290,13 +295,15 @@ def _is_clock_text(column: TextColumn) -> bool:
     return all(re.search(r"\d:\d\d", cell) for cell in column.cells[:3])
 
 
-def _find_clock(columns: dict[int, TextColumn]) -> int | None:
+def _find_clock(columns: dict[int, TextColumn], values: Floats) -> int | None:
     """Return the finest of the columns that tell the time."""
     clocks = {}
     for place, column in columns.items():
-        if column.name and not (_CLOCK.search(column.words) or _is_beats(column)):
+        numbers = column.numbers()
+        is_named_so = not column.name or _CLOCK.search(column.words) or _is_beats(column)
+        if not is_named_so and not (_rises(numbers) and _are_steps_of(values, numbers)):
             continue
-        steps = np.diff(column.numbers())
+        steps = np.diff(numbers)
         steps = steps[np.isfinite(steps)]
         advances = len(steps) > 1 and np.mean(steps >= 0) > 0.95 and steps.any()
         is_count = not column.name and (steps == 1).all()
