@@ -192,6 +192,12 @@ def test_a_beats_label_is_honoured_or_pointed_out(tmp_path, name, usual, marked,
     assert warnings_in(problems) == ([] if flagged else ["beat_column_unused"])
 
 
+def test_exports_put_end_to_end_keep_all_rows_and_a_gap_between(tmp_path):
+    part = table("beat,RR", "{},{}", range(21), STEPS)
+    flags = opened(tmp_path, "\n".join([part] * 3)).intervals().flags
+    assert (len(flags), np.flatnonzero(flags == "gap").tolist()) == (65, [21, 43])
+
+
 def test_a_gzipped_list_is_read(tmp_path):
     (tmp_path / "rr.txt.gz").write_bytes(gzip.compress(lines(STEPS).encode()))
     np.testing.assert_allclose(read(tmp_path / "rr.txt.gz").times, TIMES)

@@ -74,6 +74,20 @@ def test_more_noise_shifts_more_beats_and_any_workers_give_the_same_tables(heart
         pd.testing.assert_frame_equal(pd.concat(other), pd.concat([shifts, errors]))
 
 
+def test_the_published_scale_of_noise_gives_the_dissertations_shifts(data):
+    import scipy.io
+
+    lead = scipy.io.loadmat(data / "nsrdb" / "16265m.mat")["val"][0].astype(float)
+    pieces = [jitter.band_pass(piece, FS) for piece in lead[: 65 * 120 * FS].reshape(65, -1)[::4]]
+
+    def shifted(snr, scale):
+        shifts = jitter.tally_shifts(pieces, FS, "white", snr, 2, [0], scale).shifts
+        return 1 - shifts[0] / shifts.total()
+
+    assert [shifted(snr, "published") for snr in (2, 10, 20)] == pytest.approx([0.211, 0.087, 0.028], rel=0.2)
+    assert shifted(2, "power") < 0.16
+
+
 def test_without_shifts_there_is_no_error(hearts):
     errors = jitter.percent_errors(hearts[0].windows(2), jitter.Tally({0.0: 5}, 0, 0), 3, [0])
     assert set(errors[np.isfinite(errors)]) == {0}

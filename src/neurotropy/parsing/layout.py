@@ -56,7 +56,9 @@ def sniff_layout(path: Path, problems: Problems, *, wordy: bool = False) -> Layo
     rows = [split_line(line, separator) for line in lines]
     skip = _first_row_of_numbers(rows, lines, separator, body)
     if wordy and (headings := _headings(body, lines)):  # such rows need not look alike, but they follow the names
-        skip = next((i for i in range(lines.index(headings[-1]), len(lines)) if _holds_a_number(lines[i])), skip)
+        under_names = next((i for i in range(lines.index(headings[-1]), len(lines)) if is_row(lines[i])), skip)
+        if under_names < skip or not is_row(lines[skip]):
+            skip = under_names
     cells = [cell for row in rows[skip : skip + 100] for cell in row[:64]]
     cells += [cell for line in later[::2] for cell in split_line(line, separator)[:64]]
     decimal, doubtful = find_notation(cells)
