@@ -63,7 +63,7 @@ FAULTS = {
     "muscle": ("artifact", adding(sim.muscle)),
     "steady muscle": ("artifact equipment", adding(lambda who: sim.muscle(who, 2, steady=True))),
     "blinks": ("artifact", adding(sim.blinks)),
-    "heart": ("artifact", adding(lambda who: sim.heartbeats(who, 120))),
+    "heart": ("artifact", adding(lambda who: sim.heartbeats(who, 120)), POWER),
     "lengths": ("data_amount", lambda who: edf(eeg(who, seconds=3)), WHOLE),
 }
 
