@@ -19,7 +19,8 @@ CAVEATS = {
     "spectrum": "Copies with the same spectrum show the same effect. It is no evidence of more than a spectral change.",
 }
 
-Row = tuple[Literal["tests", "follow_ups", "scores"], int]  # a table of the result, and a label of its index
+Table = Literal["tests", "follow_ups", "scores"]  # of a result
+Row = tuple[Table, int]  # with a label of its index
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def gravest_first(caveats: Iterable[Caveat]) -> list[Caveat]:
     return sorted((caveat for caveat in caveats if caveat.rows), key=lambda caveat: list(CAVEATS).index(caveat.code))
 
 
-def with_caveats(table: pd.DataFrame, name: str, caveats: list[Caveat]) -> pd.DataFrame:
+def with_caveats(table: pd.DataFrame, name: Table, caveats: list[Caveat]) -> pd.DataFrame:
     """Return the result's table of that name with the column ``caveats``."""
     codes: dict[int, dict[str, None]] = {label: {} for label in table.index}
     for caveat in caveats:

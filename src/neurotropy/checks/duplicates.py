@@ -1,6 +1,6 @@
 """One signal under several subjects: the same file, or the same samples at any gain and from any start."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ def find_copies(fingerprints: pd.DataFrame, sheet: pd.DataFrame) -> list[Copies]
     return found
 
 
-def _shared(place: np.ndarray, items: list[list[object]], count: int) -> sparse.csr_array:
+def _shared(place: np.ndarray, items: Sequence[Sequence[object]], count: int) -> sparse.csr_array:
     """Count the items that each pair of recordings has in common."""
     numbers, distinct = pd.factorize(pd.Series([item for own in items for item in own]))
     owners = np.repeat(place, [len(own) for own in items])

@@ -158,8 +158,8 @@ class Rule(NamedTuple):
     needs: _Evidence = _STRICT
 
 
-_ALIKE = "set a `bandpass` under [clean] that ends well under the lower one"
-_ABOVE = "set a `bandpass` under [clean] that starts well over the higher one"
+_ALIKE = "set a `bandpass` under [clean] that ends under two thirds of the lower one"
+_ABOVE = "set a `bandpass` under [clean] that starts at one and a half times the higher one"
 _NO_MUSCLE = "measure under 20 Hz, or set `asr = true` under [clean]"
 _INSPECT = "inspect the recordings that lost most, since what is kept may differ too"
 _STATED = ("fs", "recorded_fs", "lowpass", "resolution")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from neurotropy.checks.association import Grouping, basis, centred, group_means, ranked
 from neurotropy.checks.balance import SHEET, Variable
-from neurotropy.checks.caveats import Row
+from neurotropy.checks.caveats import Row, Table
 from neurotropy.errors import InputError, Problems
 from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.features.regions import LOBES, REGIONS, Regions, region_members
@@ -93,7 +93,7 @@ class ComparisonInquiry(Inquiry):
             name, occasions.assign(level=occasions[_coded(name)]), levels, within=name in self.result.within
         )
 
-    def _claims(self, table: pd.DataFrame, name: Any) -> Iterable[Claim]:
+    def _claims(self, table: pd.DataFrame, name: Table) -> Iterable[Claim]:
         made = table[table["reason"] == ""]
         # A column's own name may hold " x ", so effects are not split there.
         factors = {

@@ -22,7 +22,7 @@ from neurotropy.checks.balance import (
     sign_variables,
     signs_by_signal,
 )
-from neurotropy.checks.caveats import Caveat, Checks, gravest_first
+from neurotropy.checks.caveats import Caveat, Checks, Table, gravest_first
 from neurotropy.checks.confounding import confounders
 from neurotropy.checks.imbalances import LENGTH, Imbalance, Imbalances
 from neurotropy.checks.inquiry import Claim, ComparisonInquiry, Inquiry, PredictionInquiry, Trial
@@ -204,6 +204,7 @@ def _members(grouping: Grouping) -> set[tuple[int, object]]:
 
 @cache
 def _sees_eyes(channel: str) -> bool:
+    """Only a channel or region that is known to lie behind the frontal ones is spared the full blink."""
     return is_frontal(channel) or not (is_on_scalp(channel) or channel in _BEHIND)
 
 
@@ -216,13 +217,15 @@ def _underpowered(result: ComparisonResult) -> Iterator[Caveat]:
     least = pd.Series(result.least_p, tests.index, float)
     least = least[(tests["reason"] == "") & ~tests["significant"] & (least >= alpha)]
     for (n, p), rows in least.groupby([tests["n"], least.round(3)]):
-        evidence = f"with {n} subjects the least p that this test could give is {p:g}, so it could find nothing"
+        evidence = (
+            f"with {n} subjects the least corrected p that this test could give is {p:g}, so it could find nothing"
+        )
         yield Caveat("underpowered", frozenset(("tests", label) for label in rows.index), evidence, "add subjects")
 
 
 def _spectral(result: ComparisonResult) -> Iterator[Caveat]:
     """A small remainder that happens to be significant does not make an effect that is mostly spectral more."""
-    tables: Mapping[str, pd.DataFrame] = {"tests": result.tests, "follow_ups": result.follow_ups}
+    tables: Mapping[Table, pd.DataFrame] = {"tests": result.tests, "follow_ups": result.follow_ups}
     rows = set()
     for name, table in tables.items():
         if "spectral_share" in table:

@@ -7,6 +7,7 @@ pulse), so that EEG that is merely slower or larger does not pass for an artifac
 import math
 import re
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ FAST = 20.0  # Hz
 
 _ALSO_RAW = ("high_edge", "mains_50", "mains_60", "muscle_artifact", "eye_artifact", "heart_artifact")
 _WINDOWS, _SECONDS, _FEWEST_SECONDS = 8, 8.0, 2.0
-_MOST_CHANNELS = 20
+_MOST_CHANNELS = 10  # beside the foremost
 _LOWEST_RATE = 50.0
 _CLIFF = 1.32  # a fall of 8 dB within this ratio of frequencies is a cliff
 _ROWS_FROM_THE_FRONT = (r"Fp", r"AF", r"F[\dz]")
@@ -173,7 +174,7 @@ def _measured(windows: Floats, names: list[str], fs: float) -> dict[str, float]:
 
 def _transform(windows: Floats, names: list[str], fs: float) -> _Sample | None:
     """Keep a bounded number of whole channels, the foremost among them, and take out each window's trend."""
-    whole = np.isfinite(windows).all(axis=2)
+    whole = np.asarray(np.isfinite(windows).all(axis=2))
     channels = np.flatnonzero(whole.any(axis=1) & (whole.sum(axis=1) == whole.sum(axis=1).max()))
     if not len(channels):
         return None
@@ -181,7 +182,7 @@ def _transform(windows: Floats, names: list[str], fs: float) -> _Sample | None:
     channels = channels[whole[channels][:, complete].all(axis=1)]
     front = channels[_foremost([names[channel] for channel in channels])]
     channels = np.union1d(front, channels[_spread(len(channels), _MOST_CHANNELS)])
-    x = windows[channels][:, complete]
+    x = windows[np.ix_(channels, np.flatnonzero(complete))]
     # Ends that meet do not leak into the fast bands. Offsets of 60 mV must go before single precision.
     x = (x - x[..., :1]).astype(np.float32)
     x -= x[..., -1:] * np.linspace(0, 1, x.shape[-1], dtype=np.float32)
@@ -279,15 +280,21 @@ def _half_seconds(x: Floats, rate: int) -> Floats:
 
 
 def is_frontal(channel: str) -> bool:
-    """Tell whether blinks are large in a channel, or in a region of that name."""
-    return channel.lower().startswith("front") or bool(_foremost([channel]))
+    return _row(channel) < len(_ROWS_FROM_THE_FRONT)
+
+
+@cache
+def _row(channel: str) -> int:
+    """Return the place in `_ROWS_FROM_THE_FRONT` of a channel's foremost electrode, or else one past them."""
+    for number, row in enumerate(_ROWS_FROM_THE_FRONT):
+        if any(re.match(row, electrode) for electrode in electrodes(channel)):
+            return number
+    return len(_ROWS_FROM_THE_FRONT)
 
 
 def _foremost(names: list[str]) -> list[int]:
-    for row in _ROWS_FROM_THE_FRONT:
-        if found := [i for i, name in enumerate(names) if any(re.match(row, one) for one in electrodes(name))]:
-            return found[:4]
-    return []
+    first = min(map(_row, names))
+    return [place for place, name in enumerate(names) if is_frontal(name) and _row(name) == first][:4]
 
 
 def _eyes(sample: _Sample) -> dict[str, float]:
