@@ -216,20 +216,18 @@ def timing() -> None:
 
 
 def variability_rows() -> Iterator[list[object]]:
-    """NeuroKit2 gives pNN50 only among its other time measures. Its Poincaré step is timed alone."""
-    from neurokit2.hrv.hrv_nonlinear import _hrv_nonlinear_poincare
-
+    """NeuroKit2 gives pNN50 and the Poincaré spread only among other measures, which are timed with them."""
     day = flag_rr(np.cumsum(np.loadtxt(DATA / "rr" / "nsr001_rr_secs.txt"))).sound
-    for count in (400, 100_000):
+    for count in (400, 2_000):
         rr = day[np.isfinite(day)][:count]
         theirs = {"RRI": 1e3 * rr, "RRI_Time": np.cumsum(rr)}
         pairs = {
             spectrum.rr_band_power: partial(neurokit2.hrv_frequency, theirs, interpolation_rate=4, normalize=False),
             variability.pnn50: partial(neurokit2.hrv_time, theirs),
-            variability.poincare: partial(_hrv_nonlinear_poincare, theirs["RRI"], out={}),
+            variability.poincare: partial(neurokit2.hrv_nonlinear, theirs),
         }
         for ours, peer in pairs.items():
-            own, other = best_times(partial(ours, rr), peer)
+            own, other = best_times(partial(ours, rr), peer, repeats=1)
             yield [ours.__name__, f"{count:,}", f"{1e3 * own:.2g}", f"{other / own:.1f}"]
 
 
