@@ -198,6 +198,21 @@ def test_exports_put_end_to_end_keep_all_rows_and_a_gap_between(tmp_path):
     assert (len(flags), np.flatnonzero(flags == "gap").tolist()) == (65, [21, 43])
 
 
+def test_vital_signs_and_eeg_are_no_lists_though_a_column_is_named_rr(tmp_path):
+    assert opened(tmp_path, table("time,HR,RR", "{},70,{}", range(21), STEPS // 50), fs=1.0) is None
+    assert opened(tmp_path, table("C3,RR", "{},812", STEPS)) is None
+
+
+@pytest.mark.parametrize("name", ["beat", "", "epoch", "Hora"])
+def test_rows_that_were_removed_show_in_a_running_number_or_a_clock_of_any_name(tmp_path, name):
+    intervals = wandering(60, 800)
+    ends = np.cumsum(intervals) / 1000
+    clocks = {"epoch": 1577872800 + ends // 1, "Hora": [f"10:00:{end:06.3f}" for end in ends]}
+    columns = (np.delete(column, range(30, 35)) for column in (clocks.get(name, np.arange(60)), intervals))
+    flags = opened(tmp_path, table(f"{name},RR", "{},{:g}", *columns) + "\nMean,800").intervals().flags
+    assert (len(flags), np.flatnonzero(flags != "").tolist()) == (56, [30])
+
+
 def test_a_gzipped_list_is_read(tmp_path):
     (tmp_path / "rr.txt.gz").write_bytes(gzip.compress(lines(STEPS).encode()))
     np.testing.assert_allclose(read(tmp_path / "rr.txt.gz").times, TIMES)

@@ -74,7 +74,8 @@ def read_annotations(path: Path, fs: float | None) -> AnnotationFile:
 def _walk(content: bytes) -> tuple[list[int], bool]:
     """Return the annotations' codes, and whether a word of zeros ends them. Such words also occur inside a skip."""
     words = np.frombuffer(content[: len(content) // 2 * 2], "<u2").tolist()
-    labels, at = [], 0
+    labels: list[int] = []
+    at = 0
     while at < len(words):
         if not words[at] and not any(words[at : at + 8]):
             return labels, True

@@ -5,6 +5,7 @@ a long ECG is told from a list of beats without reading it.
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import takewhile, zip_longest
 from pathlib import Path
@@ -20,10 +21,13 @@ from neurotropy.parsing.delimited import level_key
 from neurotropy.parsing.layout import SPACES, Layout, is_comment, split_line
 from neurotropy.parsing.numerals import find_notation, is_missing, is_number, parse_number
 from neurotropy.recordings import beat_codes as codes
+from neurotropy.recordings.channels import clean_name, is_on_scalp
 
 Holds = Literal["rr", "beats", "peaks"]  # intervals; the times of beats; a 1 at each beat among 0s
 
 USUAL_RR = (0.25, 2.5)  # seconds
+_MOST_OTHER_NAMES = 8  # columns of a list in which no name says RR or beat
+_UNIX_TIME = 9e8  # seconds: 1998
 OWN_COLUMNS = ("time", "rr", "uncertainty", "ectopic")  # of the table that `neurotropy beats` writes
 
 
@@ -61,6 +65,11 @@ class TextColumn(NamedTuple):
 
     def numbers(self) -> Floats:
         """Return NaN for any cell that is not one number. Among whole numbers, 1,024 and 1.024 are thousands."""
+        with suppress(ValueError):
+            plain = np.array(self.cells, float)
+            may_hold_thousands = ((plain >= 100) & (plain < 1000)).any() and (plain != plain.round()).any()
+            if np.isfinite(plain).all() and not may_hold_thousands:
+                return plain
         distinct = set(self.cells)
         decimal, doubtful = find_notation(distinct)
         if doubtful and any(re.fullmatch(r"[1-9]\d\d", cell) for cell in distinct):
@@ -76,6 +85,7 @@ class Roles:
     holds: Holds
     values: list[int]
     clock: int | None = None
+    counter: int | None = None  # a running number, which shows the rows that were removed
     marks: list[int] = field(default_factory=list)
 
 
@@ -88,8 +98,10 @@ def read_columns(path: Path, layout: Layout, most: int | None = None) -> list[Te
         rows = [["".join(row)] if _is_spaced_thousand(row) else row for row in rows]
     if any(any(row[1:]) for row in rows):
         rows = [row for row in rows if any(row)]
-    while rows and not any(re.search(r"\d", cell) for cell in rows[-1]):
+    while rows and _is_footer(rows[-1], rows[0]):
         rows.pop()
+    if len(rows) == 1:  # as Python prints a list
+        rows = [[cell.strip("[]") for cell in rows[0]]]
     columns = [list(cells) for cells in zip_longest(*rows, fillvalue="")]
     names = ["" if is_number(name) else name for name in names]  # Empatica puts the starting time there
     if layout.separator == SPACES and len(names) != len(columns):
@@ -109,6 +121,13 @@ def _heading(layout: Layout) -> list[str]:
                 names = [f"{name} {unit}".strip() for name, unit in zip_longest(names, below[0], fillvalue="")]
             return names
     return layout.names or []
+
+
+def _is_footer(row: list[str], first: list[str]) -> bool:
+    """Tell an empty line, a remark, or a total such as ``Mean, 863``."""
+    if not any(re.search(r"\d", cell) for cell in row):
+        return True
+    return row[0][:1].isalpha() and not is_missing(row[0]) and "".join(first)[:1].isdigit()
 
 
 def _is_spaced_thousand(row: list[str]) -> bool:
@@ -134,9 +153,13 @@ def find_roles(columns: list[TextColumn], asked: str | None, rate: float | None,
     others = {place: column for place, column in enumerate(columns) if place not in values}
     if not asked and _has_a_row_per_sample(columns[values[0]]) and any(map(_is_waveform, others.values())):
         return None  # the ECG itself is the better witness
+    if not asked and others and holds == "rr" and _counts_breaths(columns[values[0]], rate):
+        return None
+    counter = next((place for place, column in others.items() if _is_running_number(column)), None)
+    others = {place: column for place, column in others.items() if place != counter}
     clock = _find_clock(others, columns[values[0]].numbers())
     marks = [place for place, column in others.items() if place != clock and _may_mark_beats(column)]
-    return Roles(holds, values, clock, marks)
+    return Roles(holds, values, clock, counter, marks)
 
 
 def _is_rr(column: TextColumn) -> bool:
@@ -148,7 +171,18 @@ def _is_beats(column: TextColumn) -> bool:
 
 
 def _is_waveform(column: TextColumn) -> bool:
+    if is_on_scalp(clean_name(column.name)):
+        return True
     return bool(_WAVEFORM.search(column.words) and not _NOT_WAVEFORM.search(column.words))
+
+
+def _counts_breaths(column: TextColumn, rate: float | None) -> bool:
+    """Among vital signs, RR is the respiratory rate: too large for seconds, and too small for ms or samples."""
+    numbers = column.numbers()
+    if not (numbers > 0).any():
+        return False
+    usual = np.median(numbers[numbers > 0])
+    return bool(USUAL_RR[1] < usual < 100 and not (rate and USUAL_RR[0] <= usual / rate <= USUAL_RR[1]))
 
 
 def _has_a_row_per_sample(column: TextColumn) -> bool:
@@ -207,15 +241,18 @@ def _point_out_rivals(chosen: TextColumn, rivals: list[TextColumn], problems: Pr
 
 
 def _by_numbers(columns: list[TextColumn], asked: str | None, rate: float | None) -> tuple[Holds, list[int]] | None:
+    is_signed = sum(cell.startswith("-") and cell != "-1" for column in columns for cell in column.cells[:200]) > 20
+    if is_signed or sum(bool(column.name) for column in columns) > _MOST_OTHER_NAMES:
+        return None  # a recording, whose many numbers need not be read
     numeric = {place: numbers for place, column in enumerate(columns) if np.isfinite(numbers := column.numbers()).any()}
     if any(_NOT_RR.search(columns[place].words) for place in numeric if len(numeric) == 1) and not asked:
         return None
     if len(numeric) > 1 and len(columns[0].cells) > 2:  # a running number says nothing
-        numeric = {place: numbers for place, numbers in numeric.items() if not (np.diff(numbers) == 1).all()}
+        numeric = {place: numbers for place, numbers in numeric.items() if not _is_running_number(columns[place])}
     rising = [place for place, numbers in numeric.items() if _rises(numbers)]
     level = [place for place in numeric if place not in rising]
     if len(numeric) == 1:
-        holds = _one_column(*numeric.values(), asked, rate)
+        holds = _one_column((numeric[next(iter(numeric))]), asked, rate)
         return (holds, list(numeric)) if holds else None
     for clock in rising:
         if asked != "beats" and (agreeing := [p for p in level if _are_steps_of(numeric[p], numeric[clock])]):
@@ -295,21 +332,29 @@ def _is_clock_text(column: TextColumn) -> bool:
     return all(re.search(r"\d:\d\d", cell) for cell in column.cells[:3])
 
 
+def _is_running_number(column: TextColumn) -> bool:
+    if _CLOCK.search(column.words) or not all(cell.isdecimal() and len(cell) < 9 for cell in column.cells[1:]):
+        return False
+    steps = np.diff(column.numbers()[1:])
+    return len(steps) > 1 and bool(steps.min() >= 1 and np.mean(steps == 1) > 0.7)
+
+
 def _find_clock(columns: dict[int, TextColumn], values: Floats) -> int | None:
-    """Return the finest of the columns that tell the time."""
+    """Return the finest of the columns that tell the time: by their form, their name, or their steps."""
     clocks = {}
     for place, column in columns.items():
-        numbers = column.numbers()
-        is_named_so = not column.name or _CLOCK.search(column.words) or _is_beats(column)
-        if not is_named_so and not (_rises(numbers) and _are_steps_of(values, numbers)):
-            continue
-        steps = np.diff(numbers)
-        steps = steps[np.isfinite(steps)]
-        advances = len(steps) > 1 and np.mean(steps >= 0) > 0.95 and steps.any()
-        is_count = not column.name and (steps == 1).all()
-        if _is_clock_text(column) or (advances and not is_count):
+        if _is_clock_text(column) or _is_clock_of_numbers(column, values):
             clocks[place] = len(set(column.cells)), "sample" not in column.words
     return max(clocks, key=clocks.__getitem__, default=None)
+
+
+def _is_clock_of_numbers(column: TextColumn, values: Floats) -> bool:
+    numbers = column.numbers()
+    known = numbers[np.isfinite(numbers)]
+    if len(known) < 3 or np.mean(np.diff(known) >= 0) <= 0.95 or known[0] == known[-1]:
+        return False
+    is_named_so = not column.name or _CLOCK.search(column.words) or _is_beats(column)
+    return bool(is_named_so or known[0] > _UNIX_TIME or _are_steps_of(values, numbers))
 
 
 def _are_beat_labels(cells: list[str]) -> bool:

@@ -98,7 +98,7 @@ class BeatTable:
         times = numbers[known] * scale
         if not 0 <= times[0] < 1e6:
             times -= times[0]
-        after_gap = (np.diff(known, prepend=known[0]) > 1) & self._blanks_are_losses(numbers)
+        after_gap = np.r_[False, self._skipped(numbers, rows[is_beat], known) > 0]
         return ListedBeats(times, ectopic[known], unsound[known], after_gap)
 
     def _from_intervals(self) -> ListedBeats:
@@ -113,8 +113,8 @@ class BeatTable:
         if _is_held(intervals, stamps):
             intervals, stamps = self._held(intervals, stamps, rows[known])
             lost, ectopic, unsound = np.zeros(len(intervals)), *np.zeros((2, len(intervals)), bool)
-        elif self._blanks_are_losses(numbers):
-            lost[1:] = (np.diff(known) - 1) * np.median(intervals)
+        else:
+            lost[1:] = self._skipped(numbers, rows, known) * np.median(intervals)
         start = 0.0
         if stamps is not None and (seconds := self._on_clock(intervals, stamps)) is not None:
             on_clock = beat_clock.lost_before(intervals, seconds)
@@ -170,6 +170,16 @@ class BeatTable:
         # A row without a stamp came in the packet of the row before.
         known = np.isfinite(stamps)
         return stamps[np.maximum.accumulate(np.where(known, np.arange(len(stamps)), known.argmax()))]
+
+    def _skipped(self, numbers: Floats, rows: NDArray[np.int64], known: NDArray[np.intp]) -> Floats:
+        """Return how many beats are missing before each known one but the first, by empty cells and removed rows."""
+        skipped = np.zeros(len(known) - 1)
+        if self._blanks_are_losses(numbers):
+            skipped += np.diff(known) - 1
+        if self.roles.counter is not None:
+            counts = self.columns[self.roles.counter].numbers()[rows[known]]
+            skipped += np.fmax(np.diff(counts) - np.diff(rows[known]), 0)
+        return skipped
 
     def _blanks_are_losses(self, numbers: Floats) -> bool:
         """Where each row has its own stamp, the clock decides. Where most cells are empty, the rows are not beats."""
@@ -307,7 +317,7 @@ def _split_cells(cells: set[str]) -> dict[str, list[str]]:
 
 def _is_held(intervals: Floats, stamps: Floats | None) -> bool:
     """Tell a monitor's column, which shows the last interval in every row, from a heart that is very steady."""
-    changes = np.count_nonzero(np.diff(intervals))
+    changes = int(np.count_nonzero(np.diff(intervals)))
     if changes < 3 or changes > len(intervals) / 2:
         return False
     if stamps is None:

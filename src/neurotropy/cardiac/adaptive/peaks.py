@@ -52,7 +52,7 @@ def _place(
 
 
 @kernel()
-def _summit(wave: Singles, near: int, reach: int, sign: float) -> float:
+def _summit(wave: Singles, near: int, reach: np.int64, sign: float) -> float:
     """Return the top of a parabola through the furthest sample in the direction of ``sign``, and its neighbours."""
     top = near
     for t in range(near - reach, near + reach + 1):

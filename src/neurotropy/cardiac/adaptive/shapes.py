@@ -330,9 +330,9 @@ def _sort(
 
 
 @kernel()
-def _main_peak(wave: Singles, first: int, stop: int) -> tuple[int, float]:
+def _main_peak(wave: Singles, first: int | np.int64, stop: int) -> tuple[int, float]:
     """Return the highest peak of either sign, and its height. A late one counts for less: it is a wide beat's S."""
-    top, most = (first + stop) // 2, 0.0
+    top, most = int(first + stop) // 2, 0.0
     for t in range(first, stop):
         height = abs(wave[t]) * math.exp(-max(t - HALF + _EARLY, 0) / _LATE)
         if height > most and wave[t] * (wave[t] - wave[t - 1]) >= 0 <= wave[t] * (wave[t] - wave[t + 1]):
