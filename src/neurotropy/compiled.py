@@ -11,15 +11,34 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(*, fastmath: bool | set[str] = False, inline: bool = False) -> Callable[[Function], Function]:
+def kernel(
+    *, fastmath: bool | set[str] = False, inline: bool = False, allocates: bool = True
+) -> Callable[[Function], Function]:
     """Compile on first call, without the interpreter's lock, and cache on disk where a folder can be written.
 
-    Numba's cache sees changes to a kernel's own file only, so a kernel calls kernels of its own file alone.
+    Numba's cache sees changes to a kernel's own file only, so a kernel calls kernels of its own file alone. One that
+    neither ``allocates`` nor returns an array needs no counts of references, and compiles much sooner.
     """
+    options = {"fastmath": fastmath, "inline": "always" if inline else "never"}
+    if not allocates:
+        options |= _supported(_nrt=False)
+    return _compiler(options)
 
+
+def subkernel() -> Callable[[Function], Function]:
+    """Compile a step of other kernels, which allocates nothing. Python must never call it."""
+    return _compiler(_supported(_nrt=False, no_cpython_wrapper=True))
+
+
+def _supported(**options: Any) -> dict[str, Any]:
+    """Return those of Numba's undocumented options that it still has. They only save time."""
+    known = getattr(numba.core.cpu, "CPUTargetOptions", None)
+    return {name: value for name, value in options.items() if hasattr(known, name)}
+
+
+def _compiler(own: dict[str, Any]) -> Callable[[Function], Function]:
     def compile_lazily(function: Function) -> Function:
-        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
-        options["inline"] = "always" if inline else "never"
+        options = {"nogil": True, "error_model": "numpy"} | _supported(no_cfunc_wrapper=True) | own
         dispatcher: Any = numba.njit(**options)(function)
         with suppress(RuntimeError, OSError):  # no cache folder can be written
             dispatcher.enable_caching()

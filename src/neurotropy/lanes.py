@@ -2,6 +2,9 @@
 
 The compiler maps it to whatever vector instructions the processor has. Numba's cache does not see a change to this
 file, so after one, delete the ``__pycache__`` of the kernels that import it.
+
+`lesser` and `greater` take plain numbers too. They compile in no time, where each use of `min` or `max` with new types
+costs Numba as much as a small kernel.
 """
 
 import operator
@@ -83,6 +86,50 @@ def root(_context: Any, value: Any) -> Any:
     return _lanes(_lanes), generate
 
 
+def _choice(typing: Any, first: Any, second: Any, comparison: str) -> Any:
+    kind = typing.unify_types(first, second)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        compare = builder.fcmp_ordered
+        if isinstance(kind, types.Integer):
+            compare = builder.icmp_signed if kind.signed else builder.icmp_unsigned
+        return builder.select(compare(comparison, arguments[1], arguments[0]), arguments[1], arguments[0])
+
+    return kind(kind, kind), generate
+
+
+@_instruction
+def lesser(context: Any, first: Any, second: Any) -> Any:
+    """Return the lesser of two numbers, or in each lane. Where either is NaN, it is the first."""
+    return _choice(context, types.unliteral(first), types.unliteral(second), "<")
+
+
+@_instruction
+def greater(context: Any, first: Any, second: Any) -> Any:
+    return _choice(context, types.unliteral(first), types.unliteral(second), ">")
+
+
+@_instruction
+def where_above(_context: Any, left: Any, right: Any, chosen: Any, otherwise: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
+
+    return _lanes(_lanes, _lanes, _lanes, _lanes), generate
+
+
+@_instruction
+def count_bits(_context: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+@_instruction
+def leading_zeros(_context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), generate
+
+
 @_instruction
 def above(_context: Any, left: Any, right: Any) -> Any:
     """Return a whole number with bit k set where lane k of ``left`` is the greater."""
@@ -107,3 +154,4 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -1,5 +1,6 @@
 """Two estimates of chaos: the 0-1 test, prepared for EEG as by Toker et al., and the largest Lyapunov exponent."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import fft, signal
 
 from neurotropy import limits
 from neurotropy.compiled import kernel
+from neurotropy.lanes import LANES, above, lesser, load, root, spread, store, where_above
 from neurotropy.measures.arguments import interval, is_off, positive_number, true_or_false, whole_number
 from neurotropy.measures.flags import Flag, Floats
 from neurotropy.measures.rows import ROUNDING, Rows, fitted_slopes, rounding_margins
@@ -17,6 +19,8 @@ from neurotropy.measures.spectral import Welch
 _ANGLES = 1_000
 _LEAST_POINTS = 30  # fewer give two lags, which correlate only as ±1
 _ENOUGH_POINTS = 100
+_FAR = 1e3  # from every state, whose samples are scaled to at most 1
+_STRIDE = 4  # states that a search takes before it asks whether to go on
 
 
 def zero_one_chaos(
@@ -157,14 +161,14 @@ def _keep_extrema(batch: Floats, margins: Floats) -> Integers:
     """Move each row's local extrema to its start, and return their numbers. Steps within the margin are level."""
     counts = np.zeros(len(batch), np.int64)
     for i in range(len(batch)):
-        level, direction = batch[i, 0], 0
+        level, direction = batch[i, 0], 0.0
         for j in range(1, batch.shape[1]):
             step = batch[i, j] - level
             if abs(step) > margins[i]:
                 if step * direction < 0:
                     batch[i, counts[i]] = level
                     counts[i] += 1
-                level, direction = batch[i, j], 1 if step > 0 else -1
+                level, direction = batch[i, j], math.copysign(1.0, step)
     return counts
 
 
@@ -246,14 +250,15 @@ def lyapunov(
     rate = 1.0
     if fs is not None:
         rate = positive_number("fs", fs)
-    reach = (dimension - 1) * delay + last
+    lags = tuple(range(0, dimension * delay, delay))
+    reach = lags[-1] + last
 
     def measure(batch: Floats) -> Floats:
         gaps = np.full(len(batch), gap or 0, np.int64)
         if gap is None:
             gaps = _mean_periods(batch)
-        order = np.argsort(batch[:, : batch.shape[1] - reach]).astype(np.int64, copy=False)
-        curves = _divergence(batch, order, gaps, dimension, delay, last + 1)
+        x = np.pad(batch / np.abs(batch).max(axis=1, keepdims=True), ((0, 0), (0, LANES)))
+        curves = _divergence(x, _find_partners(x, batch.shape[1] - reach, gaps, lags), lags, last + 1)
         return rate * fitted_slopes(np.arange(first, last + 1.0), curves[:, first:])
 
     least = 2 * reach + 8  # every state needs a partner, and the mean period is at most a quarter of the row
@@ -273,60 +278,108 @@ def _mean_periods(batch: Floats) -> Integers:
     return np.ceil(power.sum(axis=1) / (power * frequencies[lowest:]).sum(axis=1) - 1e-9).astype(np.int64)
 
 
-@kernel(fastmath={"contract"})
-def _divergence(batch: Floats, order: Integers, gaps: Integers, dimension: int, delay: int, steps: int) -> Floats:
-    """Return the mean log distance of the pairs at each step. ``order`` sorts the states by their first sample."""
-    count = order.shape[1]
-    curves, states = np.zeros((len(batch), steps)), np.empty((count, dimension))
-    squares, products, apart = np.empty(steps), np.empty(steps), np.empty(steps)
-    x, partners = np.empty(batch.shape[1]), np.empty(count, np.int64)
-    for i in range(len(batch)):
-        largest = 0.0
-        for j in range(len(x)):
-            largest = max(largest, abs(batch[i, j]))
-        for j in range(len(x)):
-            x[j] = batch[i, j] / largest
-        for p in range(count):
-            for k in range(dimension):
-                states[p, k] = x[order[i, p] + k * delay]
-        _find_partners(states, order[i], gaps[i], partners)
-        products[:], apart[:] = 1.0, 0.0
-        for p in range(count):
-            own, other = np.uint64(order[i, p]), np.uint64(partners[p])
-            for k in range(dimension):
-                for step in range(steps):
-                    ahead = np.uint64(step + k * delay)
-                    squares[step] = (squares[step] if k else 0.0) + (x[own + ahead] - x[other + ahead]) ** 2
-            for step in range(steps):
-                distinct = squares[step] > ROUNDING**2
-                products[step] *= squares[step] if distinct else 1.0
-                apart[step] += distinct
-            if p % 10 == 9 or p == count - 1:  # one logarithm serves ten pairs, whose product cannot vanish
-                for step in range(steps):
-                    curves[i, step], products[step] = curves[i, step] + np.log(products[step]), 1.0
-        for step in range(steps):
-            curves[i, step] /= 2 * apart[step]
-    return curves
+def _find_partners(x: Floats, count: int, gaps: Integers, lags: tuple[int, ...]) -> Integers:
+    """Return, with shape (rows, count), the time of the partner of each of the first ``count`` states."""
+    # Sorting numbers that carry their time in the lowest bits is thrice as fast as `np.argsort`, and all but as exact.
+    bits = count.bit_length()
+    order = (x[:, :count] * 2.0**62).astype(np.int64) >> bits << bits | np.arange(count)
+    order.sort()
+    order &= 2**bits - 1
+    slack = 101 * (2.0 ** (bits - 62) + ROUNDING) ** 2
+    states, partners = np.full((len(lags) + 1, count + 2 * (LANES + _STRIDE)), _FAR), np.empty_like(order)
+    _fill_partners(x, order, gaps, lags, slack, states, np.empty((states.shape[1], LANES)), partners)
+    return partners
 
 
-@kernel()
-def _find_partners(states: Floats, times: Integers, gap: int, partners: Integers) -> None:
-    """Find the time of each sorted state's partner: search outwards until the first sample alone is too far."""
-    count, dimension = states.shape
-    for p in range(count):
-        nearest, bound, partner = np.inf, np.inf, times[p]
-        for direction in (1, -1):
-            q = p + direction
-            while 0 <= q < count:
-                at = np.uint64(q)
-                square = (states[at, 0] - states[p, 0]) ** 2
-                if square > bound:
+@kernel(allocates=False)
+def _fill_partners(
+    x: Floats,
+    order: Integers,
+    gaps: Integers,
+    lags: tuple[int, ...],
+    slack: float,
+    states: Floats,
+    squares: Floats,
+    partners: Integers,
+) -> None:
+    """Search outwards from each state in ``order`` of the first sample, until that sample alone is too far.
+
+    A column of ``states`` takes a state's samples and then its time, with far states beyond both ends. Neighbouring
+    states search together, one in each lane, and row q of ``squares`` takes their distances to those from column q on.
+    ``lags`` is a tuple so that its loop is unrolled. With ``slack``, all that is as near but for rounding is seen.
+    """
+    room, count, lead = states.shape[1], order.shape[1], LANES + _STRIDE
+    times, never = len(lags) * room, spread(np.inf)
+    for i in range(len(x)):
+        for p in range(count):
+            states[len(lags), np.uint64(lead + p)] = order[i, p]
+            for k in range(len(lags)):
+                states[k, np.uint64(lead + p)] = x[i, np.uint64(order[i, p] + lags[k])]
+        gap = spread(np.float64(gaps[i]) * gaps[i])
+        for p in range(lead, lead + count, LANES):
+            nearest, low, high, first, now = never, p, p, load(states, p), load(states, times + p)
+            while True:
+                bound = spread(1.01) * nearest + spread(slack)
+                below, beyond = load(states, low) - first, load(states, high) - first
+                upwards = high < lead + count and above(bound, beyond * beyond) != 0
+                downwards = low > _STRIDE and above(bound, below * below) != 0
+                if upwards and (high - p <= p - low or not downwards):
+                    start, high = high, high + _STRIDE
+                elif downwards:
+                    start = low = low - _STRIDE
+                else:
                     break
-                for k in range(1, dimension):
-                    square += (states[at, k] - states[p, k]) ** 2
-                if square <= bound and abs(times[at] - times[p]) > gap:
-                    distance = np.sqrt(square)
-                    if distance < nearest - ROUNDING or times[at] < partner:
-                        nearest, bound, partner = distance, (distance + ROUNDING) ** 2, times[at]
-                q += direction
-        partners[p] = partner
+                for offset in range(_STRIDE):
+                    q = start + offset
+                    step = load(states, q) - first
+                    square = step * step
+                    for k in range(1, len(lags)):
+                        step = load(states, k * room + q) - load(states, k * room + p)
+                        square = square + step * step
+                    apart = load(states, times + q) - now
+                    square = where_above(apart * apart, gap, square, never)
+                    store(squares, q * LANES, square)
+                    nearest = lesser(nearest, square)
+            bound, earliest = root(nearest) + spread(ROUNDING), spread(count - 1.0)
+            for q in range(low, high):
+                time = where_above(load(squares, q * LANES), bound * bound, never, load(states, times + q))
+                earliest = lesser(earliest, time)
+            store(squares, 0, earliest)
+            for lane in range(lesser(LANES, lead + count - p)):
+                partners[i, np.uint64(order[i, np.uint64(p - lead + lane)])] = squares[0, lane]
+
+
+def _divergence(x: Floats, partners: Integers, lags: tuple[int, ...], steps: int) -> Floats:
+    """Return the mean log distance of the pairs at each step. ``x`` has `LANES` samples to spare at its end."""
+    logs, counts = np.zeros((2, len(x), steps + -steps % LANES))
+    _sum_log_squares(x, partners, lags, np.empty(LANES), logs, counts)
+    with np.errstate(invalid="ignore"):
+        return (logs / (2 * counts))[:, :steps]
+
+
+@kernel(allocates=False)
+def _sum_log_squares(
+    x: Floats, partners: Integers, lags: tuple[int, ...], products: Floats, logs: Floats, counts: Floats
+) -> None:
+    """Add the logarithms of the squared distances to ``logs`` (rows, steps), and put their number in ``counts``."""
+    count, steps = partners.shape[1], logs.shape[1]
+    zero, one, rounding = spread(0.0), spread(1.0), spread(ROUNDING * ROUNDING)
+    for i in range(len(x)):
+        for step in range(0, steps, LANES):
+            first, product, distinct = i * x.shape[1] + step, one, zero
+            for p in range(count):
+                own, other = first + p, first + partners[i, p]
+                difference = load(x, own) - load(x, other)
+                square = difference * difference
+                for k in range(1, len(lags)):
+                    difference = load(x, own + lags[k]) - load(x, other + lags[k])
+                    square = square + difference * difference
+                product = product * where_above(square, rounding, square, one)
+                distinct = distinct + where_above(square, rounding, one, zero)
+                # One logarithm serves as many pairs as their product can hold.
+                if above(spread(1e-250), product) | above(product, spread(1e250)) or p == count - 1:
+                    store(products, 0, product)
+                    for lane in range(LANES):
+                        logs[i, step + lane] += math.log(products[lane])
+                    product = one
+            store(counts, i * steps + step, distinct)

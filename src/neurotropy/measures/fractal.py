@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from neurotropy import limits
 from neurotropy.compiled import kernel
+from neurotropy.lanes import LANES, greater, lesser, load, root, spread, store, where_above
 from neurotropy.measures.arguments import interval, is_off, true_or_false, whole_number
 from neurotropy.measures.flags import Floats
 from neurotropy.measures.rows import Rows, fitted_slopes
@@ -171,24 +172,33 @@ def fluctuations(batch: Floats, sizes: Integers) -> Floats:
     return result
 
 
-@kernel(fastmath={"contract", "nsz"})
 def _rescaled_ranges(batch: Floats, sizes: Integers) -> Floats:
     """Return the mean R / S of (rows, time) for each size of window, with shape (rows, sizes)."""
-    result = np.empty((len(batch), len(sizes)))
-    for i in range(len(batch)):
-        for column, n in enumerate(sizes):
-            count, total = 0, 0.0
-            for window in range(batch.shape[1] // n):
-                x = batch[i, window * n : (window + 1) * n]
-                mean = walk = least = most = squares = 0.0
-                for j in range(n):
-                    mean += x[j] - x[0]  # exactly 0 in a flat window
-                mean /= n
-                for j in range(n):
-                    step = x[j] - x[0] - mean
-                    walk, squares = walk + step, squares + step * step
-                    least, most = walk if walk < least else least, walk if walk > most else most
-                if squares > 0:
-                    count, total = count + 1, total + (most - least) / np.sqrt(squares / (n - 1))
-            result[i, column] = total / count
-    return result
+    groups = np.pad(batch, ((0, -len(batch) % LANES), (0, 0))).reshape(-1, LANES, batch.shape[1])
+    ranges = np.empty((len(groups), len(sizes), LANES))
+    _fill_ranges(np.ascontiguousarray(groups.swapaxes(1, 2)), sizes, ranges)
+    return np.ascontiguousarray(ranges.swapaxes(1, 2)).reshape(-1, len(sizes))[: len(batch)]
+
+
+@kernel(allocates=False)
+def _fill_ranges(groups: Floats, sizes: Integers, ranges: Floats) -> None:
+    """Fill (groups, sizes, lanes) from (groups, time, lanes), in which each lane is a row."""
+    length, zero = groups.shape[1], spread(0.0)
+    for group in range(len(groups)):
+        for column in range(len(sizes)):
+            n, count, total = sizes[column], zero, zero
+            for window in range(length // n):
+                first = (group * length + window * n) * LANES
+                origin, mean, squares = load(groups, first), zero, zero
+                for j in range(1, n):
+                    step = load(groups, first + j * LANES) - origin  # exactly 0 in a flat window
+                    mean, squares = mean + step, squares + step * step
+                squares = squares - mean * mean * spread(1 / n)
+                mean = mean * spread(1 / n)
+                walk = least = most = zero
+                for j in range(n - 1):
+                    walk = walk + (load(groups, first + j * LANES) - origin - mean)
+                    least, most = lesser(least, walk), greater(most, walk)
+                count = count + where_above(squares, zero, spread(1.0), zero)
+                total = total + where_above(squares, zero, (most - least) / root(squares), zero)
+            store(ranges, (group * len(sizes) + column) * LANES, total / count * root(spread(n - 1.0)))

@@ -12,8 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, signal
 
+from neurotropy.compiled import kernel
+from neurotropy.lanes import greater, lesser
 from neurotropy.measures.flags import Flag, Flags, Floats
-from neurotropy.measures.rows import Rows
+from neurotropy.measures.rows import Rows, once
 
 SUPPRESSION_MICROVOLTS = 5.0
 
@@ -26,6 +28,7 @@ _MAINS = (50, 60)
 _LEAST_HUM = 1.0  # RMS in µV
 _BEAT_SECONDS = (0.27, 2.0)  # 220 to 30 a minute
 _QRS_SECONDS = 0.08  # the most that a QRS complex lasts at half its height
+_MEDIAN_TO_SD = 1.4826  # of the moduli of normal noise
 _CLEAR_SPIKE = 3.5  # in robust SDs of its surroundings
 
 
@@ -46,7 +49,8 @@ class GuardedRows(Rows):
         any_unit: bool = False,
     ) -> None:
         super().__init__(x, min_length=min_length)
-        verdicts = self.map(lambda batch: _inspect(batch, fs, threshold))
+        step = "guard", fs, threshold, self.length < min_length
+        verdicts = once(x, step, lambda: self.map(lambda batch: _inspect(batch, fs, threshold)))
         self.flags[verdicts == Flag.HEART_ARTIFACT] = Flag.HEART_ARTIFACT
         if not any_unit:
             self.flags[verdicts == Flag.NOT_MICROVOLTS] = Flag.NOT_MICROVOLTS
@@ -90,7 +94,7 @@ def _seconds(x: Floats, fs: float) -> Floats:
 def _robust_sd(deviations: Floats) -> Floats:
     """Return the SD about 0 along the last axis, which brief spikes leave as it is."""
     middle = deviations.shape[-1] // 2
-    return 1.4826 * np.partition(np.abs(deviations), middle)[..., middle]
+    return _MEDIAN_TO_SD * np.partition(np.abs(deviations), middle)[..., middle]
 
 
 def _background(row: Floats, fs: float) -> Floats:
@@ -116,7 +120,8 @@ def _hum_shapes(fs: float, mains: int) -> Floats:
 def _hum_powers(x: Floats, fs: float) -> Floats:
     """Return the mean square of the hum at 50 and at 60 Hz, with shape (2, ..., seconds)."""
     seconds = _seconds(x, fs)
-    return np.array([((seconds @ _hum_shapes(fs, mains)) ** 2).sum(axis=-1) / round(fs) for mains in _MAINS])
+    weights = [seconds.reshape(-1, round(fs)) @ _hum_shapes(fs, mains) for mains in _MAINS]
+    return np.reshape([np.einsum("ij,ij->i", each, each) for each in weights], (2, *seconds.shape[:-1])) / round(fs)
 
 
 def _may_hum(batch: Floats, fs: float) -> NDArray[np.bool_]:
@@ -151,11 +156,34 @@ def _sharpness(x: Floats, fs: float) -> Floats:
 
 def _may_beat(batch: Floats, fs: float, threshold: float) -> NDArray[np.bool_]:
     """Say which rows often have a spike on a quiet second."""
-    seconds = _seconds(_sharpness(batch, fs), fs)
-    heights = np.maximum(seconds.max(axis=2), -seconds.min(axis=2))
-    spreads = _robust_sd(seconds[..., :: round(fs / _LEAST_RATE)])
-    has_spike = (heights > _CLEAR_SPIKE * spreads) & (spreads < np.maximum(_FLAT, heights / 8))
-    return (has_spike & (heights > threshold / 2)).mean(axis=1) >= _LEAST_SHARE / 2
+    shares = np.zeros(len(batch))
+    _count_spiky_seconds(batch, round(0.03 * fs), round(fs / _LEAST_RATE), threshold, np.empty(round(fs)), shares)
+    return shares / (batch.shape[1] // round(fs)) >= _LEAST_SHARE / 2
+
+
+@kernel(fastmath={"nnan", "nsz"}, allocates=False)
+def _count_spiky_seconds(
+    batch: Floats, reach: int, stride: int, threshold: float, sizes: Floats, counts: Floats
+) -> None:
+    """Add to each row's count. ``sizes`` takes the modulus of one second's `_sharpness`.
+
+    The robust SD of every ``stride``-th sample is under a limit if most of those samples are, so nothing is sorted.
+    """
+    length, second = batch.shape[1], len(sizes)
+    for i in range(len(batch)):
+        for first in range(0, length - second + 1, second):
+            height = 0.0
+            for j in range(second):
+                at, size = first + j, 0.0
+                if reach <= at < length - reach:
+                    around = batch[i, np.uint64(at - reach)] + batch[i, np.uint64(at + reach)]
+                    size = abs(batch[i, np.uint64(at)] - around / 2)
+                sizes[j], height = size, greater(height, size)
+            if height > threshold / 2:
+                limit, under, taken = lesser(height / _CLEAR_SPIKE, greater(_FLAT, height / 8)), 0, 0
+                for j in range(0, second, stride):
+                    under, taken = under + (_MEDIAN_TO_SD * sizes[np.uint64(j)] < limit), taken + 1
+                counts[i] += under > taken // 2
 
 
 def _beats_on_flat_trace(row: Floats, fs: float, threshold: float) -> bool:
@@ -181,6 +209,8 @@ def _beats_on_flat_trace(row: Floats, fs: float, threshold: float) -> bool:
 
     # The spikes must tower over what is left. A tall heartbeat varies enough to leave a trace of its own.
     left = (cycles - levels[:, None] - shape)[:, np.abs(shape) < height / 4]
+    if not left.size:  # the shape never comes back to the baseline
+        return False
     allowed = np.clip(height / 6, _FLAT / 2.5, max(_FLAT, height / 12))
     is_flat = (left.std(axis=1) < allowed) & (np.abs(levels) < max(_FLAT, height / 4))
     count = is_flat.sum()
@@ -195,7 +225,8 @@ def _find_spikes(row: Floats, fs: float) -> NDArray[np.intp]:
     sharpness = _sharpness(row, fs)
     spans = _seconds(sharpness, min(_BEAT_SECONDS[1] * fs, len(row)))
     # Every span holds a beat. The lower ones hold no burst as well.
-    upward, downward = np.quantile([spans.max(axis=1), -spans.min(axis=1)], 0.2, axis=1)
+    place, places = 0.2 * (len(spans) - 1), np.arange(len(spans))
+    upward, downward = (np.interp(place, places, np.sort(tops)) for tops in (spans.max(axis=1), -spans.min(axis=1)))
     if downward > upward:
         sharpness = -sharpness
     size = max(upward, downward)

@@ -6,14 +6,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from neurotropy.compiled import kernel
+from neurotropy.compiled import kernel, subkernel
+from neurotropy.lanes import greater, leading_zeros, lesser
 from neurotropy.measures.arguments import one_of, true_or_false
 from neurotropy.measures.flags import Flag, Floats
 from neurotropy.measures.rows import Rows, rounding_margins
+from neurotropy.measures.series import Integers
 
 Bits = NDArray[np.bool_]
+Words = NDArray[np.uint64]
 
-_LONGEST_SCAN = 8_000  # the two ways to count give the same number; past this length the linear one is faster
+_MOST_RUNS = 5_000  # the two ways to count give the same number; past so many runs the linear one is faster
+_NO_MATCH = np.uint64(2**64 - 1)
 
 
 def lempel_ziv(x: ArrayLike, *, threshold: Literal["mean", "median"] = "mean", normalize: bool = True) -> Floats:
@@ -29,9 +33,6 @@ def lempel_ziv(x: ArrayLike, *, threshold: Literal["mean", "median"] = "mean", n
     one_of("threshold", threshold, ("mean", "median"))
     normalize = true_or_false("normalize", normalize)
     rows = Rows(x, min_length=4)
-    count_phrases = _count_by_automaton
-    if rows.length <= _LONGEST_SCAN:
-        count_phrases = _count_by_scanning
 
     def measure(batch: Floats) -> Floats:
         if threshold == "mean":
@@ -39,7 +40,7 @@ def lempel_ziv(x: ArrayLike, *, threshold: Literal["mean", "median"] = "mean", n
         else:
             levels = np.median(batch, axis=1)
         bits = batch > (levels + rounding_margins(batch))[:, None]
-        phrases = np.where(bits.any(axis=1), count_phrases(bits), np.nan)
+        phrases = np.where(bits.any(axis=1), _count_phrases(bits), np.nan)
         if normalize:
             phrases *= math.log2(rows.length) / rows.length
         return phrases
@@ -47,56 +48,80 @@ def lempel_ziv(x: ArrayLike, *, threshold: Literal["mean", "median"] = "mean", n
     return rows.finish("lempel_ziv", rows.map(measure), reason=Flag.FLAT)
 
 
-@kernel()
-def _count_by_scanning(batch: Bits) -> Floats:
-    """Pack the 64 bits from each start into a word. The least XOR with earlier words shares the most leading bits."""
-    length = batch.shape[1]
-    counts, words = np.ones(len(batch)), np.empty(length, np.uint64)
-    for i in range(len(batch)):
-        word = np.uint64(0)
-        for j in range(length - 1, -1, -1):
-            words[j] = word = (word >> np.uint64(1)) | (np.uint64(batch[i, j]) << np.uint64(63))
-        start = 1
-        while start < length:
-            least = ~np.uint64(0)
-            for j in range(start):
-                least = min(least, words[j] ^ words[start])
-            start += 1 + (_leading_zeros(least) if least else _long_copy(words, start))
-            counts[i] += 1
+def _count_phrases(bits: Bits) -> Floats:
+    counts, length = np.zeros(len(bits)), bits.shape[1]
+    if length > _MOST_RUNS and np.count_nonzero(bits[:, 1:] != bits[:, :-1]) > _MOST_RUNS * len(bits):
+        _count_by_automaton(bits, np.empty((2 * length + 2, 4), np.uint32), counts)
+    else:
+        words, edges = np.zeros(length + 1, np.uint64), np.zeros(length + 2, np.int64)
+        runs, heads = np.empty((2, length // 2 + 1), np.int64), np.empty((2, length // 2 + 1), np.uint64)
+        _count_by_scanning(bits, words, edges, runs, heads, counts)
     return counts
 
 
-@kernel()
-def _long_copy(words: NDArray[np.uint64], start: int) -> int:
-    """Return the longest copy from before ``start``, where one of at least 64 bits exists. It may pass the end."""
-    longest = 0
-    for j in range(start):
-        if words[j] == words[start]:
-            copied = 64
-            while start + copied < len(words) and words[j + copied] == words[start + copied]:
+@kernel(allocates=False)
+def _count_by_scanning(
+    batch: Bits, words: Words, edges: Integers, runs: Integers, heads: Words, counts: Floats
+) -> None:
+    """Count each row's phrases. A copy that passes the end of a run must come from the end of an earlier run.
+
+    ``words`` takes the 64 bits from each place, and ``edges`` the places at which runs start. ``runs`` takes each run's
+    length and ``heads`` the word that follows it, with a row for the even runs and one for the odd ones.
+    """
+    length = batch.shape[1]
+    for i in range(len(batch)):
+        word, count = np.uint64(0), np.uint64(1)
+        for j in range(length - 1, -1, -1):
+            words[np.uint64(j)] = word = (word >> np.uint64(1)) | (np.uint64(batch[i, np.uint64(j)]) << np.uint64(63))
+        for j in range(1, length):
+            edges[count] = j
+            count += np.uint64(batch[i, np.uint64(j)] != batch[i, np.uint64(j - 1)])
+        edges[count] = length
+        start = 0
+        for run in range(np.int64(count)):
+            end, side, earlier = edges[run + 1], run & 1, run >> 1
+            runs[side, earlier], heads[side, earlier] = end - edges[run], words[end]
+            while start < end:
+                rest, least = end - start, _NO_MATCH
+                for j in range(earlier):  # the least XOR shares the most leading bits
+                    too_short = np.uint64((runs[side, j] - rest) >> 63)
+                    least = lesser(least, (heads[side, j] ^ words[end]) | too_short)
+                copied = rest + leading_zeros(least)
+                if not least:
+                    copied = rest + _long_copy(words, edges, run, rest)
+                elif least == _NO_MATCH and start == edges[run]:  # from within a run, its rest copies itself
+                    copied = 0
+                    for j in range(earlier):
+                        copied = greater(copied, lesser(runs[side, j], rest))
+                start += copied + 1
+                counts[i] += 1
+
+
+@subkernel()
+def _long_copy(words: Words, edges: Integers, run: int, rest: int) -> int:
+    """Return the longest copy of what follows ``run``, where one of at least 64 bits exists. It may pass the end."""
+    longest, start, length = 0, edges[run + 1], len(words) - 1
+    for other in range(run & 1, run, 2):
+        source, copied = edges[other + 1], 0
+        if source - edges[other] >= rest:
+            while start + copied < length and words[source + copied] == words[start + copied]:
                 copied += 64
-            if start + copied >= len(words):
+            if start + copied >= length:
                 return copied
-            longest = max(longest, copied + _leading_zeros(words[j + copied] ^ words[start + copied]))
+            longest = greater(longest, copied + leading_zeros(words[source + copied] ^ words[start + copied]))
     return longest
 
 
-@kernel()
-def _leading_zeros(word: np.uint64) -> int:
-    zeros = 0
-    for width in (32, 16, 8, 4, 2, 1):
-        zeros += 0 if word >> np.uint64(64 - zeros - width) else width
-    return zeros
+@kernel(allocates=False)
+def _count_by_automaton(batch: Bits, states: NDArray[np.uint32], counts: Floats) -> None:
+    """Follow each phrase through a suffix automaton of the bits before the current one, which grows as they pass.
 
-
-@kernel()
-def _count_by_automaton(batch: Bits) -> Floats:
-    """Follow each phrase through a suffix automaton of the bits before the current one, which grows as they pass."""
-    counts = np.zeros(len(batch))
-    states = np.empty((2 * batch.shape[1] + 2, 4), np.uint32)  # state 0 is none, and 1 the empty string
+    ``states`` takes a row for each state. State 0 is none, and 1 the empty string.
+    """
     link, depth = 2, 3  # the columns after those of the moves on 0 and on 1
     for i in range(len(batch)):
-        states[:2] = 0
+        for column in range(4):
+            states[0, column] = states[1, column] = 0
         last = used = phrase = 1
         copied = 0
         for j in range(batch.shape[1]):
@@ -126,4 +151,3 @@ def _count_by_automaton(batch: Bits) -> Floats:
                     states[suffix, bit] = used
                     suffix = states[suffix, link]
         counts[i] += copied > 0
-    return counts

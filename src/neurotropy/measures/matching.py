@@ -3,16 +3,21 @@
 In sorted order, the samples within tolerance of a sample are one range of ranks. So the templates that match in their
 first sample are neighbours, and each further sample is a test of a small integer against a range, made for many
 templates in one vector instruction. The counts are exact, and memory grows with the length alone.
+
+Sorting does not pay in a short series. There each sample is compared with all others, 64 to a word of bits.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numpy.typing import NDArray
 
-from neurotropy.compiled import kernel
+from neurotropy.compiled import kernel, subkernel
+from neurotropy.lanes import count_bits, greater, lesser
 from neurotropy.measures.flags import Floats
 from neurotropy.measures.series import Integers
 
@@ -21,6 +26,8 @@ intrinsic: Any = extending.intrinsic  # its own annotation counts the typing con
 
 _VECTOR_BYTES = 128
 _ALL_LANES = np.uint64(2**64 - 1)
+_WORD = 64
+_LONGEST_UNSORTED = 200  # samples; both ways give the same counts
 
 
 def match_sums(values: Floats, offsets: Integers, tolerances: Floats, m: int, delay: int, *, pincus: bool) -> Floats:
@@ -30,50 +37,98 @@ def match_sums(values: Floats, offsets: Integers, tolerances: Floats, m: int, de
     templates. The results are the counts of matching pairs, or with ``pincus`` the Φ of approximate entropy.
     """
     longest = int((offsets[1:] - offsets[:-1]).max(initial=0))
-    ranks = np.zeros((m + 1, longest + _VECTOR_BYTES), np.uint16 if longest < 2**16 - 1 else np.uint32)
-    return _match_sums(values, offsets, tolerances, delay, pincus, ranks)
+    sums = np.zeros((len(tolerances), 3))
+    if longest <= _LONGEST_UNSORTED and m * delay <= _WORD // 4 and not pincus:
+        x, words = np.zeros(longest + _WORD), np.empty(longest, np.uint64)
+        _compare_all(values, offsets, tolerances, tuple(range(0, m * delay + 1, delay)), x, words, sums)
+        return sums
+
+    room, kind = longest + _VECTOR_BYTES, np.dtype(np.uint32)
+    ranks = np.zeros((m + 1, room), np.promote_types(np.uint16, np.min_scalar_type(longest + 1)))
+    scratch = np.empty(room), np.empty(2 * room, kind), *np.empty((5, room), kind)
+    _compare_neighbours(values, offsets, tolerances, delay, pincus or None, ranks, scratch, sums)
+    return sums
 
 
-@kernel()
-def _match_sums(
-    values: Floats, offsets: Integers, tolerances: Floats, delay: int, pincus: bool, ranks: Ranks
-) -> Floats:
-    """Do the work of `match_sums`. ``ranks`` is scratch space: a column for each template's samples."""
-    m, room = len(ranks) - 1, ranks.shape[1]
-    sums = np.empty((len(tolerances), 3))
-    ordered, bins = np.empty(room), np.empty(2 * room, np.uint32)
-    order, rank = np.empty(room, np.uint32), np.empty(room, np.uint32)
-    low, high, before = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room, np.uint32)
+@kernel(allocates=False)
+def _compare_all(
+    values: Floats, offsets: Integers, tolerances: Floats, lags: tuple[int, ...], x: Floats, words: Ranks, sums: Floats
+) -> None:
+    """Add to ``sums``. ``lags`` are the places of a template's samples, as a tuple so that their loop is unrolled.
+
+    ``x`` takes one series, with a word to spare. The templates are taken a block at a time, and bit j of ``words[i]``
+    says that sample i is close to the block's sample j.
+    """
+    reach = lags[-1]
+    for series in range(len(tolerances)):
+        length = offsets[series + 1] - offsets[series]
+        for i in range(length):
+            x[i] = values[np.uint64(offsets[series] + i)]
+        longer = shorter = 0
+        for stop in range(length - reach, 0, reach - _WORD):
+            start = greater(stop + reach - _WORD, 0)
+            for i in range(stop + reach):
+                words[i] = _samples_within(x, start, x[i], tolerances[series])
+            known, block = _samples_within(x, start, 0.0, np.inf), _ALL_LANES >> np.uint64(_WORD - (stop - start))
+            for k in range(len(lags)):
+                block &= known >> np.uint64(lags[k])
+            sums[series, 2] += count_bits(block)
+            for t in range(stop):
+                alive = block & (_ALL_LANES << np.uint64(greater(t + 1 - start, 0)))  # the later ones
+                for k in range(len(lags) - 1):
+                    alive &= words[np.uint64(t + lags[k])] >> np.uint64(lags[k])
+                last = np.uint64(t + reach)
+                shorter += count_bits(alive) * (x[last] == x[last])
+                longer += count_bits(alive & (words[last] >> np.uint64(reach)))
+        sums[series, 0], sums[series, 1] = longer, shorter
+
+
+@kernel(allocates=False)
+def _compare_neighbours(
+    values: Floats,
+    offsets: Integers,
+    tolerances: Floats,
+    delay: int,
+    pincus: bool | None,
+    ranks: Ranks,
+    scratch: tuple[Ranks, ...],
+    sums: Floats,
+) -> None:
+    """Fill ``sums``. ``ranks`` takes a column for each template's samples.
+
+    ``pincus`` is None in place of False, because Numba then leaves the other branch uncompiled.
+    """
+    ordered, bins, order, rank, low, high, before = scratch
     for i in range(len(tolerances)):
         x = values[offsets[i] : offsets[i + 1]]
         n, stretch = _sort(x, ordered, order, rank, bins)
         _find_ranges(ordered, n, tolerances[i], bins, stretch, low, high)
-        count = _list_templates(len(x), n, order, rank, delay, m if pincus else m + 1, ranks, before)
-        if pincus:
-            sums[i, 0], sums[i, 1], sums[i, 2] = _mean_log_shares(ranks, count, n, low, high, before)
-        else:
+        count = _list_templates(len(x), n, order, rank, delay, len(ranks) - (pincus is not None), ranks, before)
+        if pincus is None:
             sums[i, 0], sums[i, 1] = _count_pairs(ranks, count, low, high, before)
             sums[i, 2] = count
-    return sums
+        else:
+            sums[i, 0], sums[i, 1], sums[i, 2] = _mean_log_shares(ranks, count, n, low, high, before)
 
 
-@kernel()
+@subkernel()
 def _sort(x: Floats, ordered: Floats, order: Ranks, rank: Ranks, bins: Ranks) -> tuple[int, float]:
     """Fill in the sorted samples, their positions, each position's rank, and the rank at which each bin starts.
 
     Return the number of samples, which is also the rank of a NaN, and the bins per unit of the signal.
     """
     n, least, most = 0, np.inf, -np.inf
-    for value in x:
-        n += value == value
-        least, most = value if value < least else least, value if value > most else most
-    # Dealing into bins nearly sorts a signal in linear time. NaN goes to a last bin of its own.
-    last = np.uint32(2 * n + 1)
-    stretch = 2 * n / (most - least) if most - least > 1e-290 else 0.0
-    bins[: last + 1] = 0
     for j in range(len(x)):
-        place = (x[j] - least) * stretch
-        rank[j] = np.uint32(place) if place < last else last
+        n += x[j] == x[j]
+        least, most = lesser(least, x[j]), greater(most, x[j])
+    # Dealing into bins nearly sorts a signal in linear time. NaN goes to a last bin of its own.
+    last, stretch = 2 * n + 1, 0.0
+    if most - least > 1e-290:
+        stretch = 2 * n / (most - least)
+    for b in range(last + 1):
+        bins[b] = 0
+    for j in range(len(x)):
+        rank[j] = np.int32(lesser(np.float64(last), (x[j] - least) * stretch))
     for j in range(len(x)):
         bins[rank[j]] += 1
     total = 0
@@ -84,11 +139,11 @@ def _sort(x: Floats, ordered: Floats, order: Ranks, rank: Ranks, bins: Ranks) ->
         ordered[slot], order[slot] = x[j], j
     _finish_sorting(ordered, order, n)
     for p in range(len(x)):
-        rank[order[p]] = min(p, n)
+        rank[order[p]] = lesser(p, n)
     return n, stretch
 
 
-@kernel()
+@subkernel()
 def _finish_sorting(ordered: Floats, order: Ranks, n: int) -> None:
     """Sort by insertion. Where an outlier has crowded the samples into few bins, start again with Shell's long gaps."""
     gap, patience = 1, 24 * n
@@ -103,27 +158,29 @@ def _finish_sorting(ordered: Floats, order: Ranks, n: int) -> None:
                 if patience < 0:
                     gap, patience = n, 2**62
                     break
-        gap = max(1, int(gap / 2.25)) if gap > 1 else 0
+        gap = greater(4 * gap // 9, lesser(gap - 1, 1))  # ends with 1, then 0
 
 
-@kernel()
+@subkernel()
 def _find_ranges(
     ordered: Floats, n: int, tolerance: float, bins: Ranks, stretch: float, low: Ranks, high: Ranks
 ) -> None:
     """Find the ranks from ``low[p]`` to before ``high[p]`` that are within tolerance of rank p."""
-    ordered[n : n + 8] = np.nan
-    low[: n + 1] = 0
+    for p in range(n, n + 8):
+        ordered[p] = np.nan
+    for p in range(n + 1):
+        low[p] = 0
     reached = np.uint32(0)
     for p in range(n):
         # The range ends just past the start of a known bin, so few samples are compared, and without a branch.
         place = (ordered[p] - ordered[0] + tolerance) * stretch - 1e-3
-        end = np.uint64(bins[np.uint32(min(place, 2.0 * n) if place > 0 else 0.0)])
+        end = np.uint64(bins[np.uint32(lesser(greater(0.0, place), 2.0 * n))])
         step = np.uint64(0)
         for k in range(5):
             step += np.uint64(ordered[end + np.uint64(k)] - ordered[p] <= tolerance)
         end += step
         if step == 5:
-            end = max(end, np.uint64(reached))
+            end = greater(end, np.uint64(reached))
             while ordered[end] - ordered[p] <= tolerance:
                 end += np.uint64(1)
         high[p] = reached = np.uint32(end)
@@ -131,11 +188,11 @@ def _find_ranges(
         low[high[p]] = p + 1
     reached = np.uint32(0)
     for p in range(n):
-        low[p] = reached = max(reached, low[p])
+        low[p] = reached = greater(reached, low[p])
     low[n] = high[n] = 0
 
 
-@kernel()
+@subkernel()
 def _list_templates(
     length: int, n: int, order: Ranks, rank: Ranks, delay: int, needed: int, ranks: Ranks, before: Ranks
 ) -> int:
@@ -149,7 +206,7 @@ def _list_templates(
         before[p], ranks[0, count] = count, p
         whole = True
         for k in range(1, len(ranks)):
-            later = rank[np.uint64(min(order[p] + k * delay, length))]
+            later = rank[np.uint64(lesser(order[p] + k * delay, length))]
             ranks[k, np.uint64(count)] = later
             whole &= (later < n) | (k >= needed)
         count += whole
@@ -157,7 +214,7 @@ def _list_templates(
     return count
 
 
-@kernel()
+@subkernel()
 def _count_pairs(ranks: Ranks, count: int, low: Ranks, high: Ranks, before: Ranks) -> tuple[int, int]:
     longer = shorter = 0
     for t in range(count):
@@ -166,7 +223,7 @@ def _count_pairs(ranks: Ranks, count: int, low: Ranks, high: Ranks, before: Rank
     return longer, shorter
 
 
-@kernel()
+@subkernel()
 def _mean_log_shares(
     ranks: Ranks, count: int, n: int, low: Ranks, high: Ranks, before: Ranks
 ) -> tuple[float, float, int]:
@@ -177,11 +234,11 @@ def _mean_log_shares(
         first = ranks[0, t]
         a, b = _matches(ranks, t, np.int64(before[low[first]]), np.int64(before[high[first]]), low, high)
         complete += ranks[-1, t] < n
-        product_a, product_b = product_a * max(a, 1), product_b * b
+        product_a, product_b = product_a * greater(a, 1), product_b * b
         if product_b > 1e250 or t == count - 1:
-            longer, shorter = longer + np.log(product_a), shorter + np.log(product_b)
+            longer, shorter = longer + math.log(product_a), shorter + math.log(product_b)
             product_a = product_b = 1.0
-    return longer / complete - np.log(complete), shorter / count - np.log(count), complete
+    return longer / complete - math.log(complete), shorter / count - math.log(count), complete
 
 
 @kernel(inline=True)
@@ -192,13 +249,13 @@ def _matches(ranks: Ranks, t: int, start: Any, stop: Any, low: Ranks, high: Rank
     inner, last, longer, shorter = ranks[m - 1, t], ranks[m, t], 0, 0
     inner_low, inner_high, last_low, last_high = low[inner], high[inner], low[last], high[last]
     while start < stop:
-        alive = _ALL_LANES >> np.uint64(64 - min(stop - start, lanes))
+        alive = _ALL_LANES >> np.uint64(64 - lesser(stop - start, lanes))
         alive &= _lanes_within(ranks, (m - 1) * room + start, inner_low, inner_high)
         for k in range(1, m - 1):
             own = ranks[k, t]
             alive &= _lanes_within(ranks, k * room + start, low[own], high[own])
-        shorter += _count_bits(alive)
-        longer += _count_bits(alive & _lanes_within(ranks, m * room + start, last_low, last_high))
+        shorter += count_bits(alive)
+        longer += count_bits(alive & _lanes_within(ranks, m * room + start, last_low, last_high))
         start += lanes
     return longer, shorter
 
@@ -215,19 +272,34 @@ def _lanes_within(_typing: Any, ranks: Any, _start: Any, _low: Any, _high: Any) 
     vector = ir.VectorType(ir.IntType(ranks.dtype.bitwidth), lanes)
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        def spread(value: Any) -> Any:
-            first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), lanes)(None))
-
         array, start, low, high = arguments
-        address = builder.gep(context.make_array(ranks)(context, builder, array).data, [start])
-        loaded = builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
-        within = builder.icmp_unsigned("<", builder.sub(loaded, spread(low)), spread(builder.sub(high, low)))
+        above = builder.sub(_load(context, builder, ranks, array, start, vector), _spread(builder, low, vector))
+        within = builder.icmp_unsigned("<", above, _spread(builder, builder.sub(high, low), vector))
         return builder.zext(builder.bitcast(within, ir.IntType(lanes)), ir.IntType(64))
 
     return types.uint64(ranks, types.int64, ranks.dtype, ranks.dtype), generate
 
 
 @intrinsic
-def _count_bits(_typing: Any, _bits: Any) -> Any:
-    return types.int64(types.uint64), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
+def _samples_within(_typing: Any, x: Any, _start: Any, _centre: Any, _tolerance: Any) -> Any:
+    """Set bit j where ``abs(x[start + j] - centre) <= tolerance``."""
+    vector = ir.VectorType(ir.DoubleType(), _WORD)
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        array, start, centre, tolerance = arguments
+        differences = builder.fsub(_load(context, builder, x, array, start, vector), _spread(builder, centre, vector))
+        modulus = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), "llvm.fabs.v64f64")
+        within = builder.fcmp_ordered("<=", builder.call(modulus, [differences]), _spread(builder, tolerance, vector))
+        return builder.bitcast(within, ir.IntType(_WORD))
+
+    return types.uint64(x, types.int64, types.float64, types.float64), generate
+
+
+def _load(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector: Any) -> Any:
+    address = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+    return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+
+
+def _spread(builder: Any, value: Any, vector: Any) -> Any:
+    first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))

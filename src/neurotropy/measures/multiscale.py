@@ -12,7 +12,7 @@ from neurotropy.measures.arguments import one_of, true_or_false, whole_number
 from neurotropy.measures.flags import Flag, Floats
 from neurotropy.measures.fuzzy import Similarity
 from neurotropy.measures.ordinal import Patterns
-from neurotropy.measures.rows import Rows, rounding_margins
+from neurotropy.measures.rows import Rows, once, rounding_margins
 from neurotropy.measures.series import row_deviations, rows_as_series
 from neurotropy.measures.templates import Templates, log_ratio
 
@@ -53,7 +53,7 @@ def multiscale_entropy(
     entropy = _entropy_of_kind(kind, m, r, tolerance, n, order, delay, normalize)
     curve = _Curve(entropy, list_scales(scales), true_or_false("refined", refined))
     rows = Rows(x, min_length=entropy.min_length)
-    values = rows.map(curve.of_batch, trailing=(len(curve.scales),))
+    values = curve.of_rows(x, rows)
     reasons = np.where(curve.fits(rows.length), Flag.NO_MATCHES, Flag.TOO_SHORT)
     return rows.finish("multiscale_entropy", values, reason=np.where(np.isfinite(values), Flag.OK, reasons))
 
@@ -86,7 +86,7 @@ def multiscale_index(
     curve = _Curve(entropy, list_scales(scales), true_or_false("refined", refined))
     count = true_or_false("count", count)
     rows = Rows(x, min_length=entropy.min_length)
-    values = rows.map(curve.of_batch, trailing=(len(curve.scales),))
+    values = curve.of_rows(x, rows)
     defined = np.isfinite(values).sum(axis=1)
     if count:
         return rows.finish("multiscale_index", np.where(rows.flags == Flag.OK, defined, np.nan))
@@ -138,6 +138,10 @@ class _Curve(NamedTuple):
     def fits(self, length: int) -> np.ndarray:
         return np.array([self.windows(length, scale) >= self.entropy.min_length for scale in self.scales])
 
+    def of_rows(self, x: ArrayLike, rows: Rows) -> Floats:
+        step = type(self.entropy), self.entropy, tuple(self.scales), self.refined
+        return once(x, step, lambda: rows.map(self.of_batch, trailing=(len(self.scales),))).copy()
+
     def of_batch(self, batch: Floats) -> Floats:
         entropy, length = self.entropy, batch.shape[1]
         if isinstance(entropy, Patterns):
@@ -146,13 +150,15 @@ class _Curve(NamedTuple):
             yardsticks = entropy.tolerances(batch)
         else:
             yardsticks = row_deviations(batch)
-        sums, values = _running_sums(batch), np.full((len(batch), len(self.scales)), np.nan)
+        sums, values = np.empty((length + 1, 2, len(batch))), np.full((len(batch), len(self.scales)), np.nan)
+        _fill_running_sums(batch, sums)
         for column in np.flatnonzero(self.fits(length)):
             scale = self.scales[column]
             if scale == 1:
                 coarse = batch[:, None]
             else:
-                coarse = _window_means(sums, scale, self.placings(scale), self.windows(length, scale))
+                coarse = np.empty((len(batch), self.placings(scale), self.windows(length, scale)))
+                _fill_means(sums, scale, coarse)
             values[:, column] = self.of_coarse(coarse, yardsticks, scale)
         return values
 
@@ -165,34 +171,31 @@ class _Curve(NamedTuple):
             if scale == 1:  # nothing was averaged, so nothing was rounded
                 yardsticks = np.zeros(count)
             return pooled.entropy(*rows_as_series(interleaved), yardsticks)
-        pair_sums = entropy.pair_counts if isinstance(entropy, Templates) else entropy.pair_sums
-        sums = pair_sums(coarse.reshape(-1, windows), yardsticks.repeat(placings))
+        sums = entropy.pair_sums(coarse.reshape(-1, windows), yardsticks.repeat(placings))
         return log_ratio(sums.reshape(count, placings, 2).sum(axis=1))
 
 
-@kernel()
-def _running_sums(batch: Floats) -> Floats:
-    """Return each running sum with the error of its rounding, so that their differences lose no precision."""
-    sums = np.empty((len(batch), batch.shape[1] + 1, 2))
+@kernel(allocates=False)
+def _fill_running_sums(batch: Floats, sums: Floats) -> None:
+    """Fill (time + 1, 2, rows) with each running sum and its rounding error, so that differences lose nothing."""
     for i in range(len(batch)):
-        total = error = sums[i, 0, 0] = sums[i, 0, 1] = 0.0
-        for j in range(batch.shape[1]):
+        sums[0, 0, i] = sums[0, 1, i] = 0.0
+    for j in range(batch.shape[1]):
+        for i in range(len(batch)):
+            total = sums[j, 0, i]
             after = total + batch[i, j]
             added = after - total
-            error += (total - (after - added)) + (batch[i, j] - added)
-            total = after
-            sums[i, j + 1, 0], sums[i, j + 1, 1] = total, error
-    return sums
+            sums[j + 1, 0, i] = after
+            sums[j + 1, 1, i] = sums[j, 1, i] + ((total - (after - added)) + (batch[i, j] - added))
 
 
-@kernel()
-def _window_means(sums: Floats, scale: int, placings: int, windows: int) -> Floats:
-    """Return (rows, placings, windows) from `_running_sums`. Each placing starts a sample after the last."""
-    means = np.empty((len(sums), placings, windows))
-    for i in range(len(sums)):
-        for shift in range(placings):
-            for j in range(windows):
-                start, stop = np.uint64(shift + j * scale), np.uint64(shift + (j + 1) * scale)
-                total = (sums[i, stop, 0] - sums[i, start, 0]) + (sums[i, stop, 1] - sums[i, start, 1])
+@kernel(allocates=False)
+def _fill_means(sums: Floats, scale: int, means: Floats) -> None:
+    """Fill (rows, placings, windows) from the running sums. Each placing starts a sample after the last."""
+    count, placings, windows = means.shape
+    for shift in range(placings):
+        for j in range(windows):
+            start, stop = np.uint64(shift + j * scale), np.uint64(shift + (j + 1) * scale)
+            for i in range(count):
+                total = (sums[stop, 0, i] - sums[start, 0, i]) + (sums[stop, 1, i] - sums[start, 1, i])
                 means[i, shift, j] = total / scale
-    return means

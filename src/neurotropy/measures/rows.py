@@ -1,12 +1,16 @@
 """What every measure does around its kernel: take any array as rows, screen them, and share them among cores."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from neurotropy.compiled import kernel
+from neurotropy.lanes import greater
 from neurotropy.measures.flags import Flag, Flags, Floats, deliver
 from neurotropy.threads import run_threads, thread_count
 
@@ -16,6 +20,31 @@ _SAMPLES_PER_BATCH = 260_000  # keeps what a vectorised step allocates within th
 # Numbers that differ by less than this share of a row's largest magnitude differ by rounding alone. Taking them as
 # equal keeps the ties of quantised signals, whatever their unit.
 ROUNDING = 1e-14
+
+Result = TypeVar("Result")
+
+_shared: ContextVar[tuple[object, dict[Hashable, Any]] | None] = ContextVar("shared_work", default=None)
+
+
+@contextmanager
+def sharing_work(x: Floats) -> Iterator[None]:
+    """Let the measures of ``x`` in this block do their common steps once. ``x`` must not change meanwhile."""
+    token = _shared.set((x, {}))
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+
+
+def once(x: object, step: Hashable, work: Callable[[], Result]) -> Result:
+    """Return ``work()``, or within `sharing_work` what an equal ``step`` already gave for ``x``. Do not change it."""
+    shared = _shared.get()
+    if shared is None or shared[0] is not x:
+        return work()
+    done: dict[Hashable, Result] = shared[1]
+    if step not in done:
+        done[step] = work()
+    return done[step]
 
 
 def as_signal(x: ArrayLike, name: str = "x") -> Floats:
@@ -69,7 +98,7 @@ class Rows:
 
         def screen_and_work(rows: slice) -> None:
             if not self._is_screened:
-                self._flags[rows] = _screen(self.data[rows])
+                _screen(self.data[rows], self._flags[rows])
             work(rows)
 
         size, samples, threads = len(self.data), self.data.size, thread_count()
@@ -102,16 +131,15 @@ def rounding_margins(batch: Floats) -> Floats:
     return ROUNDING * np.maximum(batch.max(axis=1), -batch.min(axis=1))
 
 
-@kernel()
-def _screen(data: Floats) -> Flags:
-    """Return the flag of each of (rows, time): broken, flat or sound."""
+@kernel(allocates=False)
+def _screen(data: Floats, flags: Flags) -> None:
+    """Fill in the flag of each of (rows, time): broken, flat or sound."""
     # Samples are compared, because the computed SD of a constant such as 0.1 is not quite 0. Past 1e±100, squares
     # overflow or vanish, so such samples count as infinite or as equal.
-    flags = np.zeros(len(data), np.uint8)
     for i in range(len(data)):
         row = data[i]
         broken = different = 0
-        margin = max(ROUNDING * abs(row[0]), 1e-100)
+        margin = greater(ROUNDING * abs(row[0]), 1e-100)
         for j in range(len(row)):
             broken += not abs(row[j]) < 1e100
             different += abs(row[j] - row[0]) > margin
@@ -119,7 +147,8 @@ def _screen(data: Floats) -> Flags:
             flags[i] = Flag.MISSING_SAMPLES.value
         elif not different:
             flags[i] = Flag.FLAT.value
-    return flags
+        else:
+            flags[i] = Flag.OK.value
 
 
 def fitted_slopes(x: Floats, y: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from neurotropy.compiled import kernel
+from neurotropy.lanes import greater, lesser
 from neurotropy.measures.flags import Floats
 from neurotropy.measures.rows import ROUNDING, as_signal
 
@@ -29,28 +30,32 @@ def row_deviations(batch: Floats) -> Floats:
     return deviations(*rows_as_series(batch))
 
 
-@kernel(fastmath={"reassoc"})
 def deviations(values: Floats, offsets: Integers) -> Floats:
     """Return each series' sample SD: exactly 0 if it is flat but for rounding, and NaN under two values."""
-    result = np.full(len(offsets) - 1, np.nan)
-    for i in range(len(result)):
-        x = values[offsets[i] : offsets[i + 1]]
+    variances = np.full(len(offsets) - 1, np.nan)
+    _fill_variances(values, offsets, variances)
+    return np.sqrt(variances)
+
+
+@kernel(fastmath={"reassoc"}, allocates=False)
+def _fill_variances(values: Floats, offsets: Integers, variances: Floats) -> None:
+    for i in range(len(variances)):
+        first, stop = np.uint64(offsets[i]), np.uint64(offsets[i + 1])
         count, total, squares = 0, 0.0, 0.0
-        for j in range(len(x)):
-            count += x[j] == x[j]
-            total += x[j] if x[j] == x[j] else 0.0
+        for j in range(first, stop):
+            if values[j] == values[j]:
+                count += 1
+                total += values[j]
+        if count < 2:
+            continue
         mean = total / count
-        for j in range(len(x)):
-            squares += (x[j] - mean) ** 2 if x[j] == x[j] else 0.0
-        if count > 1:
-            deviation = np.sqrt(squares / (count - 1))
-            result[i] = 0.0 if deviation <= 1e-12 * abs(mean) and _is_flat(x) else deviation
-    return result
-
-
-@kernel()
-def _is_flat(x: Floats) -> bool:
-    least, most = np.inf, -np.inf
-    for value in x:
-        least, most = value if value < least else least, value if value > most else most
-    return most - least <= ROUNDING * abs(most)
+        for j in range(first, stop):
+            if values[j] == values[j]:
+                squares += (values[j] - mean) * (values[j] - mean)
+        variances[i] = squares / (count - 1)
+        if variances[i] <= 1e-24 * mean * mean:
+            least, most = np.inf, -np.inf
+            for j in range(first, stop):
+                least, most = lesser(least, values[j]), greater(most, values[j])
+            if most - least <= ROUNDING * abs(most):
+                variances[i] = 0.0

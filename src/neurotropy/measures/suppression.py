@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from neurotropy.compiled import kernel
+from neurotropy.lanes import greater
 from neurotropy.measures.arguments import positive_number
 from neurotropy.measures.flags import Flag, Floats
 from neurotropy.measures.isoelectric import GuardedRows
-from neurotropy.measures.rows import Rows
+from neurotropy.measures.rows import Rows, once
+from neurotropy.threads import map_threads
 
 Mask = NDArray[np.bool_]
 
@@ -109,9 +111,8 @@ def inter_burst_interval(x: ArrayLike, fs: float, *, threshold: float = 12.5, sh
     >>> print(inter_burst_interval(envelope * np.cos(np.arange(2000)), 100).round())
     [4. 9.]
     """
-    rows, find_quiet = _prepare(x, fs, threshold, shortest)
 
-    def of_row(quiet: Mask) -> tuple[float, float, float]:
+    def of_row(_row: Floats, quiet: Mask) -> tuple[float, float, float]:
         starts, stops = np.flatnonzero(np.diff(quiet, prepend=False, append=False)).reshape(-1, 2).T
         seconds = (stops - starts) / fs
         closed = seconds[(starts > 0) & (stops < len(quiet))]
@@ -119,7 +120,7 @@ def inter_burst_interval(x: ArrayLike, fs: float, *, threshold: float = 12.5, sh
             return np.nan, np.nan, np.nan
         return float(np.median(closed)), closed.max(), seconds.max()
 
-    found = rows.map(lambda batch: np.array([of_row(quiet) for quiet in find_quiet(batch)]), trailing=(3,))
+    rows, found = _of_rows(x, fs, threshold, shortest, of_row, trailing=(3,))
     values = found[:, :2]
     flags = np.where(np.isnan(values), Flag.FEW_BURSTS, Flag.OK)
     flags[found[:, 2] > found[:, 1], 1] = Flag.OPEN_INTERVAL
@@ -127,34 +128,46 @@ def inter_burst_interval(x: ArrayLike, fs: float, *, threshold: float = 12.5, sh
 
 
 def _measure(
-    name: str,
+    name: str, x: ArrayLike, fs: float, threshold: float, shortest: float, of_row: Callable[[Floats, Mask], float]
+) -> Floats:
+    rows, values = _of_rows(x, fs, threshold, shortest, of_row)
+    return rows.finish(name, values)
+
+
+def _of_rows(
     x: ArrayLike,
     fs: float,
     threshold: float,
     shortest: float,
-    of_row: Callable[[Floats, Mask], float],
-    reason: Flag = Flag.UNDEFINED,
-) -> Floats:
-    rows, find_quiet = _prepare(x, fs, threshold, shortest)
-
-    def measure(batch: Floats) -> Floats:
-        return np.array([of_row(*pair) for pair in zip(batch, find_quiet(batch), strict=True)])
-
-    return rows.finish(name, rows.map(measure), reason=reason)
-
-
-def _prepare(x: ArrayLike, fs: float, threshold: float, shortest: float) -> tuple[Rows, Callable[[Floats], Mask]]:
-    """Return the guarded rows, and the function that marks the suppressed samples of (rows, time)."""
+    of_row: Callable[[Floats, Mask], ArrayLike],
+    trailing: tuple[int, ...] = (),
+) -> tuple[Rows, Floats]:
+    """Return the guarded rows, and what a function of a row and its suppressed samples gives for each."""
     fs, threshold = positive_number("fs", fs), positive_number("threshold", threshold)
     samples = max(1, math.ceil(fs * positive_number("shortest", shortest) - 1e-9))
+    rows = GuardedRows(x, fs, min_length=2 * samples, threshold=threshold)
+    sound = np.flatnonzero(rows.flags == Flag.OK)
 
-    def find_quiet(batch: Floats) -> Mask:
+    def find_quiet(i: int) -> Mask:
         # A quantised sample can sit on the threshold, and rounding must not decide its side.
-        quiet = np.abs(batch - np.median(batch, axis=1, keepdims=True)) < threshold * (1 - 1e-9)
+        quiet = np.abs(rows.data[i] - _median(rows.data[i])) < threshold * (1 - 1e-9)
         _clear_short_runs(quiet, samples)
         return quiet
 
-    return GuardedRows(x, fs, min_length=2 * samples, threshold=threshold), find_quiet
+    masks = once(x, ("suppressions", fs, threshold, samples), lambda: list(map_threads(find_quiet, sound)))
+    values = np.full((len(rows.data), *trailing), np.nan)
+    for i, quiet in zip(sound, masks, strict=True):
+        values[i] = of_row(rows.data[i], quiet)
+    return rows, values
+
+
+def _median(row: Floats) -> float:
+    """Return `np.median` of finite samples, which asks for several places at once and so loses the vectorised way."""
+    middle = len(row) // 2
+    split = np.partition(row, middle)
+    if len(row) % 2:
+        return float(split[middle])
+    return float(split[:middle].max() + split[middle]) / 2
 
 
 def _likeness(name: str, x: ArrayLike, fs: float, threshold: float, shortest: float, *, column: int) -> Floats:
@@ -166,7 +179,8 @@ def _likeness(name: str, x: ArrayLike, fs: float, threshold: float, shortest: fl
             return np.nan
         return _summarise_correlations(bursts)[column]
 
-    return _measure(name, x, fs, threshold, shortest, of_row, Flag.FEW_BURSTS)
+    rows, values = _of_rows(x, fs, threshold, shortest, of_row)
+    return rows.finish(name, values, reason=Flag.FEW_BURSTS)
 
 
 def _summarise_correlations(bursts: Floats) -> tuple[float, float, float]:
@@ -186,15 +200,14 @@ def _onsets(quiet: Mask) -> NDArray[np.intp]:
     return np.flatnonzero(quiet[:-1] & ~quiet[1:]) + 1
 
 
-@kernel()
+@kernel(allocates=False)
 def _clear_short_runs(quiet: Mask, shortest: int) -> None:
-    """Unmark, in (rows, time), the runs of marked samples that are shorter than ``shortest``."""
-    for i in range(len(quiet)):
-        run = 0
-        for j in range(quiet.shape[1] + 1):
-            if j < quiet.shape[1] and quiet[i, j]:
-                run += 1
-            elif run:
-                if run < shortest:
-                    quiet[i, j - run : j] = False
-                run = 0
+    """Unmark the runs of marked samples that are shorter than ``shortest``. Branches would be mispredicted here."""
+    run = 0
+    for j in range(len(quiet)):  # mark only those that end a long enough run
+        run = (run + 1) * quiet[j]
+        quiet[j] = run >= shortest
+    run = 0
+    for j in range(len(quiet) - 1, -1, -1):  # and then the rest of those runs
+        run = greater(run - 1, shortest * quiet[j])
+        quiet[j] = run > 0

@@ -40,7 +40,7 @@ class Templates(NamedTuple):
             return self.r * row_deviations(batch)
         return np.full(len(batch), self.tolerance)
 
-    def pair_counts(self, batch: Floats, tolerances: Floats) -> Floats:
+    def pair_sums(self, batch: Floats, tolerances: Floats) -> Floats:
         return match_sums(*rows_as_series(batch), tolerances, self.m, self.delay, pincus=False)[:, :2]
 
     def approximate_entropy(self, batch: Floats) -> Floats:
@@ -63,7 +63,7 @@ def sample_entropy(
     """
     templates = Templates.checked(m, r, tolerance, delay)
     rows = Rows(x, min_length=templates.min_length)
-    values = rows.map(lambda batch: log_ratio(templates.pair_counts(batch, templates.tolerances(batch))))
+    values = rows.map(lambda batch: log_ratio(templates.pair_sums(batch, templates.tolerances(batch))))
     return rows.finish("sample_entropy", values, reason=Flag.NO_MATCHES)
 
 

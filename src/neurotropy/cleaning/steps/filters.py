@@ -1,13 +1,16 @@
 """Band-pass, notch and resampling with finite, zero-phase filters, applied to each usable run on its own."""
 
+import functools
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
 
 from neurotropy.cleaning.steps.blocks import Samples, in_blocks, restrict
 from neurotropy.cleaning.stretches import Stretch
@@ -18,6 +21,7 @@ from neurotropy.recordings.runs import Runs
 _HAMMING_LENGTH = 3.3  # seconds of filter for a transition of 1 Hz
 _HIGHEST_HARMONIC = 1_000.0
 _PASSED_SHARE = 0.85  # of the lower Nyquist frequency, where nothing else has limited the band
+_LEAST_TILE = 2_000  # samples
 _ALIAS_DECIBELS = 80
 _LARGEST_TERM = 20_000  # of the ratio of rates; 173.61 Hz needs 17,361
 
@@ -110,7 +114,7 @@ def design_resampler(fs: float, target: float, top: float) -> Resampler | None:
 
 
 def convolve(stretch: Stretch, taps: Samples) -> Stretch:
-    half = len(taps) // 2
+    half, spectrum = len(taps) // 2, functools.cache(lambda size: fft.rfft(taps, size))
 
     def read(first: int, stop: int) -> Samples:
         low = max(first - half, 0)
@@ -119,10 +123,23 @@ def convolve(stretch: Stretch, taps: Samples) -> Stretch:
         for run, channels in _shared_runs(stretch.usable, first, stop):
             a, b = max(run[0], first), min(run[1], stop)
             padded = _mirrored(samples, low, channels, run, a - half, b + half)
-            out[channels, a - first : b - first] = signal.oaconvolve(padded, taps[None], "valid", axes=1)
+            for channel, row in zip(channels, padded, strict=True):  # one at a time, it stays in the processor's cache
+                out[channel, a - first : b - first] = _convolve_valid(row, len(taps), spectrum)
         return out
 
     return replace(stretch, read=in_blocks(read, len(stretch.usable), multiple=len(taps)))
+
+
+def _convolve_valid(row: Samples, n_taps: int, spectrum: Callable[[int], np.ndarray]) -> Samples:
+    """Convolve by overlap-save, given the taps' spectrum for a size of transform. `oaconvolve` takes twice as long."""
+    count = len(row) - n_taps + 1
+    n_tiles = math.ceil(count / max(8 * n_taps, _LEAST_TILE))
+    size = fft.next_fast_len(math.ceil(count / n_tiles) + n_taps - 1, real=True)
+    hop = size - n_taps + 1
+    padded = np.concatenate([row, np.zeros(n_tiles * hop - count)])
+    spectra = fft.rfft(sliding_window_view(padded, size)[::hop])
+    spectra *= spectrum(size)
+    return fft.irfft(spectra, size, overwrite_x=True)[:, n_taps - 1 :].ravel()[:count]
 
 
 def resample(stretch: Stretch, resampler: Resampler) -> list[Stretch]:
