@@ -58,6 +58,13 @@ class Grouping:
             return (value > value.mean()).astype(np.intp)
         return np.select([value <= low, value >= high], [0, 1], -1)
 
+    @property
+    def blocks(self) -> Numbers:
+        """Units are compared with those of the same number: a subject's own, or else all."""
+        if self.within:
+            return self.subject
+        return np.zeros_like(self.subject)
+
     @cached_property
     def design(self) -> Floats:
         """A column for each level, or one for the quantity."""
@@ -108,7 +115,7 @@ def associate(grouping: Grouping, variable: Floats) -> Association:
     spreads = np.sqrt(squares * (n / np.where(n > 1, n - 1, np.nan))[:, None])
     if len(values) < 2 or not np.ptp(values, axis=0).any():
         return Association(np.nan, n, means, spreads, np.zeros(variable.shape[1]), False)
-    blocks = subject * grouping.within
+    blocks = grouping.blocks[known]
     x, y = (centred(ranked(each, blocks), blocks) for each in (grouping.design[known], values))
     shared = basis(x).T @ basis(y)
     if grouping.within:

@@ -67,17 +67,19 @@ def sheet_variables(sheet: pd.DataFrame) -> list[Variable]:
 
 def _role(filled: pd.Series, subjects: int, *, steady: bool) -> Literal["quantity", "categories", "names"]:
     """``steady`` is whether each subject has one value."""
-    distinct = filled.nunique()
-    units = subjects if steady else len(filled)
-    if distinct <= 2:
-        return "categories" if distinct else "names"
-    if not pd.api.types.is_numeric_dtype(filled):
-        return "categories" if distinct <= units / 2 else "names"
-    if not (steady and (filled == filled.round()).all()):
-        return "quantity"
-    if distinct == subjects == filled.max() - filled.min() + 1:
+    distinct, occasions = filled.nunique(), len(filled)
+    if steady:
+        occasions = subjects
+    if pd.api.types.is_numeric_dtype(filled) and distinct > 2:
+        if not (steady and (filled == filled.round()).all()):
+            return "quantity"
+        if distinct == subjects == filled.max() - filled.min() + 1:
+            return "names"
+        if not may_be_codes(str(filled.name), filled.unique(), subjects):
+            return "quantity"
+    elif not 0 < distinct <= max(2, occasions / 2):
         return "names"
-    return "categories" if may_be_codes(str(filled.name), filled.unique(), subjects) else "quantity"
+    return "categories"
 
 
 def signs_by_signal(quality: pd.DataFrame, sheet: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -134,7 +136,9 @@ def _unit_values(grouping: Grouping, variable: Variable) -> Floats:
 
 def participants(grouping: Grouping, balance: Balance) -> pd.DataFrame:
     """Return a paper's first table, as text: means ± SD, and counts with their share."""
-    member = grouping.design > 0 if grouping.levels else np.ones((len(grouping.value), 1), bool)
+    member = np.ones((len(grouping.value), 1), bool)  # (units, the table's columns)
+    if grouping.levels:
+        member = grouping.design > 0
     subjects = [len(np.unique(grouping.subject[own])) for own in member.T]
     recordings = [len(np.unique(grouping.recording[own[grouping.unit]])) for own in member.T]
     rows = [["Subjects", *map(str, subjects), "", ""], ["Recordings", *map(str, recordings), "", ""]]
@@ -179,7 +183,9 @@ def _count_and_share(shares: Floats) -> str:
 def _p_text(p: float) -> str:
     if np.isnan(p):
         return ""
-    return "< 0.001" if p < 0.001 else f"{p:.3f}"
+    if p < 0.001:
+        return "< 0.001"
+    return f"{p:.3f}"
 
 
 def in_words(grouping: Grouping, found: Association, what: str, unit: str = "", column: int = 0) -> str:
@@ -192,5 +198,6 @@ def in_words(grouping: Grouping, found: Association, what: str, unit: str = "", 
         figures = [f"{grouping.sides[side]}: {means[side]:.0%}" for side in sides]
     else:
         figures = [f"{grouping.sides[side]}: {figure(means[side])} {unit}".strip() for side in sides]
-    start = f"the levels of {grouping.name} differ in" if grouping.levels else f"{grouping.name} goes with"
-    return f"{start} {what} ({'; '.join(figures)})"
+    if grouping.levels:
+        return f"the levels of {grouping.name} differ in {what} ({'; '.join(figures)})"
+    return f"{grouping.name} goes with {what} ({'; '.join(figures)})"

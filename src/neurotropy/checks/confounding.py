@@ -19,7 +19,7 @@ from neurotropy.measures.flags import Floats
 _CERTAIN = 0.01  # for one column
 _ANY_OF_ALL = 0.02  # the chance that one of many unrelated columns counts
 _LEANING = 0.1
-_LEAST_DIFFERENCE = {True: 0.2, False: 0.1}  # between levels, and as a correlation
+_LEAST_DIFFERENCE, _LEAST_CORRELATION = 0.2, 0.1
 _MOST_TRIALS = 5
 
 
@@ -30,7 +30,7 @@ def confounders(inquiry: Inquiry, grouping: Grouping, balance: Balance, claims: 
         for variable, found in balance
         if variable.kind == SHEET and variable.name not in inquiry.allowed_for and np.isfinite(found.p)
     ]
-    least, trials = _LEAST_DIFFERENCE[bool(grouping.levels)], 0
+    least, trials = _LEAST_DIFFERENCE if grouping.levels else _LEAST_CORRELATION, 0
     suspects = [(variable, found) for variable, found in columns if found.p < _LEANING and found.strength >= least]
     findings = [claim for claim in claims if claim.found]
     values = inquiry.values(findings) if suspects and findings else np.empty((len(grouping.unit), 0))
@@ -67,7 +67,7 @@ def _p_of_following(grouping: Grouping, variable: Variable, values: Floats) -> F
     units, other = grouping.per_unit(values), grouping.per_unit(variable.values[grouping.recording])
     units[np.isnan(other[:, 0])] = np.nan
     for known, chosen in alike_in_gaps(units):
-        blocks = grouping.subject[known] * grouping.within
+        blocks = grouping.blocks[known]
         y, x = centred(units[np.ix_(known, chosen)], blocks), basis(centred(grouping.design[known], blocks))
         z = centred(ranked(other[known]), blocks)
         y, z = y - x @ (x.T @ y), basis(np.round(z - x @ (x.T @ z), 9))

@@ -65,7 +65,9 @@ class _Setting:
 
 
 def _rate(at: _Setting) -> _Exposure | None:
-    return _Exposure(np.log(at["fs"]), 0.015) if at.reach.counts_samples else None
+    if not at.reach.counts_samples:
+        return None
+    return _Exposure(np.log(at["fs"]), 0.015)
 
 
 def _recorded_rate(at: _Setting) -> _Exposure:
@@ -98,7 +100,9 @@ def _notch(at: _Setting) -> _Exposure | None:
 def _resolution(at: _Setting) -> _Exposure:
     """Rounding adds white noise of a twelfth of the step's square."""
     nyquist = at["recorded_fs"] / 2
-    low = max(at.band[0], FAST * at.reach.weighs_fast)
+    low = at.band[0]
+    if at.reach.weighs_fast:
+        low = max(low, FAST)
     passed = np.clip(np.minimum(at.band[1], nyquist) - low, 0, None) / nyquist
     return at.share(at["resolution"] ** 2 / 12 * passed, of_fast=0.003, of_all=0.01)
 
@@ -140,7 +144,9 @@ def _heart(at: _Setting) -> _Exposure:
 
 
 def _length(at: _Setting) -> _Exposure | None:
-    return _Exposure(np.log(at["kept"] + 1e-3), 0.095) if at.reach.needs_equal_lengths else None
+    if not at.reach.needs_equal_lengths:
+        return None
+    return _Exposure(np.log(at["kept"] + 1e-3), 0.095)
 
 
 def _lost(share: str) -> Callable[[_Setting], _Exposure]:

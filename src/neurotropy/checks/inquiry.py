@@ -174,7 +174,9 @@ class ComparisonInquiry(Inquiry):
         changes = {"covariates": [*comparison.covariates, name], role: [*getattr(comparison, role), name]}
         test = "nonparametric" if comparison.test in ("nonparametric", "spearman") else "auto"
         p = self._retest(rows, changes | {"test": test}, claims)
-        return Trial(f"adjusted for {variable.name}" if p else "", self.standing(p))
+        if not p:
+            return Trial()
+        return Trial(f"adjusted for {variable.name}", self.standing(p))
 
     def remedy(self, variable: Variable) -> str:
         if variable.categories and all(category.lstrip("-").isdigit() for category in variable.categories):
@@ -214,7 +216,9 @@ class ComparisonInquiry(Inquiry):
         found: dict[Row, float] = {}
         for name in {claim.row[0] for claim in claims}:
             old = getattr(self.result, name).loc[[claim.row[1] for claim in claims if claim.row[0] == name]]
-            keys = ["effect", *_PLACE] + (["contrast", "at"] if name == "follow_ups" else [])
+            keys = ["effect", *_PLACE]
+            if name == "follow_ups":
+                keys += ["contrast", "at"]
             new = old[keys].merge(getattr(again, name).drop_duplicates(keys), how="left", on=keys).set_axis(old.index)
             allowance = (old["p_corrected"] / old["p"]).fillna(np.inf).clip(1, old["family_size"])
             p = (new["p"] * allowance).mask(_direction(old) * _direction(new) < 0, 1)
@@ -250,10 +254,8 @@ class PredictionInquiry(Inquiry):
         ]
         samples = self._samples(result)
         self._keys = ["place", "level"] if result.classes else ["place"]
-        self.occasions = samples.groupby(self._keys, as_index=False).agg(
-            subject=("subject", "first"), y=("level", "mean")
-        )
-        self.occasions = self.occasions.assign(level=self.occasions["y"])
+        by_occasion = samples.groupby(self._keys)
+        self.occasions = by_occasion.agg({"subject": "first", "place": "first", "level": "mean"}).reset_index(drop=True)
         within = (self.occasions.groupby("subject")["level"].nunique() > 1).mean() > 0.5
         self.groupings = [Grouping.of(target, self.occasions, list(result.classes), within=within)]
 
@@ -291,7 +293,9 @@ class PredictionInquiry(Inquiry):
         }
         verdicts = {claim.row: by_set.get(self._set_of(claim)) for claim in claims if claim.found}
         outcomes = {row: stands for row, stands in verdicts.items() if stands is not None}
-        return Trial(how if outcomes else "", outcomes)
+        if not outcomes:
+            return Trial()
+        return Trial(how, outcomes)
 
     def _held_out(self, variable: Variable) -> PredictionResult | None:
         """Validate again, for one column at most, because that takes as long as the prediction did."""
