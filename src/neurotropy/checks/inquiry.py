@@ -241,7 +241,8 @@ class PredictionInquiry(Inquiry):
         self, result: PredictionResult, sheet: pd.DataFrame, predict: Callable[[Prediction], PredictionResult]
     ) -> None:
         self.result, self.sheet, self._predict = result, sheet, predict
-        target = self.title = result.prediction.target
+        target = result.prediction.target
+        self.title = f"{target} (predicted)"
         self.allowed_for, self._refitted = [target], False
         scores = result.scores
         main = scores[scores["metric"].isin(["auc", "r"])]
