@@ -202,19 +202,20 @@ def measure_signal(
     intervals: dict[str, Intervals] | None = None,
     slow: bool = False,
     windows: Mapping[str, Windows] | None = None,
+    means: Mapping[str, float] | None = None,
     events: Events = NO_EVENTS,
     halves: bool = False,
 ) -> Iterator[Chunk]:
     """Yield the recipe's values for one clean signal. A measure that fails is logged, and costs only itself.
 
     ``slow`` says that the channels are vital signs, which ``on`` takes as series with breaks. ``windows``, by label,
-    replace those that would be planned.
+    replace those that would be planned. ``means``, by channel, are those of a longer signal that this is a part of.
     """
     for channel in dict.fromkeys(request.channel for request in recipe.requests):
         own = only_channel(signal, channel) if channel else signal
         if own is None:
             continue
-        measuring = _Measuring(own, recipe, logs, windows or {}, events, halves)
+        measuring = _Measuring(own, recipe, logs, windows or {}, means or {}, events, halves)
         requests = [request for request in recipe.requests if request.channel == channel]
         of_intervals = [request for request in requests if request.input == "intervals"]
         of_slow = [request for request in requests if slow and request.on and request.input == "rows"]
@@ -233,6 +234,7 @@ class _Measuring:
     recipe: Recipe
     logs: dict[str, Problems]
     given: Mapping[str, Windows]
+    means: Mapping[str, float]
     events: Events
     halves: bool
 
@@ -269,7 +271,7 @@ class _Measuring:
         for request, windows in [*direct, *((each.request, each.windows) for each in readings if each.windows)]:
             middle = middle_of_signal(self.signal) if request.halved else middle_of_windows(self.signal, windows)
             middles[request.label, request.halved] = middle
-        for chunk in SamplePass(self.signal, direct, readings, self.recipe.surrogates, self.logs).chunks():
+        for chunk in SamplePass(self.signal, direct, readings, self.recipe.surrogates, self.logs, self.means).chunks():
             yield replace(chunk, middle=middles.get((chunk.request.label, chunk.request.halved), np.nan))
 
     def _windows(self, request: Request) -> Windows:

@@ -28,7 +28,8 @@ from neurotropy.features.from_intensity import (
 from neurotropy.features.requests import Request
 from neurotropy.features.windows import Windows, follows_runs
 from neurotropy.measures.envelope import Demodulator
-from neurotropy.measures.flags import Flag
+from neurotropy.measures.flags import Flag, Flags, Floats
+from neurotropy.measures.rows import sharing_work
 from neurotropy.threads import map_threads
 
 Logs = dict[str, Problems]  # by the measure's label
@@ -52,7 +53,9 @@ class SamplePass:
         readings: list[Reading],
         surrogates: int,
         logs: Logs,
+        levels: Mapping[str, float],
     ) -> None:
+        """``levels``, by channel, are removed before the filter bank in place of each run's own mean."""
         self._signal, self._direct, self._logs = signal, direct, logs
         self._copies = Copies(signal, surrogates)
         by_filters: dict[Demodulator, list[Reading]] = defaultdict(list)
@@ -68,6 +71,10 @@ class SamplePass:
                 else:
                     self._copied_alone.append((request, reading.windows or []))
         self._means = means = means_of_long_runs(signal) if readings else {}
+        for index, stretch in enumerate(signal.stretches):
+            for row, name in enumerate(signal.channels):
+                if name in levels:
+                    means |= {(index, row, first): levels[name] for first in stretch.usable[row][:, 0].tolist()}
         self._passes = [IntensityPass(signal, filters, shared, means) for filters, shared in by_filters.items()]
         self._controls = [
             _Control(IntensityPass(signal, filters, shared, means), number, tile)
@@ -96,7 +103,8 @@ class SamplePass:
 
     def _of_intensity(self, block: Block, excerpt: Excerpt) -> list[Chunk]:
         if self._controls and block.stop - block.first == block.stretch.n_samples:
-            self._means.update(means_in_block(block, excerpt))  # a copy loses its signal's mean, as in a longer stretch
+            for run, mean in means_in_block(block, excerpt).items():
+                self._means.setdefault(run, mean)  # a copy loses its signal's mean, as in a longer stretch
         chunks = [chunk for each in self._passes for chunk in each.measure(block, excerpt)]
         copied = [
             each.measure(block, self._copies.continuous(excerpt, number, block, each.needs(block), tile))
@@ -153,18 +161,25 @@ class SamplePass:
             at = window[first : first + size], place[first : first + size]
             channels, starts = rows[at[1]], plan.starts[at[0]]
             x = windows[channels, starts - excerpt.first]
-            for chunk in chunks:
-                with failure_logged(chunk.request, self._logs):
-                    chunk.values[at], chunk.flags[at] = chunk.request.compute(x, self._signal.fs)
+            for chunk, (values, flags) in self._computed(chunks, x):
+                chunk.values[at], chunk.flags[at] = values, flags
             found = defaultdict(list)
             for number in range(self._copies.count if controlled else 0):
                 copy = self._copies.of_windows(x, number, block, channels, starts)
-                for chunk in controlled:
-                    with failure_logged(chunk.request, self._logs):
-                        found[chunk.request.label].append(chunk.request.compute(copy, self._signal.fs)[0])
+                for chunk, (values, _) in self._computed(controlled, copy):
+                    found[chunk.request.label].append(values)
             for chunk in controlled:
                 if chunk.surrogate is not None and found[chunk.request.label]:
                     chunk.surrogate[at] = mean_of_copies(found[chunk.request.label])
+
+    def _computed(self, chunks: list[Chunk], x: Floats) -> list[tuple[Chunk, tuple[Floats, Flags]]]:
+        """Return the values and flags of each chunk's measure that does not fail. Common steps are taken once."""
+        found = []
+        with sharing_work(x):
+            for chunk in chunks:
+                with failure_logged(chunk.request, self._logs):
+                    found.append((chunk, chunk.request.compute(x, self._signal.fs)))
+        return found
 
 
 @contextmanager

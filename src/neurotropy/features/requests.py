@@ -163,6 +163,11 @@ def of_suppression(requests: Sequence[Request]) -> list[str]:
     ]
 
 
+def is_channel_name(text: str) -> bool:
+    """Whether ``on`` takes this text for one channel."""
+    return text.strip().lower() not in ("", "all", RR, *KINDS) and "," not in text
+
+
 def _find_measure(name: str, folder: Path | None) -> Measure:
     if is_user_measure(name):
         return user_measure(name, folder)
@@ -213,7 +218,7 @@ def _read_on(on: str | None, measure: Measure) -> str | None:
         on = on.lower()
     if on == measure.signal or (on == RR and measure.signal == "ecg"):
         return None
-    if on.lower() in ("", "all") or "," in on:
+    if on not in (RR, *KINDS) and not is_channel_name(on):
         raise InputError(
             f'The measure {measure.name} has on = {on!r}. Give "rr", a kind ({listing(KINDS)}) or one channel\'s name.'
         )

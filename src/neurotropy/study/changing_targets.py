@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from neurotropy.errors import Code, Problems
-from neurotropy.features.requests import MeasureSettings, Request
+from neurotropy.features.requests import MeasureSettings, Request, is_channel_name
 from neurotropy.features.windows import is_whole
 from neurotropy.prediction.feature_sets import CHANNEL_MEAN
 from neurotropy.prediction.settings import FeatureChoice, Prediction
@@ -60,7 +60,7 @@ class _Additions:
     def for_comparison(self, comparison: Comparison, sheet_columns: Collection[str]) -> None:
         names = comparison.inside_recordings(sheet_columns)
         for name in names:
-            if not is_annotation(name):
+            if is_channel_name(name) and not is_annotation(name):
                 self._add_means(name)
         named, skipped = set(map(name_key, comparison.measures)), set(map(name_key, comparison.skip))
         for label in self._whole if names else []:

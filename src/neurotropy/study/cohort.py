@@ -35,6 +35,7 @@ _REMEDIES = {
     'ica = ["heart"] can remove a heartbeat.',
     "no_alpha_peak": "No rhythm stands out in the band; children need a lower one.",
     "no_mirrored_pairs": "Name the channels by the 10-20 system, with both sides present.",
+    "few_discharges": "The EEG has too few generalised discharges for this measure.",
     "few_bursts": "The trace is continuous or wholly flat; read continuity.",
     **dict.fromkeys(["flat", "left_out", "missing_samples", "few_channels"], "Check it with `neurotropy inspect`."),
 }
