@@ -20,7 +20,7 @@ import pandas as pd  # noqa: E402
 from scipy import linalg  # noqa: E402
 
 import neurotropy as nt  # noqa: E402
-from tests.stats.designs import DESIGNS, as_table  # noqa: E402
+from tests.stats.designs import DESIGNS, as_table, low_levels_leave, lowest_leave  # noqa: E402
 
 Noise = Callable[[int], np.ndarray]
 Design = Callable[[Noise, float], tuple[Any, np.ndarray, dict[str, Any]]]
@@ -94,24 +94,45 @@ def single_tests(make: Design, tested: str, effect: float, count: int, rng: np.r
     return float((tests["p"] < ALPHA).mean())
 
 
+def correlated(rng: np.random.Generator, rows: int, measures: int) -> np.ndarray:
+    return (rng.normal(size=(rows, measures, len(MIXING))) @ MIXING.T).reshape(rows, -1)
+
+
 def families(make: Design, tested: str, correction: str, rng: np.random.Generator) -> float:
     """Return the share of null studies with a significant test. Each is a measure, and so a family, of its own."""
     axes = {"measure": range(BATCH), "band": BANDS, "channel": CHANNELS}
     places = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
 
     def noise(rows: int) -> np.ndarray:
-        return (rng.normal(size=(rows, BATCH, len(MIXING))) @ MIXING.T).reshape(rows, -1)
+        return correlated(rng, rows, BATCH)
 
     batches = (run(make, noise, places, 0, tested, correction=correction, seed=s) for s in range(NULL_STUDIES // BATCH))
     return float(np.mean([tests.groupby("measure")["significant"].any() for tests in batches]))
 
 
-def rows(rng: np.random.Generator) -> Iterator[list[str]]:
-    for title, (make, tested) in (PLAIN | DESIGNS).items():
-        rates = [single_tests(make, tested, 0, SINGLE_TESTS, rng)]
-        rates += [families(make, tested, correction, rng) for correction in ("auto", "cluster")]
-        found = f"{single_tests(make, tested, 1, 200, rng):.0%}" if title in DESIGNS else ""
-        yield [title, tested, *(f"{rate:.1%}" for rate in rates), found]
+def rows() -> Iterator[list[str]]:
+    for seed, (title, (make, tested)) in enumerate((PLAIN | DESIGNS).items()):
+        rng = np.random.default_rng(seed)
+        row = [title, tested, f"{single_tests(make, tested, 0, SINGLE_TESTS, rng):.1%}", "", "", ""]
+        if make not in (lowest_leave, low_levels_leave):  # each test has its own leavers, so they make no one study
+            row[3:5] = [f"{families(make, tested, correction, rng):.1%}" for correction in ("auto", "cluster")]
+        if title in DESIGNS:
+            row[5] = f"{single_tests(make, tested, 1, 200, rng):.0%}"
+        yield row
+
+
+def study_wide(rng: np.random.Generator) -> str:
+    """Split 24 subjects at random, with three measures of 57 tests and two of 19."""
+    places = pd.MultiIndex.from_product([range(5), BANDS, CHANNELS], names=["measure", "band", "channel"])
+    places, (make, tested) = places.to_frame(index=False), (plain((12, 12), (1, 1), 1), "group")
+    kept = ((places["measure"] < 3) | (places["band"] == BANDS[0])).to_numpy()
+
+    def noise(rows: int) -> np.ndarray:
+        return correlated(rng, rows, 5)[:, kept]
+
+    studies = (run(make, noise, places[kept], 0, tested, seed=seed) for seed in range(NULL_STUDIES))
+    by_measure, by_study = np.mean([tests[["p_corrected", "p_study"]].min() < ALPHA for tests in studies], axis=0)
+    return f"With five measures, {by_measure:.1%} of null studies have a finding, and {by_study:.1%} by p_study."
 
 
 def main() -> None:
@@ -119,7 +140,8 @@ def main() -> None:
     margin = 1.96 * np.sqrt(ALPHA * (1 - ALPHA) / NULL_STUDIES)
     print(f"False findings in {SINGLE_TESTS:,} simulated tests, and in {NULL_STUDIES:,} studies (±{margin:.1%})\n")
     header = ["design and subjects", "effect", "one test", "study, default", "study, `cluster`", "true effect found"]
-    print_table(header, rows(np.random.default_rng(0)))
+    print_table(header, rows())
+    print(study_wide(np.random.default_rng(0)))
 
 
 if __name__ == "__main__":

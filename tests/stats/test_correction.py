@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.power import FTestAnovaPower, TTestIndPower, TTestPower
 
 import neurotropy as nt
@@ -93,23 +92,34 @@ def test_regions_are_neighbours_where_their_electrodes_are():
     assert result.set_index("channel")["cluster"][["frontal", "occipital"]].tolist() == [1, 2]
 
 
-@pytest.mark.parametrize("correction", ["auto", "none", "holm"])
-def test_the_study_wide_p_is_that_of_one_family_of_all_measures(correction):
-    table = make_table({"a": 8, "b": 9}, measure=["x", "y", "z"], channel=["O1", "O2"])
+@pytest.mark.parametrize("correction", ["auto", "none"])
+def test_the_study_wide_p_weighs_a_measure_of_one_test_like_one_of_many(correction):
+    small, large = make_table({"a": 12, "b": 12}, scale=[1]), make_table({"a": 12, "b": 12}, seed=1, scale=range(60))
+    small["value"] += 1.1 * (small["group"] == "b")
+    large["value"] = np.random.default_rng(0).normal(size=len(large))
+    table = pd.concat([small.assign(measure="small"), large.assign(measure="large")])
+    row = nt.compare(table, between="group", correction=correction).iloc[0]
+    assert 0.001 < row.p < 0.1
+    assert row.p_study == pytest.approx(2 * row.p, rel=0.35)
+
+
+def test_copies_of_a_measure_cost_the_study_wide_p_nothing():
+    table = make_table({"a": 8, "b": 9}, channel=["O1", "O2"])
+    result = nt.compare(pd.concat([table.assign(measure=name) for name in "xyz"]), between="group", resamples=999)
+    assert result["p_study"].tolist() == result["p_corrected"].tolist()
+
+
+def test_few_subjects_can_have_a_study_wide_finding_in_one_of_many_measures():
+    table = make_table({"a": 6}, measure=list("abcdefg"), channel=["O1", "O2"], condition=TWO)
+    table["value"] += 99 * (table["condition"] == "task") * (table["measure"] == "a")
+    assert nt.compare(table, within="condition")["p_study"][0] == 1 / 32
+
+
+def test_without_resampling_the_measures_share_alpha_equally_and_so_do_their_follow_ups():
+    table = make_table({"a": 6, "b": 6, "c": 6}, measure=["x", "y"], channel=["O1", "O2"])
     table["value"] += 3 * (table["group"] == "b")
-    result = nt.compare(table, between="group", correction=correction, resamples=999)
-    whole = nt.compare(
-        table, between="group", correction=correction.replace("none", "auto"), family="all", resamples=999
-    )
-    assert result["p_study"].tolist() == whole["p_corrected"].tolist()
-    assert (result["p_study"] > result["p_corrected"]).any()
-
-
-def test_follow_ups_have_a_study_wide_p_too():
-    result, _ = run(make_table({"a": 6, "b": 6, "c": 6}, measure=["x", "y"]), between="group")
-    assert result.follow_ups["p_study"].tolist() == pytest.approx(
-        multipletests(result.follow_ups["p"], method="holm")[1]
-    )
+    result = nt.compare(table, between="group", covariates="age", follow_up="pairwise")
+    assert result["p_study"].tolist() == np.minimum(2 * result["p_corrected"], 1).tolist()
 
 
 def test_random_splits_of_many_measures_have_a_study_wide_finding_in_about_five_percent():

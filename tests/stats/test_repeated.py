@@ -139,12 +139,13 @@ def test_times_that_no_two_subjects_share_are_no_levels():
         nt.compare(table.assign(hours=table["hours"] + table["subject"]), within="hours")
 
 
-def test_a_changing_covariate_is_each_rows_own():
+@pytest.mark.parametrize("name", ["drug", "age"])
+def test_a_changing_covariate_is_each_rows_own(name):
     table = make_table({"a": 12}, visit=["before", "after"])
-    table["drug"] = np.random.default_rng(1).normal(size=24)
-    row = nt.compare(table, within="visit", covariates="drug").iloc[0]
-    changes = table.groupby("subject")[["value", "drug"]].diff().dropna()
-    fit = smf.ols("value ~ drug", changes).fit(cov_type="HC2")
+    table[name] = np.random.default_rng(1).normal(size=24)
+    row = nt.compare(table, within="visit", covariates=name).iloc[0]
+    changes = table.groupby("subject")[["value", name]].diff().dropna()
+    fit = smf.ols(f"value ~ {name}", changes).fit(cov_type="HC2")
     assert row.mean_second - row.mean_first == pytest.approx(fit.params["Intercept"])
     assert row.statistic == pytest.approx(fit.tvalues["Intercept"] ** 2)
 

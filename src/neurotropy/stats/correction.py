@@ -55,31 +55,37 @@ class Corrector:
                 columns.update(correction=corrected.method, family_size=len(corrected.p), significant=significant)
 
     def correct_over_measures(self, blocks: list[Block]) -> None:
-        """Add ``p_study``, after `correct`. It uses the same method, or the default if there is none."""
-        method = self.comparison.correction
+        """Add ``p_study``, after `correct`. Each measure weighs the same, however many tests it has."""
+        comparison = self.comparison
+        method = "auto" if comparison.correction == "none" else comparison.correction
         for family in _families(blocks, by_measure=False):
             p = _gather(family, "p_corrected")
-            measures = len({block.cube.measure for block in family if block.effect.made.any()})
-            if method == "none":
-                p = self._correct(family, "auto").p
-            elif self.comparison.family == "measure" and measures > 1:
-                if family[0].effect.columns["correction"] == "cluster":
-                    p = np.minimum(p * measures, 1)  # masses of different measures cannot be compared
+            measures = list(_families([block for block in family if block.effect.made.any()], by_measure=True))
+            if comparison.correction == "none" and measures:
+                p = np.concatenate([self._correct(measure, method).p for measure in measures])
+            if len(measures) > 1 and (comparison.family == "measure" or comparison.correction == "none"):
+                most = np.minimum(p * len(measures), 1)
+                if _possible(method, family, comparison.alpha) == "max-statistic":
+                    parts = [measure[0].effect.made_scores[0] for measure in measures]
+                    p = np.clip(self.resampling.minimum_p(parts), p, most)
                 else:
-                    p = np.maximum(p, self._correct(family, method).p)
+                    p = most
             _spread(family, p_study=p)
 
     def _correct(self, family: list[Block], method: str) -> _Corrected:
         alpha, p = self.comparison.alpha, _gather(family, "p")
         least = np.concatenate([_made(block.effect, block.effect.least_p) for block in family])
-        scores = [block.effect.made_scores for block in family if block.effect.made_scores is not None]
-        method = _possible(method, family, scores, alpha)
+        method = _possible(method, family, alpha)
         if len(p) <= 1 or method == "none":
             return _Corrected(method, p, alpha, least)
         if method == "cluster":
             return self._clusters([block for block in family if block.effect.made.any()], least)
         if method == "max-statistic":
+            scores = [block.effect.made_scores[0] for block in family]
             resampled, critical = self.resampling.max_statistic(scores, alpha)
+            if any(block.effect.rival for block in family):
+                rivals = [block.effect.made_scores[-1] for block in family]
+                resampled = np.maximum(resampled, self.resampling.max_statistic(rivals, alpha)[0])
             df = np.concatenate([_made(block.effect, _numerator_df(block.effect)) for block in family])
             level = np.minimum(stats.chi2.sf((critical + np.sqrt(df - 0.5)) ** 2, df), alpha)
             return _Corrected(method, np.maximum(p, resampled), level, np.maximum(least, self._least_resampled(scores)))
@@ -90,12 +96,13 @@ class Corrector:
         parts = []
         for cube, effect, _ in family:
             p, number, floor = effect.columns["p"][effect.made], np.full(effect.made.sum(), np.nan), 0.0
-            if len(p) > 1 and effect.made_scores:
+            if len(p) > 1:
                 edges = neighbouring_tests(cube.places[effect.made], self.regions, self.problems)
-                resampled, number = cluster_p(effect.made_scores, edges, self.resampling)
+                found = [cluster_p(scores, edges, self.resampling) for scores in effect.made_scores]
+                resampled, number = np.max([each for each, _ in found], axis=0), found[0][1]
                 # The resampled statistic is not quite the model's, and a test that the model doubts is no finding.
                 p = np.where(p < CLUSTER_LEVEL, resampled, np.maximum(p, resampled))
-                floor = self._least_resampled([effect.made_scores])
+                floor = self._least_resampled(effect.made_scores)
             parts.append([p, number, np.full(len(p), floor)])
         p, number, floors = np.concatenate(parts, axis=1)
         least = np.where(least < CLUSTER_LEVEL, floors, least)
@@ -115,12 +122,13 @@ def _families(blocks: list[Block], *, by_measure: bool) -> Iterable[list[Block]]
     return families.values()
 
 
-def _possible(method: str, family: list[Block], scores: list[Scores], alpha: float) -> str:
+def _possible(method: str, family: list[Block], alpha: float) -> str:
     """Resolve `auto`, and fall back on Holm's method where subjects cannot be resampled."""
     if method not in ("auto", "max-statistic", "cluster"):
         return method
-    if len(scores) < len(family):
+    if not all(block.effect.made_scores for block in family):
         return "holm"
+    scores = [block.effect.made_scores[0] for block in family]
     if method == "cluster":
         return method
     if any(schemes(part) != schemes(scores[0]) for part in scores):

@@ -238,20 +238,33 @@ class _Labels:
         return factor._replace(values=pd.Series(factor.values).groupby(self.subject).first().to_numpy())
 
     def _covariate(self, factor: Factor) -> Factor:
-        """Return a covariate by subject or, if it changes, as a column of rows that `_by_occasion` will arrange.
-
-        Age stays the subject's: growing older is part of what a later visit means.
-        """
+        """Return a covariate by subject or, if it changes, as a column of rows that `_by_occasion` will arrange."""
         mixed = self.subjects[self._count_values(factor) > 1]
         if not len(mixed):
             return self._of_subjects(factor)
-        if self.by_row.factors and not (factor.numeric and "age" in words(factor.name)):
+        if self.by_row.factors and not self._is_mere_ageing(factor):
             return factor._replace(values=factor.values[:, None])
         if not factor.numeric:
             return self._of_subjects(factor)
         text = self.comparison.about(f"{_more_than_one(mixed, factor)}, so each subject's mean is adjusted for.")
         self.problems.warn(text, code=codes.COVARIATE_AVERAGED, details={"column": factor.name})
         return factor._replace(values=pd.Series(factor.values).groupby(self.subject).mean().to_numpy())
+
+    def _is_mere_ageing(self, covariate: Factor) -> bool:
+        """Tell whether a covariate is an age whose change says nothing that the within-subject factors do not.
+
+        Then it stands for the subject's age. Any other covariate that is the factor over again allows no test.
+        """
+        if not (covariate.numeric and "age" in words(covariate.name)):
+            return False
+        if not self.by_row.within:
+            return True
+        parts = [each.values if each.numeric else np.eye(len(each.levels))[each.values] for each in self.by_row.within]
+        table = pd.DataFrame(np.column_stack([covariate.values, *parts]))
+        changes = (table - table.groupby(self.subject).transform("mean")).to_numpy()
+        age, factors = changes[:, 0], changes[:, 1:]
+        unexplained = age - factors @ np.linalg.lstsq(factors, age, rcond=1e-9)[0]
+        return bool(unexplained @ unexplained < 0.001 * age @ age)
 
 
 def _more_than_one(subjects: pd.Index, factor: Factor) -> str:

@@ -127,6 +127,7 @@ class EffectTests:
     reason: NDArray[np.str_]
     scores: Scores | None = None  # None where the design cannot be resampled
     prefers_holm: bool = False  # because with other columns in the model, resampling is only approximate
+    rival: Scores | None = None  # of a second estimate, under which a finding must hold too
     least_p: Floats | float = 0.0  # above 0 for ranks, which cannot be more extreme than in perfect order
 
     @property
@@ -134,10 +135,9 @@ class EffectTests:
         return np.asarray(self.reason == "")
 
     @cached_property
-    def made_scores(self) -> Scores | None:
-        if self.scores is None:
-            return None
-        return self.scores._replace(values=self.scores.values[self.made])
+    def made_scores(self) -> list[Scores]:
+        """The scores of the tests that could be made, and then the rival's, if there are any."""
+        return [each._replace(values=each.values[self.made]) for each in (self.scores, self.rival) if each is not None]
 
 
 def subsets(count: int) -> list[tuple[int, ...]]:

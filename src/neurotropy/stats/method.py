@@ -152,6 +152,6 @@ def _correction(comparison: Comparison, tests: pd.DataFrame, places: list[str]) 
             yield f"The family was one effect over all {_and(['measures', *places])} ({count}), corrected by {how}."
         else:
             yield f"The family was one effect over one measure's {_and(places)} ({count}), corrected by {how}."
-    measures = tests["measure"].nunique()
+    measures = tests["measure"][tests["reason"] == ""].nunique()
     if measures > 1 and (comparison.family == "measure" or comparison.correction == "none"):
-        yield f"A study-wide p was also corrected over the tests of all {measures} measures."
+        yield f"A study-wide p was also corrected over all {measures} measures, each weighing the same."

@@ -73,15 +73,32 @@ class Resampling:
             critical.append(np.quantile(maxima, 1 - alpha, method="higher"))
         return np.max(p, axis=0), float(max(critical))
 
+    def minimum_p(self, family: list[Scores]) -> Floats:
+        """Return each test's p, corrected within its part and then over the parts, which weigh the same.
+
+        A draw counts by the least corrected p in any part. Few subjects give few distinct p, so statistics break ties.
+        """
+        p = []
+        for flips in schemes(family[0]):
+            observed, null = [], []
+            for statistics, maxima in self._each_part(family, flips):
+                observed.append(_extremity(statistics, maxima))
+                null.append(_extremity(maxima, maxima))
+            p.append(share_as_large(np.max(null, axis=0), np.concatenate(observed)))
+        return np.max(p, axis=0)
+
     def maxima(self, family: list[Scores], *, flips: bool) -> tuple[Floats, Floats]:
         """Return each test's statistic, and the largest in each flip of signs, or else in each permutation."""
-        used, parts = _subjects(family), []
+        observed, maxima = zip(*self._each_part(family, flips), strict=True)
+        return np.concatenate(observed), np.max(maxima, axis=0)
+
+    def _each_part(self, family: list[Scores], flips: bool) -> Iterator[tuple[Floats, Floats]]:
+        used = _subjects(family)
         for part in (part for part in family if len(part.values)):
             key = (id(part), used.tobytes(), flips)
             if key not in self._maxima:  # the part is kept too, so that its id stays its own
                 self._maxima[key] = (part, *_maxima(part, *self.prepare(part, used, flips=flips)))
-            parts.append(self._maxima[key])
-        return np.concatenate([part[1] for part in parts]), np.max([part[2] for part in parts], axis=0)
+            yield self._maxima[key][1:]
 
     def prepare(self, scores: Scores, used: Mask, *, flips: bool) -> tuple[Statistic, NDArray[Any]]:
         """Return the statistic of these subjects' scores, and its draws. The first draw is what was observed."""
@@ -111,6 +128,11 @@ def schemes(scores: Scores) -> list[bool]:
 
 def share_as_large(null: Floats, observed: Floats) -> Floats:
     return (len(null) - np.searchsorted(np.sort(null), observed - _TIE)) / len(null)
+
+
+def _extremity(statistics: Floats, null: Floats) -> Floats:
+    """Count the draws that each statistic exceeds, and add under a half that grows with the statistic."""
+    return np.searchsorted(np.sort(null), statistics - _TIE) + np.arctan(statistics) / np.pi
 
 
 def in_blocks(work: Callable[[int, NDArray[Any]], Result], draws: NDArray[Any], scores: Scores) -> list[Result]:

@@ -46,7 +46,7 @@ TEST_COLUMNS = {
     "spectral_share": "The effect in the phase-randomised copies over that in the originals. Near 1, the spectrum "
     "accounts for it. It means little where there is no effect.",
     "p_beyond_spectrum": "The same test of original minus copy, corrected like `p_corrected`.",
-    "p_study": "Corrected over this effect's tests in all of the comparison's measures.",
+    "p_study": 'Also corrected over all of the comparison\'s measures, even with `correction = "none"`.',
     "detectable": "The effect size that would be significant after correction in 80% of studies like this one; empty "
     "if none would.",
     "cluster": 'With `correction = "cluster"`, the number of the cluster that holds this test, from the heaviest.',

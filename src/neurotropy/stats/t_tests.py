@@ -64,13 +64,13 @@ def paired(values: Floats, formula: Formula) -> list[EffectTests]:
     sd = np.sqrt(squares / (n - 1))
     first, second = moments(usable(values, formula))[1].T
     change = _Change(n.astype(float), first, second, mean, sd / np.sqrt(n), (n - 1).astype(float))
-    chosen = np.zeros(len(values), bool)
+    chosen, rival = np.zeros(len(values), bool), None
     if formula.leavers:
         of_all, parts, selective = _change_of_all(values)
         chosen = selective & (of_all.p > change.p)
         change = _Change(*np.where(chosen, of_all, change))
-        if chosen.sum() > selective.sum() / 2:  # neighbouring tests are resampled alike, to keep their likeness
-            scores = np.where(selective[:, None], parts, scores)
+        if selective.any():
+            rival = within_scores(np.where(selective[:, None], parts, scores))
     columns = {
         "test": np.where(chosen, WITH_DROP_OUT, "paired t"),
         "n": change.n,
@@ -79,7 +79,8 @@ def paired(values: Floats, formula: Formula) -> list[EffectTests]:
     }
     size = CohensD("Cohen's dz", change.mean / sd, sd / change.error, change.df)
     reason = reasons(n >= FEWEST_SUBJECTS, squares, values)
-    return [EffectTests((factor.name,), columns, size, mean, reason, within_scores(scores))]
+    effect = EffectTests((factor.name,), columns, size, mean, reason, within_scores(scores))
+    return [replace(effect, rival=rival, prefers_holm=rival is not None)]
 
 
 def _change_of_all(values: Floats) -> tuple[_Change, Floats, Mask]:
