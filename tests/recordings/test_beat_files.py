@@ -213,6 +213,10 @@ def test_rows_that_were_removed_show_in_a_running_number_or_a_clock_of_any_name(
     assert (len(flags), np.flatnonzero(flags != "").tolist()) == (56, [30])
 
 
+def test_a_lone_thousand_is_no_one(tmp_path):
+    assert opened(tmp_path, "RR\n980\n990\n1.000\n985").times[-1] == pytest.approx(3.955)
+
+
 def test_a_gzipped_list_is_read(tmp_path):
     (tmp_path / "rr.txt.gz").write_bytes(gzip.compress(lines(STEPS).encode()))
     np.testing.assert_allclose(read(tmp_path / "rr.txt.gz").times, TIMES)

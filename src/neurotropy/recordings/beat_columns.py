@@ -67,7 +67,8 @@ class TextColumn(NamedTuple):
         """Return NaN for any cell that is not one number. Among whole numbers, 1,024 and 1.024 are thousands."""
         with suppress(ValueError):
             plain = np.array(self.cells, float)
-            may_hold_thousands = ((plain >= 100) & (plain < 1000)).any() and (plain != plain.round()).any()
+            may_be_marked = (plain != plain.round()) | ((plain >= 1) & (plain < 10))
+            may_hold_thousands = ((plain >= 100) & (plain < 1000)).any() and may_be_marked.any()
             if np.isfinite(plain).all() and not may_hold_thousands:
                 return plain
         distinct = set(self.cells)

@@ -32,9 +32,10 @@ def credibility(shapes: Shapes, bands: Bands, choice: Choice) -> float:
     if not len(choice.t):
         return -math.inf
     bluntness = math.log(_SHARP / min(max(shapes.sharpness, _LEAST_SHARPNESS), _SHARP))
-    score = median(choice.evidence.tolist()) - _DISORDER_COST * disorder(choice) - _BLUNTNESS_COST * bluntness
-    if score > CONVINCING:
-        return score
+    clearness = median(choice.evidence.tolist()) - _BLUNTNESS_COST * bluntness
+    for most_lag in (1, 3):  # the first is quicker, and mostly enough
+        if (score := clearness - _DISORDER_COST * disorder(choice, most_lag)) > CONVINCING:
+            return score
     best = sorted(shapes.likeness(bands, t) for t in choice.t.tolist())[round(0.9 * (len(choice.t) - 1))]
     return min(score + _LIKENESS_WORTH * (best - _USUAL_LIKENESS), CONVINCING)
 
@@ -65,7 +66,7 @@ def is_heart_in_clip(shapes: Shapes, bands: Bands, choice: Choice, score: float)
     return bool((at_beats > math.exp(_CLIP_CONTRAST) * between).any()) and _is_qrs(shapes, bands, choice)
 
 
-def disorder(choice: Choice, most_lag: int = 3) -> float:
+def disorder(choice: Choice, most_lag: int) -> float:
     """Return the median change, in log units, between intervals. Bigeminy repeats at a lag of 2, and trigeminy at 3."""
     logs = [math.log(after - before) for before, after in pairwise(choice.t.tolist())]
     if len(logs) < 3:
