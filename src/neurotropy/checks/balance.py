@@ -20,6 +20,7 @@ from neurotropy.stats.comparison import level_text
 BALANCE_COLUMNS = ["factor", "variable", "kind", "level", "n", "value", "difference", "p"]
 SHEET = "sheet"
 
+_MOST_CATEGORIES = 50
 _KINDS = {
     "equipment": "fs recorded_fs highpass lowpass notch resolution low_edge high_edge raw_high_edge "
     "mains_50 raw_mains_50 mains_60 raw_mains_60",
@@ -77,7 +78,7 @@ def _role(filled: pd.Series, subjects: int, *, steady: bool) -> Literal["quantit
             return "names"
         if not may_be_codes(str(filled.name), filled.unique(), subjects):
             return "quantity"
-    elif not 0 < distinct <= max(2, occasions / 2):
+    elif not 0 < distinct <= min(max(2, occasions / 2), _MOST_CATEGORIES):
         return "names"
     return "categories"
 
@@ -194,6 +195,8 @@ def in_words(grouping: Grouping, found: Association, what: str, unit: str = "", 
     means = found.means[:, column]
     if len(sides) > 4:
         sides = sides[[means[sides].argmin(), means[sides].argmax()]]
+    if unit == "µV":
+        means = means.round(2)
     if unit == "%":
         figures = [f"{grouping.sides[side]}: {means[side]:.0%}" for side in sides]
     else:

@@ -122,7 +122,7 @@ def _by_group(inquiry: ComparisonInquiry, name: str, claims: list[Claim], values
                 evidence = in_words(grouping, found, "the share of subjects with a value", "%")
                 remedy = "find why the others have none, in problems.csv and the summary's `flag`"
             else:
-                evidence = in_words(grouping, found, "the recordings that a subject has")
+                evidence = in_words(grouping, found, "the number of recordings per subject")
                 remedy = "compare only times at which all groups were recorded, with `where`"
             yield Caveat("dropout", frozenset(rows), evidence, remedy)
 

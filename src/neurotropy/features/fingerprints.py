@@ -21,7 +21,7 @@ from neurotropy.recordings.channels import electrode_key
 
 Marks = NDArray[np.uint64]
 
-_KEPT = 300  # marks of each channel
+_KEPT = 200  # marks of each channel
 _MOST_VALUES = 20_000_000  # that are read: a little over an hour of 19 channels at 256 Hz
 _TICK = 0.008  # seconds; coarse enough for a resampled copy
 _APART = 0.12  # the least seconds between landmarks
