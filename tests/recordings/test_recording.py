@@ -66,7 +66,7 @@ def test_channels_are_chosen_by_any_name_or_kind(tmp_path):
     assert_allclose(samples, noise(channels=4)[[1, 0]], atol=0.01)
     assert opened(path, channels=["ecg", "probe"])[0].kinds == ["ecg", "eeg"]
     assert opened(path, channels="ecg")[0].channels == ["ECG"]
-    assert "do not say so: probe" in opened(path)[2]
+    assert "EEG too: probe. If they are, add them to channels" in opened(path)[2]
     assert "no channel 'O3'" in opened(path, channels="T3, O3")[2]
     with pytest.raises(nt.InputError, match=r"a.edf has no channel 'Probes'. Did you mean 'probe'"):
         nt.read(path, channels=["Probes"])

@@ -1,6 +1,6 @@
 """The ``[clean]`` settings, and the order in which their steps are applied."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -162,22 +162,37 @@ class Cleaning(Settings):
         return " ".join(sentence for sentence in sentences if isinstance(sentence, str))
 
 
-def clean(source: Source, cleaning: Cleaning, selection: Selection, problems: Problems) -> CleanSignal:
+class Learnt(NamedTuple):
+    """What the steps that learn from a whole recording have found."""
+
+    bad_channels: set[int]
+    calibration: asr.Calibration | None
+
+
+def clean(
+    source: Source, cleaning: Cleaning, selection: Selection, problems: Problems, *, learnt: Learnt | None = None
+) -> CleanSignal:
     """Apply the steps to the selected time, in the order of `Cleaning.describe`.
 
     A short selection is read and filtered once, and kept in memory. A long one is scanned here in blocks, and is
     filtered as it is read. Where nothing is usable there are no stretches, and ``problems`` says why.
+    With what was ``learnt`` from another part of the same source, nothing is fitted.
     """
     derivations = _derivations(source, cleaning, problems)
     averaged = cleaning.reference == "average" and not cleaning.montage
-    stretches, account = _usable_time(source, cleaning, selection, derivations, problems)
+    stretches, account, bad = _usable_time(source, cleaning, selection, derivations, learnt, problems)
     if averaged:
         before = losses.seconds(stretches, source.fs)
         stretches = montages.cut_for_average(stretches, source, problems)
         account.losses["dead"] += before - losses.seconds(stretches, source.fs)
     stretches, fs = _filter(stretches, source, cleaning, problems)
-    if cleaning.asr and stretches and (fit := asr.calibrate(stretches, source.channels, fs, cleaning.asr, problems)):
-        stretches = blocks.hold_if_short([asr.reconstruct(stretch, fit, fs) for stretch in stretches])
+    calibration = None
+    if cleaning.asr and stretches:
+        calibration = (
+            learnt.calibration if learnt else asr.calibrate(stretches, source.channels, fs, cleaning.asr, problems)
+        )
+    if calibration:
+        stretches = blocks.hold_if_short([asr.reconstruct(stretch, calibration, fs) for stretch in stretches])
     if averaged:
         stretches = [montages.subtract_average(stretch) for stretch in stretches]
     elif cleaning.montage or cleaning.reference:
@@ -188,7 +203,7 @@ def clean(source: Source, cleaning: Cleaning, selection: Selection, problems: Pr
         stretches = kept
     if not stretches:
         account.report_nothing_left(problems)
-    return CleanSignal(fs, list(derivations), stretches, account.selected, account.losses)
+    return CleanSignal(fs, list(derivations), stretches, account.selected, account.losses, Learnt(bad, calibration))
 
 
 def check(sources: list[Source], cleaning: Cleaning, selection: Selection) -> None:
@@ -217,9 +232,14 @@ def _derivations(source: Source, cleaning: Cleaning, problems: Problems) -> mont
 
 
 def _usable_time(
-    source: Source, cleaning: Cleaning, selection: Selection, derivations: montages.Derivations, problems: Problems
-) -> tuple[list[Stretch], losses.Account]:
-    """Return the raw stretches, without the time and the channels that are dead or bad."""
+    source: Source,
+    cleaning: Cleaning,
+    selection: Selection,
+    derivations: montages.Derivations,
+    learnt: Learnt | None,
+    problems: Problems,
+) -> tuple[list[Stretch], losses.Account, set[int]]:
+    """Return the raw stretches, without the time and the channels that are dead or bad; and the bad ones."""
     chosen = choose(source, selection, problems)
     scanned = dead.scan(source, chosen.pieces, clipping=cleaning.clipping)
 
@@ -232,7 +252,9 @@ def _usable_time(
         return parts
 
     bad: set[int] = set()
-    if cleaning.bad_channels is True:
+    if learnt:
+        bad = learnt.bad_channels
+    elif cleaning.bad_channels is True:
         bad = bad_channels.detect(source, leaving_out(set()), problems)
     elif cleaning.bad_channels:
         bad = bad_channels.named(source, cleaning.bad_channels, problems)
@@ -240,7 +262,7 @@ def _usable_time(
     unused = set() if cleaning.asr else set(range(len(source.channels))) - needed
     account = losses.Account(chosen, derivations)
     account.add_faults(source, scanned, bad, problems)
-    return leaving_out(bad | unused), account
+    return leaving_out(bad | unused), account, bad
 
 
 def _filter(

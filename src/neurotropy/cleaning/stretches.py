@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,3 +36,4 @@ class CleanSignal:
     stretches: list[Stretch]
     selected: float
     losses: dict[str, float]
+    learnt: Any = None  # what `clean` fitted to this signal, which it can apply to another part of it

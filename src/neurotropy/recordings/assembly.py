@@ -1,6 +1,9 @@
 """Turn a file's streams into sources: the chosen channels, in µV, grouped by rate."""
 
+import statistics
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -12,7 +15,8 @@ from neurotropy.measures.arguments import positive_number
 from neurotropy.recordings.choice import Channel, choose_channels, name_channels
 from neurotropy.recordings.clock import Clock, set_clock
 from neurotropy.recordings.formats.stream import Stream
-from neurotropy.recordings.source import Source
+from neurotropy.recordings.kinds import is_heart_rate
+from neurotropy.recordings.source import Equipment, Source
 from neurotropy.recordings.units import doubt_amplitude, given_scale, is_unstated, microvolts_per
 
 Rates = float | Mapping[str, float] | None
@@ -50,7 +54,22 @@ def assemble(
             raise MissingRateError(f"{file} does not state its sampling rate. {remedy}")
         problems.warn(f"Left out, because their rate is unknown: {listing(c.name for c in untimed)}. {remedy}")
     sources = [_source(file, streams, members, clock, unit, problems) for clock, members in groups.values()]
-    return sorted(sources, key=lambda source: (-len(source.channels), -source.fs))
+
+    def with_witnesses(opened: Source) -> Source:
+        def witnesses(now: Source) -> list[Source]:
+            found = []
+            with suppress(InputError):  # there are none
+                found = assemble(file, streams, fs=fs, unit=unit, channels=["eog", "ecg", "eeg"], problems=Problems())
+            # A live source's segments have grown since it was opened.
+            return [replace(one, segments=now.segments) if _same_clock(one, opened) else one for one in found]
+
+        return replace(opened, witnesses=witnesses)
+
+    return sorted(map(with_witnesses, sources), key=lambda source: (-len(source.channels), -source.fs))
+
+
+def _same_clock(one: Source, other: Source) -> bool:
+    return (one.fs, one.segments) == (other.fs, other.segments)
 
 
 def _given_rates(streams: list[Stream], used: set[int], fs: Rates) -> dict[int, float | None]:
@@ -78,6 +97,10 @@ def _source(
     runs = [(streams[index].read, [c.row for c in run]) for index, run in groupby(members, lambda c: c.stream)]
     # A BIS monitor writes -1 while it has no index to give.
     indices = [row for row, channel in enumerate(members) if channel.name.lower() == "bis"]
+    # A fetal monitor or an oximeter writes a heart rate of 0 while it has lost the signal.
+    heart_rates = [
+        row for row, channel in enumerate(members) if channel.kind == "slow" and is_heart_rate(channel.signal)
+    ]
     scaled = bool((scales != 1).any())
 
     def read(first: int, stop: int) -> NDArray[np.float64]:
@@ -90,6 +113,8 @@ def _source(
                 samples *= scales[:, None]
         for row in indices:
             samples[row, samples[row] < 0] = np.nan
+        for row in heart_rates:
+            samples[row, samples[row] <= 0] = np.nan
         return samples
 
     total = clock.segments[-1].stop
@@ -98,7 +123,22 @@ def _source(
     _check_amplitudes(members, probes, scales, problems)
     rails = [_rails(channel, scale, probe) for channel, scale, probe in zip(members, scales, probes, strict=True)]
     names, kinds = [c.name for c in members], [c.kind or "eeg" for c in members]
-    return Source(file, float(clock.fs), names, kinds, clock.segments, clock.annotations, read, rails)
+    equipment, started = _equipment(members, scales), streams[members[0].stream].started
+    return Source(
+        file, float(clock.fs), names, kinds, clock.segments, clock.annotations, read, rails, equipment, started
+    )
+
+
+def _equipment(members: list[Channel], scales: NDArray[np.float64]) -> Equipment:
+    """Return the median of what is stated for the EEG channels, or for all if none is EEG."""
+    has_eeg = any(channel.kind == "eeg" for channel in members)
+    stated = []
+    for channel, scale in zip(members, scales.tolist(), strict=True):
+        own = channel.signal.equipment
+        if channel.kind == "eeg" or not has_eeg:
+            stated.append(own._replace(resolution=own.resolution and abs(own.resolution * scale)))
+    known = ([value for value in values if value is not None] for values in zip(*stated, strict=True))
+    return Equipment(*(statistics.median_low(values) if values else None for values in known))
 
 
 def _scales(members: list[Channel], unit: str | None, problems: Problems) -> list[float]:

@@ -1,13 +1,17 @@
 """Name a file's channels, and choose those that the user asked for."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, cast, get_args
 
 from neurotropy.errors import InputError, Problems, listing, suggest
+from neurotropy.recordings import codes
 from neurotropy.recordings.channels import clean_name, electrode_key, is_on_scalp
 from neurotropy.recordings.formats.stream import Signal, Stream
-from neurotropy.recordings.kinds import classify
+from neurotropy.recordings.kinds import classify, may_be_electrodes
 from neurotropy.recordings.source import Kind
+from neurotropy.recordings.units import microvolts_per
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
@@ -20,6 +24,41 @@ class Channel(NamedTuple):
     signal: Signal
     stream: int
     row: int
+
+
+def give_names(streams: list[Stream], names: str | Sequence[str], file: str, problems: Problems) -> list[Stream]:
+    """Put the user's names on all signals, or else on the largest matrix, or else on all but clocks and counters."""
+    if isinstance(names, str):
+        names = names.split(",")
+    names = list(names)
+    if not names or not all(isinstance(name, str) and name.strip() for name in names):
+        raise ValueError(f"names must be a list with a name for each channel, got {names!r}.")
+    everything = [(index, row) for index, stream in enumerate(streams) for row in range(len(stream.signals))]
+    largest = max(range(len(streams)), key=lambda index: len(streams[index].signals) * streams[index].n_samples)
+    measured = [(index, row) for index, row in everything if streams[index].signals[row].kind != "other"]
+    choices = (everything, [place for place in everything if place[0] == largest], measured)
+    places = next((places for places in choices if len(places) == len(names)), None)
+    if places is None:
+        raise InputError(
+            f"{file} has {len(measured)} channels, but {len(names)} names were given ({listing(names)}). "
+            "Give one name for each channel, in the file's order.",
+            code=codes.CHANNEL_NAMES,
+            details={"channels": len(measured), "names": names},
+        )
+    signals, replaced = [list(stream.signals) for stream in streams], []
+    for (index, row), name in zip(places, names, strict=True):
+        old = signals[index][row]
+        is_numbered = re.fullmatch(rf"(?:ch|{re.escape(streams[index].variable)})? ?\d*", old.label, re.IGNORECASE)
+        if not is_numbered and electrode_key(old.label) != electrode_key(name):
+            replaced.append(f"{old.label} by {name}")
+        signals[index][row] = old._replace(label=name.strip())
+    if replaced:
+        problems.warn(
+            f"The names given replace the file's own: {listing(replaced)}. To choose channels, use channels instead.",
+            code=codes.CHANNEL_NAMES,
+            details={"replaced": replaced},
+        )
+    return [replace(stream, signals=own) for stream, own in zip(streams, signals, strict=True)]
 
 
 def name_channels(streams: Sequence[Stream]) -> list[Channel]:
@@ -55,6 +94,10 @@ def choose_channels(
         if not named and not kinds:
             raise InputError(f"{file} {absence}")
         problems.warn(f"The recording {absence}")
+    strangers = [channel for channel in _strangers(channels) if channel not in named]
+    if "eeg" in kinds and "all" not in kinds:
+        _report_strangers(strangers, channels, problems)
+    channels = [channel._replace(kind="other") if channel in strangers else channel for channel in channels]
     unknown_as = _kind_of_unknown(kinds, channels)
     of_kind = [channel for channel in channels if "all" in kinds or (channel.kind or unknown_as) in kinds]
     bad = [channel for channel in of_kind if channel.signal.bad and channel not in named and "all" not in kinds]
@@ -94,6 +137,27 @@ def _find_named(names: list[str], channels: list[Channel]) -> tuple[list[Channel
     exact = {channel.signal.label: channel for channel in reversed(channels)} | {c.name: c for c in channels}
     found = {name: exact.get(name) or index.get(electrode_key(name)) for name in names}
     return [channel for channel in found.values() if channel], [name for name in found if not found[name]]
+
+
+def _strangers(channels: list[Channel]) -> list[Channel]:
+    """Return the channels of unknown kind that stand beside named EEG, as a sleep study's sensors do."""
+    unknown = [channel for channel in channels if channel.kind is None]
+    if not unknown or not any(channel.kind == "eeg" for channel in channels):
+        return []
+    plausible = may_be_electrodes([channel.name for channel in unknown])
+    return [channel for channel, is_electrode in zip(unknown, plausible, strict=True) if not is_electrode]
+
+
+def _report_strangers(strangers: list[Channel], channels: list[Channel], problems: Problems) -> None:
+    """Warn of those whose unit does not set them apart from the EEG."""
+    eeg_has_unit = any(microvolts_per(channel.signal.unit) for channel in channels if channel.kind == "eeg")
+    if doubtful := [channel for channel in strangers if microvolts_per(channel.signal.unit) or not eeg_has_unit]:
+        problems.warn(
+            f"Left out, as others have EEG names and nothing says that these are EEG too: {_names(doubtful)}. "
+            f'If they are, add them to channels, as in "eeg,{doubtful[0].name}".',
+            code=codes.CHANNELS_IN_DOUBT,
+            details={"channels": [channel.name for channel in doubtful]},
+        )
 
 
 def _kind_of_unknown(kinds: set[str], channels: list[Channel]) -> Kind | None:

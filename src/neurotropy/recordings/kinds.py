@@ -1,6 +1,7 @@
 """Tell EEG from ECG, eye and muscle channels, vital signs, triggers and counters."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from neurotropy.recordings.channels import clean_name, electrodes, is_lettered_cap, is_on_scalp
@@ -24,14 +25,14 @@ _VOCABULARY: list[tuple[Kind, re.Pattern[str]]] = [
             "^pow[._] headband",
             "stim? mark mkr sync class label target condition state stage epoch trial subject id time date seq "
             "acc[xyz]? mag[xyz] mot cq eq hsi aux misc gsr eda ppg bvp erg ergo light sound mic pos body dc gnd "
-            "ground cms drl other",
+            "ground cms drl other vns",
         ),
     ),
     (
         "slow",
         _words(
             r"sp[o0]2 sa[o0]2 s[tr]o2 rso2 co2 heart.?rate pulse.?rate resp\w*.?rate temp(?!or)",
-            "bis hr pr bpm osat sat abp nibp bp map icp cvp",
+            r"bis [fm]?hr h\.r pr bpm uc toco osat sat abp nibp bp map icp cvp",
         ),
     ),
     ("ecg", _words("ecg ekg", "ml.?i{1,3}")),
@@ -42,6 +43,10 @@ _VOCABULARY: list[tuple[Kind, re.Pattern[str]]] = [
 _LEAD = re.compile(r"(?:lead[ _]?)?(?:i{1,3}|av[rlf]|v[1-9]?r?|mcl\d|cm5|cc5)")
 # Spare inputs, which are not EEG where the scalp electrodes have names of their own.
 _SPARE = re.compile(r"pol .*|(?:exg?|x|bip|sp|in|e)[ _-]?\d{1,2}|ref\d?|[xyz]|ibi|bursts|suppr")
+_HEART_RATE = _words("heart.?rate pulse", r"[fm]?hr h\.r pr bpm")
+_PER_MINUTE = re.compile(r"bpm|beats? ?(?:/|per) ?min\w*", re.IGNORECASE)
+_INTRACRANIAL = re.compile(r"(?:seeg|ecog|dbs)[ _]", re.IGNORECASE)  # an EDF+ label starts with its type
+_SHORTEST_SERIES = 4
 
 
 def classify(signals: Sequence[Signal]) -> list[Kind | None]:
@@ -51,16 +56,41 @@ def classify(signals: Sequence[Signal]) -> list[Kind | None]:
     # R names its columns V1, V2, ..., which are not chest leads.
     counted = names == [f"V{number + 1}" for number in range(len(names))]
     on_scalp = sum(map(is_on_scalp, names))
-    named_scalp = on_scalp >= 2 and not lettered
+    any_named = any(character.isalnum() for name in names for character in name)
+
+    def by_name(signal: Signal, name: str) -> Kind | None:
+        if _INTRACRANIAL.match(signal.label) or (lettered and re.fullmatch(r"[A-Z]\d+", name)):
+            return "eeg"
+        if any_named and re.fullmatch(r"[\W_]+(?:-\d+)?", signal.label.strip()):
+            return "other"  # mere punctuation marks an empty input
+        if counted or (not on_scalp and electrodes(name)):
+            return None  # with no scalp electrode to refer, A1 and A2 are just the first two inputs
+        return _by_name(signal, name)
+
     kinds: list[Kind | None] = []
     for signal, name in zip(signals, names, strict=True):
-        kind = "eeg" if lettered and re.fullmatch(r"[A-Z]\d+", name) else None if counted else _by_name(signal, name)
-        if not on_scalp and electrodes(name) and kind == "other":
-            kind = None  # with no scalp electrode to refer, A1 and A2 are just the first two inputs
-        if signal.kind not in (None, "eeg", "other") or (signal.kind == "other" and kind in (None, "eeg")):
+        kind = by_name(signal, name)
+        is_weak = signal.kind in (None, "eeg") or (signal.kind == "other" and kind != "eeg")
+        if signal.certain or not is_weak:
             kind = signal.kind
-        kinds.append(kind or signal.kind or _by_context(signal, named_scalp))
+        kinds.append(kind or signal.kind or _by_context(signal, on_scalp >= 2 and not lettered))
     return kinds
+
+
+def may_be_electrodes(names: Sequence[str]) -> list[bool]:
+    """Tell which names start with a scalp site, as F7-CS2, or belong to a numbered series, as a net's or a probe's."""
+    stems = [re.sub(r"\d+", "0", name) for name in names]
+    sizes = Counter(stem for stem in stems if "0" in stem)
+    return [
+        sizes[stem] >= _SHORTEST_SERIES or is_on_scalp(re.split(r"[\W_]", name)[0])
+        for name, stem in zip(names, stems, strict=True)
+    ]
+
+
+def is_heart_rate(signal: Signal) -> bool:
+    label = signal.label.lower()
+    is_rate = _HEART_RATE.search(label) or _PER_MINUTE.fullmatch(signal.unit)
+    return bool(is_rate) and not re.search("resp|breath", label)
 
 
 def _by_name(signal: Signal, name: str) -> Kind | None:
@@ -80,6 +110,8 @@ def _by_name(signal: Signal, name: str) -> Kind | None:
 
 
 def _by_context(signal: Signal, named_scalp: bool) -> Kind | None:
+    if _PER_MINUTE.fullmatch(signal.unit):
+        return "slow"
     if not is_unstated(signal.unit) and microvolts_per(signal.unit) is None:
         return "other"
     spare = _SPARE.fullmatch(signal.label.lower().strip()) or _SPARE.fullmatch(clean_name(signal.label).lower())

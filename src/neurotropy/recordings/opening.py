@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.recordings.assembly import Rates, assemble
+from neurotropy.recordings.beat_annotations import is_annotation_file
+from neurotropy.recordings.beat_files import LIST_SUFFIXES, lists_beats
+from neurotropy.recordings.choice import give_names
 from neurotropy.recordings.formats import bids, edf
 from neurotropy.recordings.formats.companions import sibling
 from neurotropy.recordings.formats.registry import TEXT, Format, formats_named_by, identify, main_file
@@ -28,18 +31,21 @@ def open_sources(
     unit: str | None = None,
     channels: str | Sequence[str] = "eeg",
     also: Sequence[str] = (),
+    names: str | Sequence[str] | None = None,
     problems: Problems,
 ) -> list[Source]:
     """Return one source for each rate among the chosen channels, largest first. `read` explains the options.
 
     ``also`` names channels to add if the file has them, such as a reference.
     """
-    streams = open_streams(path, problems)[1]
+    streams = open_streams(path, problems, names=names)[1]
     return assemble(path.name, streams, fs=fs, unit=unit, channels=channels, also=also, problems=problems)
 
 
-def open_streams(path: Path, problems: Problems) -> tuple[Format, list[Stream]]:
-    """Return a file's format and all that it holds, with what any BIDS sidecars add."""
+def open_streams(
+    path: Path, problems: Problems, *, names: str | Sequence[str] | None = None
+) -> tuple[Format, list[Stream]]:
+    """Return a file's format and all that it holds, with what any BIDS sidecars add, under any ``names`` given."""
     if not path.exists() and (header := path.with_name(f"{path.name}.hea")).is_file():
         path = header  # WFDB names a record without an extension
     if not path.exists():
@@ -56,6 +62,8 @@ def open_streams(path: Path, problems: Problems) -> tuple[Format, list[Stream]]:
     streams = [_guarded(stream, path, entry.name) for stream in bids.apply_sidecars(path, streams, problems)]
     for stream in streams:  # a header that claims more than the file holds fails here, before any large read
         stream.read([len(stream.signals) - 1], stream.n_samples - 1, stream.n_samples)
+    if names is not None:
+        streams = give_names(streams, names, path.name, problems)
     return entry, streams
 
 
@@ -93,13 +101,28 @@ def find_recordings(folder: Path, problems: Problems | None = None) -> list[Path
         paths = [Path(parent, name) for name in names + bundles if not name.startswith((".", "~$"))]
         headers = [path for path in paths if path.suffix.lower() in (".vhdr", ".hea", ".fif")]
         companions = {file for header in headers for file in input_files(header)[1:]}
+        annotated = _annotations_alone(paths)
         for path in (path for path in paths if not _SIDECAR.search(path.name)):
-            if formats_named_by(path) and path not in companions and main_file(path) == path:
+            if path in annotated or path.suffix.lower() in LIST_SUFFIXES:
+                found.append(path)
+            elif path.suffix.lower() == ".hea" and any(file.stem == path.stem for file in annotated):
+                continue
+            elif formats_named_by(path) and path not in companions and main_file(path) == path:
                 (found if _looks_like_recording(path) else passed).append(path)
     if problems is not None and passed:
         shown = listing(sorted(path.relative_to(folder).as_posix() for path in passed))
         problems.note(f"Passed over, as they do not look like recordings: {shown}.")
     return sorted(found)
+
+
+def _annotations_alone(paths: list[Path]) -> list[Path]:
+    """Return the WFDB annotation files whose header describes no signal, as in the databases of RR intervals."""
+    found: list[Path] = []
+    for header in (path for path in paths if path.suffix.lower() == ".hea"):
+        with suppress(OSError):
+            if re.match(rb"(?:\s*#.*\n)*\s*\S+[ \t]+0\s", header.read_bytes() + b"\n"):
+                found += [path for path in paths if path.stem == header.stem and is_annotation_file(path)]
+    return found
 
 
 def _looks_like_recording(path: Path) -> bool:
@@ -108,7 +131,7 @@ def _looks_like_recording(path: Path) -> bool:
     except (InputError, OSError):
         return TEXT not in formats_named_by(path)  # a broken recording is listed, so that the run reports it
     if entry is TEXT:
-        return bool(entry.module.looks_numeric(path))
+        return bool(entry.module.looks_numeric(path)) or lists_beats(path)
     return entry.module_name != "edf" or not edf.holds_only_annotations(path)
 
 

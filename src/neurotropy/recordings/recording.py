@@ -1,6 +1,8 @@
 """A recording in memory, and the public way to read one."""
 
+import html
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +17,7 @@ from neurotropy.recordings.assembly import assemble
 from neurotropy.recordings.clock import gaps_in, time_of
 from neurotropy.recordings.formats.mne_objects import from_epochs, from_raw
 from neurotropy.recordings.formats.stream import Signal, Stream, array_reader
+from neurotropy.recordings.kinds import classify
 from neurotropy.recordings.opening import open_sources
 from neurotropy.recordings.source import Annotation, Kind, Segment, Source
 
@@ -59,6 +62,18 @@ class Recording:
         size = f"{self.data.shape[1] / self.fs:g} s at {self.fs:g} Hz"
         return f"<Recording {self.name}: {listing(self.channels, most=6)}; {size}; {len(self.gaps)} gaps>"
 
+    def _repr_html_(self) -> str:
+        by_kind: dict[str, list[str]] = {}
+        for name, kind in zip(self.channels, self.kinds or classify(list(map(Signal, self.channels))), strict=True):
+            by_kind.setdefault(kind or "unknown", []).append(name)
+        counts = Counter(label for _, _, label in self.annotations).most_common()
+        facts = {"Rate": f"{self.fs:g} Hz", "Length": f"{self.data.shape[1] / self.fs:g} s"}
+        facts |= {f"Channels ({kind})": listing(names, most=64) for kind, names in by_kind.items()}
+        facts["Gaps"] = listing(f"{duration:g} s at {start:g} s" for start, duration in self.gaps)
+        facts["Annotations"] = listing(f"{label} ({count:,})" for label, count in counts)
+        rows = (f"<tr><th>{html.escape(k)}</th><td>{html.escape(v or 'none')}</td></tr>" for k, v in facts.items())
+        return f"<table><caption>{html.escape(self.name)}</caption>{''.join(rows)}</table>"
+
     @property
     def times(self) -> NDArray[np.float64]:
         """The time of each sample, in seconds on the file's clock."""
@@ -71,6 +86,7 @@ def read(
     fs: float | Mapping[str, float] | None = None,
     unit: str | None = None,
     channels: str | Sequence[str] = "eeg",
+    names: str | Sequence[str] | None = None,
 ) -> Recording:
     """Read a recording in any known format, in µV, with clean channel names.
 
@@ -84,6 +100,7 @@ def read(
         unit: The unit of the stored voltages: V, mV, uV or nV, or the size of a count, such as "5 uV". It outranks
             the file's.
         channels: A kind ("eeg", "ecg", "eog", "emg", "resp", "slow", "other"), "all", or a list of names and kinds.
+        names: A name for each channel in the file's order, for a matrix that has none. They decide the kinds.
 
     Raises:
         InputError: If the file cannot be read. The message gives the cause and the remedy.
@@ -96,7 +113,7 @@ def read(
     """
     file = Path(path).expanduser()
     problems = Problems(file.name)
-    source, *others = open_sources(file, fs=fs, unit=unit, channels=channels, problems=problems)
+    source, *others = open_sources(file, fs=fs, unit=unit, channels=channels, names=names, problems=problems)
     if others:
         groups = "; ".join(f"{listing(other.channels)} at {other.fs:g} Hz" for other in others)
         problems.warn(
@@ -155,7 +172,7 @@ def _segments(recording: Recording) -> list[Segment]:
 def _as_stream(recording: Recording) -> Stream:
     blank = [None] * len(recording.channels)
     described = zip(recording.channels, recording.kinds or blank, recording.rails or blank, strict=True)
-    signals = [Signal(name, "uV", kind, rails) for name, kind, rails in described]
+    signals = [Signal(name, "uV", kind, rails, certain=kind == "eeg") for name, kind, rails in described]
     annotations = [Annotation(*annotation) for annotation in recording.annotations]
     samples = recording.data
     return Stream(signals, samples.shape[1], array_reader(samples), recording.fs, _segments(recording), annotations)

@@ -79,8 +79,9 @@ def choose(source: Source, selection: Selection, problems: Problems) -> Chosen:
             problems.warn(
                 f"{len(late)} annotations start after the recording ends at {last:g} s. Check that they are in seconds."
             )
-    marks = [one for one in annotations if not _matches(one.label, selection.annotation) and _is_bad(one.label)]
-    bad = np.array([(one.start, one.start + one.duration * (level_key(one.label) not in _JOINS)) for one in marks])
+    marks = [one for one in annotations if not matches(one.label, selection.annotation) and is_bad(one.label)]
+    spans = [one for one in marks if _bare(one.label) not in _JOINS]
+    bad = np.array([(one.start, one.start) for one in marks] + [(one.start, one.start + one.duration) for one in spans])
     pieces, recorded = [], 0
     for segment in source.segments:
         inside = runs.union([_samples(wanted, segment, source.fs)])
@@ -89,9 +90,10 @@ def choose(source: Source, selection: Selection, problems: Problems) -> Chosen:
             pieces.append(Piece(segment.first + a, segment.first + b, segment.start + a / source.fs, segment))
     kept = sum(piece.stop - piece.first for piece in pieces)
     gap = float(np.diff(wanted).sum()) - recorded / source.fs
-    gap = gap if len(source.segments) > 1 and gap > 0.5 / source.fs else 0.0
+    if len(source.segments) == 1 or gap <= 0.5 / source.fs:
+        gap = 0.0
     if kept < recorded:
-        labels = listing(dict.fromkeys(one.label for one in marks if level_key(one.label) not in _JOINS))
+        labels = listing(dict.fromkeys(one.label for one in spans))
         problems.note(f"{(recorded - kept) / source.fs:.6g} s marked as bad ({labels}) were left out.")
     return Chosen(pieces, recorded / source.fs + gap, gap, (recorded - kept) / source.fs)
 
@@ -112,20 +114,25 @@ def _limits(source: Source, selection: Selection, problems: Problems) -> tuple[f
     return first, last
 
 
-def _matches(label: str, wanted: str | None) -> bool:
+def matches(label: str, wanted: str | None) -> bool:
     """Compare without case and spaces. BrainVision puts a marker's type and a slash before its text."""
     return wanted is not None and level_key(wanted) in (level_key(label), level_key(label).partition("/")[2] or None)
 
 
-def _is_bad(label: str) -> bool:
-    return level_key(label).startswith("bad") or level_key(label) in _JOINS
+def is_bad(label: str) -> bool:
+    return _bare(label).startswith("bad") or _bare(label) in _JOINS
+
+
+def _bare(label: str) -> str:
+    """Return a label as it is compared. MNE and EEGLAB export their annotations to BrainVision as comments."""
+    return level_key(label).removeprefix("comment/").replace("_boundary", "boundary")
 
 
 def _annotated(
     name: str, annotations: list[Annotation], label: str, first: float, last: float, problems: Problems
 ) -> Spans:
     """Return the spans that carry a label between two times, joined where they touch."""
-    found = [one for one in annotations if _matches(one.label, label)]
+    found = [one for one in annotations if matches(one.label, label)]
     if not found:
         labels = list(dict.fromkeys(one.label for one in annotations))
         remedy = suggest(label, labels) if labels else "It has none at all: name a table of them under `events`."
@@ -135,7 +142,7 @@ def _annotated(
             f"The annotation {label!r} has no duration, and was taken to last until the next annotation or the end. "
             "If it should not, give durations in an `events` file."
         )
-    onsets = [*(one.start for one in annotations if not _is_bad(one.label)), math.inf]
+    onsets = [*(one.start for one in annotations if not is_bad(one.label)), math.inf]
     spans: list[list[float]] = []
     for start, duration, _ in found:
         stop = start + duration if duration > 0 else onsets[bisect_right(onsets, start)]
@@ -169,3 +176,6 @@ def _unmarked(inside: Runs, bad: Runs) -> list[tuple[int, int]]:
         edges = [first, *cuts[(cuts > first) & (cuts < stop)].tolist(), stop]
         pieces.extend(pairwise(edges))
     return pieces
+
+
+_is_bad, _matches = is_bad, matches

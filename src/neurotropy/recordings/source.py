@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -28,7 +29,10 @@ class Segment(NamedTuple):
 
 
 class Equipment(NamedTuple):
-    """What the file states of how it was recorded, as the median over its channels. None is not stated."""
+    """What the file states of how it was recorded, as the median over its channels. None is not stated.
+
+    A high-pass or a notch of 0 Hz is stated to be off.
+    """
 
     highpass: float | None = None  # Hz
     lowpass: float | None = None  # Hz
@@ -54,3 +58,7 @@ class Source:
     # Per channel, the lowest and highest value that the file can hold, where it says: a signal there is saturated.
     rails: list[tuple[float, float] | None] | None = None
     equipment: Equipment = field(default_factory=Equipment)
+    # The date and time at 0 s, where the file says. It places an events file, and reaches no output.
+    started: datetime | None = field(default=None, repr=False)
+    # Given this source, opens the file's EEG, EOG and ECG channels, whether or not they were chosen.
+    witnesses: Callable[["Source"], list["Source"]] | None = field(default=None, repr=False)

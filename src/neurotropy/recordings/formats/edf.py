@@ -5,6 +5,7 @@ upsamples slow signals, and edfio loads a BDF file whole and keeps an EDF file m
 The header's patient, recording and date fields are never decoded.
 """
 
+import functools
 import math
 import re
 from collections.abc import Sequence
@@ -19,10 +20,13 @@ from neurotropy import limits
 from neurotropy.errors import InputError, Problems
 from neurotropy.recordings.clock import lay_segments
 from neurotropy.recordings.formats.stream import RowReader, Signal, Stream
-from neurotropy.recordings.source import Annotation
+from neurotropy.recordings.source import Annotation, Equipment
 
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d*\.?\d*))?\x14([^\0]*)")
+_EDGES = dict.fromkeys(("hp", "hpf", "highpass", "lff", "tc"), "highpass")
+_EDGES |= dict.fromkeys(("lp", "lpf", "lowpass", "hff"), "lowpass") | dict.fromkeys(("n", "nf", "notch", "rf"), "notch")
+_FILTER = re.compile(rf"(?<![a-z])({'|'.join(_EDGES)}) *[:=]? *(\d*[.,]?\d+|dc|off) *(k(?=hz)|s(?=ec|\b))?")
 _BYTES_AT_ONCE = 1 << 21
 _AGAIN = "Copy or export the file again."
 
@@ -137,7 +141,23 @@ def _track(fields: list[bytes], offset: int, path: Path) -> _Track:
     zero = low - gain * digital_low
     # The same arithmetic as for samples, so that a saturated sample equals its rail exactly.
     ends = digital_low * gain + zero, digital_high * gain + zero
-    return _Track(Signal(label, unit, rails=(min(ends), max(ends))), offset, count, gain, zero)
+    equipment = _filters(_text(fields[7]))._replace(resolution=gain)
+    return _Track(Signal(label, unit, rails=(min(ends), max(ends)), equipment=equipment), offset, count, gain, zero)
+
+
+@functools.lru_cache(maxsize=64)
+def _filters(text: str) -> Equipment:
+    """Read a field such as ``HP:0.1Hz LP:75Hz N:50Hz``. Some writers give a high-pass as its time constant."""
+    found: dict[str, float | None] = {}
+    for name, number, unit in _FILTER.findall(text.lower()):
+        edge, hertz = _EDGES[name], float(number.replace(",", ".")) if number[-1].isdigit() else 0.0
+        if hertz and (unit == "s" or name == "tc"):
+            hertz = 1 / (2 * math.pi * hertz)
+        elif unit == "k":
+            hertz *= 1000
+        if hertz or edge != "lowpass":
+            found.setdefault(edge, hertz)
+    return Equipment(**found)
 
 
 def _text(field: bytes) -> str:

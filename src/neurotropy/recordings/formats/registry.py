@@ -31,7 +31,8 @@ class Format(NamedTuple):
         return bool(self.signature and re.match(self.signature, head, re.DOTALL))
 
 
-TEXT = Format("text", "text", (".csv", ".tsv", ".txt", ".asc", ".ascii", ".tab", ".xlsx", ".dat", ".data"))
+_PLAIN = (".csv", ".tsv", ".txt", ".asc", ".ascii", ".tab", ".dat", ".data")
+TEXT = Format("text", "text", (*_PLAIN, ".xlsx", *(f"{suffix}.gz" for suffix in _PLAIN)))
 FORMATS = (
     Format("EDF", "edf", (".edf", ".rec"), rb"0 {7}.{160}\d\d\D\d\d\D"),
     Format("BDF", "edf", (".bdf",), rb"\xffBIOSEMI"),
@@ -114,6 +115,8 @@ def _by_extension(path: Path, candidates: list[Format], *, binary: bool) -> Form
     if owners and suffix != ".mat":
         headers = " or ".join(path.stem + owner for owner in owners)
         raise InputError(f"{path.name} cannot be read without its header {headers}. Put it in the same folder.")
+    if suffix == ".gz" and (inner := formats_named_by(path.with_suffix(""))) and not candidates:
+        raise InputError(f"{path.name} is gzipped {inner[0].name}, which is read only unpacked. Unpack it.")
     if not candidates:
         known = listing(dict.fromkeys(entry.suffixes[0] for entry in FORMATS), most=len(FORMATS))
         raise InputError(f"{path.name} is not in a known format ({known}). Export it as EDF or CSV.")

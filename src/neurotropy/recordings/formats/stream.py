@@ -2,24 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotropy.recordings.source import Annotation, Kind, Segment
+from neurotropy.recordings.source import Annotation, Equipment, Kind, Segment
 
 RowReader = Callable[[Sequence[int], int, int], NDArray[np.float64]]
 
 
 class Signal(NamedTuple):
-    """One stored channel. ``unit`` and ``rails`` describe the values that are read; ``kind`` is the file's claim."""
+    """One stored channel. ``unit`` and ``rails`` describe the values that are read; ``kind`` is the file's claim.
+
+    Many writers call every channel EEG, or "other" if they do not know it, so a telling name outranks those two
+    claims unless they are ``certain``. The resolution in ``equipment`` is in ``unit``.
+    """
 
     label: str
     unit: str = ""
     kind: Kind | None = None
     rails: tuple[float, float] | None = None
     bad: bool = False
+    certain: bool = False
+    equipment: Equipment = Equipment()
 
 
 class Column(NamedTuple):
@@ -68,6 +75,8 @@ class Stream:
     counter: NDArray[np.float64] | None = None
     # The name by which ``fs`` can give this stream its own rate.
     variable: str = ""
+    # The date and time of the first sample, without a time zone.
+    started: datetime | None = None
     # Whatever must last for as long as samples may be read, such as a scratch folder.
     holds: object = None
 

@@ -1,9 +1,8 @@
 """Text exports and workbooks, with a channel in each column or in each row."""
 
-import csv
 import re
-import tempfile
 from collections import Counter
+from contextlib import nullcontext
 from itertools import islice
 from pathlib import Path
 
@@ -13,9 +12,9 @@ from numpy.typing import NDArray
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.parsing.cells import body_lines, read_columns, to_numbers
+from neurotropy.parsing.decoding import as_text, read_bytes
 from neurotropy.parsing.layout import Layout, is_comment, sniff_layout, split_line
 from neurotropy.parsing.numerals import is_missing, is_number
-from neurotropy.parsing.workbook import read_workbook
 from neurotropy.recordings.channels import clean_name, is_on_scalp
 from neurotropy.recordings.formats.columns import as_stream, is_time_label
 from neurotropy.recordings.formats.stream import Column, Signal, Stream
@@ -28,10 +27,11 @@ _PERSONAL = re.compile(r"\W*(?:patient|name|surname|birth|born|dob)(?![a-z])", r
 
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
-    with path.open("rb") as file:
-        is_workbook = file.read(4) == b"PK\x03\x04"
-    if is_workbook:
-        return _read_worksheet(path, problems)
+    with as_text(path, problems) as plain:
+        return _read_plain(plain, problems)
+
+
+def _read_plain(path: Path, problems: Problems) -> list[Stream]:
     layout = sniff_layout(path, problems)
     names, units = _headings(layout, problems)
     width = len(split_line(next(body_lines(path, layout))[1], layout.separator))
@@ -53,39 +53,18 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
 
 def looks_numeric(path: Path) -> bool:
     """Tell a recording from a sheet or a note: it starts with hundreds of numbers, or is a list such as of beats."""
-    if path.suffix.lower() == ".xlsx":
-        try:
-            pages = read_workbook(path.read_bytes(), path).values()
-        except InputError:
-            return False
-        words = [cell for rows in pages for _, cells in rows[:1000] for cell in cells if cell]
-    else:
-        with path.open("rb") as file:
-            text = file.read(1 << 17).replace(b"\0", b"").decode("latin-1")
-        lines = [line.strip() for line in text.splitlines() if line.strip()]
-        if sum(bool(re.fullmatch(r"\d+([.,]\d+)?(e[-+]\d+)?", line)) for line in lines) >= max(20, 0.9 * len(lines)):
-            return True
-        words = re.findall(r'[^\s;,|"]+', text)
+    try:
+        with as_text(path, Problems()) if path.suffix.lower() == ".xlsx" else nullcontext(path) as file:
+            text = read_bytes(file, 1 << 17).replace(b"\0", b"").decode("latin-1")
+    except InputError:
+        return False
+    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    if sum(bool(re.fullmatch(r"\d+([.,]\d+)?(e[-+]\d+)?", line)) for line in lines) >= max(20, 0.9 * len(lines)):
+        return True
+    words = re.findall(r'[^\s;,|"]+', text)
     numbers = sum(bool(re.fullmatch(r"[-+]?[\d.][\d.eE:T/+-]*|nan", word, re.IGNORECASE)) for word in words)
     is_sheet = any(word.lower().lstrip("ï»¿ÿþ") in ("file", "participant_id") for word in words[:20])
     return numbers >= max(256, 0.75 * len(words)) and not is_sheet
-
-
-def _read_worksheet(path: Path, problems: Problems) -> list[Stream]:
-    pages = {title: rows for title, rows in read_workbook(path.read_bytes(), path).items() if len(rows) > 1}
-    if not pages:
-        return []
-    title = max(pages, key=lambda title: len(pages[title]))
-    if len(pages) > 1:
-        problems.warn(f"The workbook has {len(pages)} worksheets. Only the longest was read.")
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, path.name)
-        with copy.open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file, delimiter="\t").writerows(cells for _, cells in pages[title])
-        try:
-            return read_streams(copy, problems)
-        except InputError as error:
-            raise InputError(str(error).replace(str(copy), str(path))) from None
 
 
 def _headings(layout: Layout, problems: Problems) -> tuple[list[str], list[str]]:

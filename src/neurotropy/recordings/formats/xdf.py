@@ -15,8 +15,8 @@ from neurotropy.errors import InputError, Problems
 from neurotropy.recordings.formats.stream import Mark, Signal, Stream, array_reader, numbered_labels
 from neurotropy.recordings.source import Kind
 
-_KINDS: dict[str, Kind | None] = {"eeg": "eeg", "ecg": "ecg", "ekg": "ecg", "eog": "eog", "emg": "emg"}
-_KINDS |= {"resp": "resp", "respiration": "resp", "": None, "exg": None, "data": None, "signal": None, "raw": None}
+KINDS: dict[str, Kind | None] = {"eeg": "eeg", "ecg": "ecg", "ekg": "ecg", "eog": "eog", "emg": "emg"}
+KINDS |= {"resp": "resp", "respiration": "resp", "": None, "exg": None, "data": None, "signal": None, "raw": None}
 
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
@@ -51,7 +51,7 @@ def _stream(stream: dict[str, Any], markers: list[tuple[float, str]], origin: fl
     signals = []
     for channel, number in zip(described, numbered_labels(len(samples)), strict=True):
         kind = (_child(channel, "type") or _child(stream["info"], "type")).lower()
-        signals.append(Signal(_child(channel, "label") or number, _child(channel, "unit"), _KINDS.get(kind, "other")))
+        signals.append(Signal(_child(channel, "label") or number, _child(channel, "unit"), KINDS.get(kind, "other")))
     nearest = np.interp([time for time, _ in markers], np.maximum.accumulate(times), np.arange(len(times))).round()
     marks = [Mark(int(sample), int(sample), label) for sample, (_, label) in zip(nearest, markers, strict=True)]
     fs = float(_child(stream["info"], "nominal_srate"))
