@@ -37,6 +37,16 @@ def test_a_file_without_a_rate_is_described_and_the_rate_is_asked_for(tmp_path):
     assert "4 s (512 samples)" in inspect(tmp_path / "a.npy", "--fs", 128).stdout
 
 
+def test_names_decide_the_kinds_of_a_matrix(tmp_path):
+    np.save(tmp_path / "a.npy", noise())
+    overview = json.loads(inspect(tmp_path / "a.npy", "--fs", 128, "--names", "C3,C4,ECG", "--json").stdout)
+    assert overview["channels"] == ["C3", "C4"]
+
+
+def test_json_stands_alone_whatever_a_library_prints(data):
+    assert json.loads(inspect(data / "vendors" / "persyst" / "clip.lay", "--json").stdout)["format"] == "Persyst"
+
+
 def test_lists_of_intervals_are_recognised(data):
     cases = data.parent / "cases" / "heart"
     overview = json.loads(inspect(cases / "dropout.csv", "--json").stdout)

@@ -62,7 +62,7 @@ def _of_beats(source: BeatSource) -> dict[str, Any]:
 def _of_signals(
     path: Path, fs: Rates, unit: str | None, channels: str | None, names: list[str] | None, problems: Problems
 ) -> dict[str, Any]:
-    entry, streams = open_streams(path, problems)
+    entry, streams = open_streams(path, problems, names=names)
     listed = name_channels(streams)
     if channels is None:
         kinds = {channel.kind or "eeg" for channel in listed if not channel.signal.bad}

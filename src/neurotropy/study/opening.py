@@ -16,4 +16,6 @@ def open_row(row: SheetRow, kinds: list[str], problems: Problems, also: Sequence
         if beats is not None:
             return [beats]
     channels = channels_to_open(kinds, row.channels)
-    return open_sources(row.path, fs=row.fs, unit=row.unit, channels=channels, also=also, problems=problems)
+    return open_sources(
+        row.path, fs=row.fs, unit=row.unit, channels=channels, also=also, names=row.channel_names, problems=problems
+    )
