@@ -35,6 +35,15 @@ def test_a_copy_has_the_spectrum_of_its_window_and_none_of_the_jump_between_its_
     assert abs(np.mean([np.corrcoef(a, b)[0, 1] for a, b in zip(x, copy, strict=True)])) < 0.05
 
 
+@pytest.mark.parametrize("step", [0.05, 0.3])
+def test_ties_that_a_coarse_amplifier_adds_to_a_linear_signal_are_in_its_copies_too(step):
+    x = signal.lfilter([1], np.poly([0.85] * 3), np.random.default_rng(0).standard_normal((30, 2000)))
+    x = 7.3 + step * np.round(x / x.std() / step)
+    copy = phase_randomised(x, keys_of(np.arange(30)))
+    for entropy in (nt.permutation_entropy, nt.higuchi_fd, nt.sample_entropy):
+        assert entropy(copy).mean() == pytest.approx(entropy(x).mean(), rel=0.04)
+
+
 def test_adjusted_copies_keep_skewed_values_exactly_and_their_correlation_nearly():
     x = np.exp(stats.zscore(slow_noise((20, 1001), 0.8), axis=1) / 2).round(2)
     copy = amplitude_adjusted(x, keys_of(np.arange(20)))

@@ -7,6 +7,7 @@ import pytest
 
 import neurotropy as nt
 from neurotropy.errors import Problems
+from neurotropy.stats.comparison import Comparison
 from neurotropy.study.cohort import Cohort
 from neurotropy.study.plan import plan_study
 from neurotropy.study.task import Task
@@ -144,7 +145,7 @@ def test_a_study_tests_what_changes_within_recordings_with_subjects_as_the_unit(
     assert (tests["p"] < 0.001).all()
 
 
-def test_a_channel_that_no_recording_has_is_refused(flights):
-    plan, cohort = measured(study_of(flights, 'measure = "amplitude_sd"\n[[compare]]\nwithin = "BIS"'))
+def test_a_channel_that_was_not_measured_is_refused(flights):
+    _, cohort = measured(study_of(flights, 'measure = "amplitude_sd"'))
     with pytest.raises(nt.InputError, match="neither a column of the sheet nor a channel"):
-        cohort.summary_for(plan.study.compare[0], Problems())
+        cohort.summary_for(Comparison(within=["BIS"]), Problems())

@@ -20,6 +20,7 @@ Keys = NDArray[np.uint64]
 
 _TURNS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)  # a random byte picks a phase
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_TIES, _SAMPLES_FOR_TIES = 0.005, 1_000  # a share of ties that is worth copying, and how far to look for it
 _ROUNDS = 12  # of amplitude adjustment
 _SLOW = 32  # it keeps the phases of the slowest waves: at most so many, and none of fewer values than this
 _BANDS = 8  # in which it corrects the power
@@ -42,6 +43,9 @@ def keys_of(*numbers: ArrayLike) -> Keys:
 def phase_randomised(x: Floats, keys: Keys, *, extra: int = 0) -> Floats:
     """Return a copy of each row of (rows, time), with its mean and spectrum, and random phases.
 
+    A row that was stored in coarse steps has ties, which lower its entropy, and more of them the slower it is. So its
+    copy is rounded to the same steps, once the noise of that rounding has been taken out of the spectrum.
+
     The copy runs on for ``extra`` samples, at most half as many as the row has.
 
     >>> x = np.sin(np.arange(1000) / 3)[None]
@@ -53,10 +57,16 @@ def phase_randomised(x: Floats, keys: Keys, *, extra: int = 0) -> Floats:
     size = _fast_length(length)
     # Single precision halves the cost, and without the mean its error is far under any amplifier's noise.
     centred = np.subtract(x[:, :size], means, out=np.empty((len(x), size), np.float32), casting="same_kind")
+    cosines = fft.dct(centred, overwrite_x=True)
+    coarse, steps = _coarse_rows(x)
+    if len(coarse):
+        cosines[coarse] *= _gains_without_rounding(cosines[coarse], steps)
     spectrum = _random_turns(keys, size + 1)
-    spectrum[:, :size] *= fft.dct(centred, overwrite_x=True)
+    spectrum[:, :size] *= cosines
     spectrum[:, [0, size]] = 0
-    return fft.irfft(spectrum, overwrite_x=True)[:, : length + extra] + means
+    copy = fft.irfft(spectrum, overwrite_x=True)[:, : length + extra] + means
+    copy[coarse] = x[coarse, :1] + steps * np.rint((copy[coarse] - x[coarse, :1]) / steps)
+    return copy
 
 
 def amplitude_adjusted(x: Floats, keys: Keys) -> Floats:
@@ -93,6 +103,26 @@ def amplitude_adjusted(x: Floats, keys: Keys) -> Floats:
         asked[:, 1:] *= np.repeat(gains.clip(0.25, 4), np.diff(edges), axis=1)
         spectrum *= asked / magnitudes
     return copy
+
+
+def _coarse_rows(x: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """Return the rows whose neighbouring samples are often equal, and their smallest steps, as a column."""
+    start = x[:, :_SAMPLES_FOR_TIES]
+    rows = np.flatnonzero((start[:, 1:] == start[:, :-1]).sum(axis=1) > _TIES * start.shape[1])
+    changes = np.abs(np.diff(x[rows]))
+    steps = np.where(changes > 0, changes, np.inf).min(axis=1, initial=np.inf)
+    # Steps as large as the signal are its shape, as in a square wave, and no rounding.
+    rounded = (1e-9 * np.abs(x[rows, 0]) < steps) & (steps < np.ptp(x[rows], axis=1) / 2)
+    return rows[rounded], steps[rounded, None]
+
+
+def _gains_without_rounding(cosines: NDArray[np.float32], steps: Floats) -> Floats:
+    """Return what takes white noise with a variance of step² / 12 out of each band of the rows' cosine transforms."""
+    size = cosines.shape[1]
+    edges = np.unique(np.linspace(0, size, 2 * _BANDS + 1).astype(int))
+    powers = np.add.reduceat(np.square(cosines, dtype=np.float64), edges[:-1], axis=1) / np.diff(edges) / (2 * size)
+    noise = steps**2 / 12
+    return np.repeat(np.sqrt(1 - noise / np.maximum(powers, noise)), np.diff(edges), axis=1)
 
 
 @functools.cache

@@ -134,7 +134,7 @@ def _surrogates(recipe: Recipe) -> str:
     copies = "one surrogate" if recipe.surrogates == 1 else f"{recipe.surrogates} surrogates"
     text = (
         f"Complexity was also measured on {copies} of each window: a copy with the spectrum of the mirrored window, "
-        "and random phases (Theiler et al. 1992)."
+        "and random phases (Theiler et al. 1992), rounded as the window was if that had ties."
     )
     if any(request.measure.from_intensity for request in copied):
         text += (
