@@ -5,6 +5,7 @@ One thread writes to a board while the server's threads read it. Lists only grow
 
 from collections.abc import Callable
 from functools import cache
+from time import monotonic
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from neurotropy.live.quality import LOSSES, Loss, Losses
 from neurotropy.live.trends import Trend, plain
 from neurotropy.recordings.source import Annotation, Source
 
+_STALE_SECONDS = 5.0
 _MOST_EVENTS = 300  # of each kind, in the page's list
 LOSS_WORDS: dict[Loss, tuple[str, str]] = {
     "gap": ("No signal", "No samples arrived."),
@@ -41,7 +43,7 @@ class Board:
 
     def __init__(self, name: str, mode: str, problems: Problems) -> None:
         self.name, self.mode, self.problems = name, mode, problems
-        self.version = 0
+        self.version, self._touched = 0, monotonic()
         self.begin = self.now = 0.0
         self.baseline: float | None = None
         self.simulated = False
@@ -56,7 +58,7 @@ class Board:
         self.cleaned: Callable[[float, float], CleanSignal | None] = lambda first, stop: None
 
     def touch(self) -> None:
-        self.version += 1
+        self.version, self._touched = self.version + 1, monotonic()
 
     def alarms(self) -> list[Alarm]:
         if self.stored_alarms is not None:
@@ -119,6 +121,10 @@ class Board:
         return {"at": time, "status": status._asdict(), "readings": readings}
 
     def _loss(self, time: float, *, latest: bool) -> Status | None:
+        if latest and self.mode in ("live", "replay") and (idle := monotonic() - self._touched) > _STALE_SECONDS:
+            return Status(
+                "unknown", "Falling behind", f"The measures have been busy for {idle:.0f} s. Nothing is current."
+            )
         if latest and self.outage:
             return self.outage
         loss = self.losses.latest(time) if latest else self.losses.at(time)

@@ -21,7 +21,7 @@ from neurotropy.features.from_intervals import listed_beats_signal
 from neurotropy.measures.flags import Floats
 from neurotropy.recordings import runs
 from neurotropy.recordings.beat_files import BeatSource
-from neurotropy.recordings.clock import end_of
+from neurotropy.recordings.clock import end_of, time_of
 from neurotropy.recordings.selection import Selection
 from neurotropy.recordings.source import Segment, Source
 
@@ -50,6 +50,7 @@ class Cleaner:
     def __init__(self, source: Source, cleaning: Cleaning, problems: Problems) -> None:
         self.source, self._cleaning, self._problems = source, cleaning, problems
         self.must_learn = bool(learning_steps(cleaning))
+        self.high_passed = bool(cleaning.bandpass and cleaning.bandpass[0])
         self._clean: Callable[..., CleanSignal] = clean  # with what it has learnt, once it has
         self._origins: list[int] = [0]  # the first sample of each stretch, before filtering, in this segment
         self._segment: Segment | None = None
@@ -60,9 +61,14 @@ class Cleaner:
         self.lookahead, self._period = self._reach()
         self._lookback = self.lookahead + (_ASR_SETTLING_SECONDS if cleaning.asr else 0.0)
 
-    def learn(self, stop: float) -> None:
-        """Fit the steps that learn on the signal up to a time on the source's clock."""
-        baseline = between(self.source, -math.inf, stop)
+    def learn(self, begin: float, seconds: float, now: float, *, ended: bool) -> None:
+        """Fit the steps that learn, if the baseline is over. It goes on until there is signal for half of it."""
+        segments, enough, stop = self.source.segments, round(seconds * self.source.fs / 2), math.inf
+        if segments and segments[-1].stop >= enough:
+            stop = max(begin + seconds, float(time_of(segments, self.source.fs, np.array([enough]))[0]))
+        if now < stop and not ended:
+            return
+        baseline = between(self.source, -math.inf, min(stop, now))
         if baseline.segments:
             self._clean = partial(clean, learnt=clean(baseline, self._cleaning, Selection(), self._problems).learnt)
         self.must_learn = False
@@ -85,6 +91,8 @@ class Cleaner:
             return listed_beats_signal(cut, Selection(begin / fs), Problems())
         if self._period > 1:
             unshaped = self._cleaning.model_copy(update=dict.fromkeys(_SHAPING_STEPS))
+            if self._cleaning.resample and isinstance(unshaped.reference, list):  # it resamples first
+                unshaped = unshaped.model_copy(update={"reference": None})
             stretches = self._clean(cut, unshaped, Selection(begin / fs), Problems()).stretches
             found = [round(stretch.start * fs) for stretch in stretches]
             self._origins = sorted({*self._origins[-1_000:], *(origin for origin in found if origin > begin)})

@@ -61,6 +61,7 @@ class Follower:
         self.losses = Losses()
         self.looked_at = self.kept = 0.0  # seconds of samples, and those of them usable, as a mean over channels
         self._interference = Interference(self.cleaner.fs)
+        self._takes_intensity = any(request.measure.from_intensity for request in recipe.requests)
         self._shortest = min(schedule.length for schedule in self.schedules)
         self._listed: dict[str, Intervals] = {}
         if isinstance(source, BeatSource):
@@ -169,9 +170,10 @@ class Follower:
             reached = (
                 shift + stretch.n_samples if known.closed else math.floor((settled - known.origin) * fs + ROUNDING)
             )
-            added = [runs.within(own + shift, known.n_samples, reached) + known.n_samples for own in stretch.usable]
-            known.usable = [_joined(old, new) for old, new in zip(known.usable, added, strict=True)]
-            known.n_samples = reached
+            begin = known.n_samples
+            known.extend([own + shift for own in stretch.usable], reached)
+            if self._takes_intensity:
+                known.add_to_sums(self._excerpt(signal, known, begin, reached).read(0, reached - begin))
         if not self._listed and any(schedule.takes_beats for schedule in self.schedules):
             for known in grown:
                 known.pulse = known.pulse or Pulse(fs)
@@ -211,6 +213,10 @@ class Follower:
         disturbed = np.zeros(len(signal.channels), bool)
         if self.kind == "eeg" and schedules:
             disturbed = self._interference.find(window.read(0, plan.length))
+        means = {}
+        if self._takes_intensity:  # its lowest filter passes 0 Hz, so a study removes the whole run's mean
+            for channel, name in enumerate(signal.channels):
+                means[name] = known.run_mean(channel, start, high_passed=self.cleaner.high_passed)
         alike: dict[tuple[float, float, int, bool], list[Schedule]] = {}
         for one in schedules:
             alike.setdefault((one.before, one.after, one.grid, one.takes_beats or one.takes_breaths), []).append(one)
@@ -223,10 +229,10 @@ class Follower:
             recipe = replace(self._recipe, requests=[one.request for one in group])
             windows = {one.request.label: [[replace(plan, starts=plan.starts - first)]] for one in group}
             intervals = self._intervals(excerpt, known, origin) if of_intervals else None
-            if not (of_intervals or plan.usable.any()):
-                continue
+            if not (of_intervals or plan.usable.any() or plan.length < group[0].length):
+                continue  # a study lists no epoch without a usable channel
             for chunk in measure_signal(
-                excerpt, recipe, self._logs, intervals=intervals, slow=self.is_slow, windows=windows
+                excerpt, recipe, self._logs, intervals=intervals, slow=self.is_slow, windows=windows, means=means
             ):
                 each_channel = list(chunk.channels) == signal.channels
                 yield Measured(chunk, disturbed if each_channel else np.full(len(chunk.channels), disturbed.any()))
@@ -256,13 +262,6 @@ class Follower:
         oldest = min(one.next_window(self._stretches, self._settled)[0] - one.before for one in self.schedules)
         self._stretches = [one for one in self._stretches if not one.closed or one.origin + one.n_samples / fs > oldest]
         for known in self._stretches:
-            first = min(math.floor((oldest - known.origin) * fs), known.n_samples) - 1
-            known.usable = [runs.overlapping(own, first, known.n_samples) for own in known.usable]
+            known.forget(math.floor((oldest - known.origin) * fs))
             if known.pulse:
                 known.pulse.forget(oldest - known.origin)
-
-
-def _joined(earlier: runs.Runs, later: runs.Runs) -> runs.Runs:
-    if len(earlier) and len(later) and earlier[-1, 1] == later[0, 0]:
-        return np.concatenate([earlier[:-1], [[earlier[-1, 0], later[0, 1]]], later[1:]])
-    return np.concatenate([earlier, later])

@@ -76,6 +76,7 @@ class RawSignal:
                 self._firsts.append(self._n_samples)
                 self._mark(f"New Segment,,{self._n_samples + 1},1,0,{date:%Y%m%d%H%M%S%f}")
             for first, stop in blocks(segment.first + self._written, segment.first + count, len(self._source.channels)):
+                self._samples.seek(4 * len(self._source.channels) * self._n_samples)  # past any write that failed
                 with np.errstate(over="ignore"):
                     self._samples.write(self._source.read(first, stop).T.astype("<f4").tobytes())
                 self._written += stop - first

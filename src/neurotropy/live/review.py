@@ -80,6 +80,9 @@ class Review:
         except (InputError, OSError) as error:
             board.problems.warn(str(error))
             board.remark = str(error)
+        except Exception as error:
+            board.remark = f"It could not be shown in full ({type(error).__name__}). Please report this as a fault."
+            raise
         finally:
             board.filled = True
             board.touch()

@@ -13,6 +13,7 @@ from neurotropy.features.requests import Request
 from neurotropy.features.windows import is_whole, layout_of
 from neurotropy.live.excerpts import ROUNDING
 from neurotropy.live.pulse import Pulse
+from neurotropy.measures.flags import Floats
 from neurotropy.recordings import runs
 from neurotropy.recordings.runs import Runs
 
@@ -34,7 +35,38 @@ class Known:
     usable: list[Runs]
     n_samples: int = 0
     closed: bool = False
-    pulse: Pulse | None = field(default=None, repr=False)
+    pulse: Pulse | None = None
+    sums: dict[tuple[int, int], float] = field(default_factory=dict)  # of each run's samples, by channel and first
+
+    def extend(self, usable: list[Runs], stop: int) -> None:
+        """Take in the runs up to the sample ``stop``, as an excerpt shows them."""
+        for channel, (earlier, own) in enumerate(zip(self.usable, usable, strict=True)):
+            later = runs.within(own, self.n_samples, stop) + self.n_samples
+            if len(earlier) and len(later) and earlier[-1, 1] == later[0, 0]:
+                later[0, 0], earlier = earlier[-1, 0], earlier[:-1]
+            self.usable[channel] = np.concatenate([earlier, later])
+        self.n_samples = stop
+
+    def add_to_sums(self, samples: Floats) -> None:
+        """Take the samples by which it was last extended."""
+        begin = self.n_samples - samples.shape[1]
+        for channel, own in enumerate(self.usable):
+            for first, stop in runs.overlapping(own, begin, self.n_samples).tolist():
+                added = float(np.nansum(samples[channel, max(first - begin, 0) : stop - begin]))
+                self.sums[channel, first] = self.sums.get((channel, first), 0.0) + added
+
+    def run_mean(self, channel: int, sample: int, *, high_passed: bool) -> float:
+        """Return the mean of the run that holds a sample, or while it goes on, the best guess at that."""
+        for first, stop in runs.overlapping(self.usable[channel], sample, sample + 1).tolist():
+            if self.closed or stop < self.n_samples or not high_passed:
+                return self.sums[channel, first] / (stop - first)
+        return 0.0
+
+    def forget(self, sample: int) -> None:
+        """Drop the runs that end before a sample, but not one that may go on."""
+        first = min(sample, self.n_samples) - 1
+        self.usable = [runs.overlapping(own, first, self.n_samples) for own in self.usable]
+        self.sums = {(c, start): total for (c, start), total in self.sums.items() if start in self.usable[c][:, 0]}
 
 
 class Schedule:

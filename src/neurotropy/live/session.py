@@ -23,6 +23,7 @@ from neurotropy.live.feeds import Feed
 from neurotropy.live.server import serving
 from neurotropy.live.trends import Trend
 from neurotropy.live.watch import Due, Watch
+from neurotropy.recordings.clock import end_of
 from neurotropy.recordings.selection import Selection
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ class Session:
         self._board = self._lay_board()
         self._outlets: Outlets | None = None
         self._saver: saving.Saver | None = None
-        self._drawn_at = 0.0
+        self._drawn_at, self._status = -math.inf, self._board.status()
 
     def board(self, name: str) -> Board:
         return self._board
@@ -85,7 +86,7 @@ class Session:
                 ended = False
                 while not ended:
                     ended = self._step()
-                    changed(self._board.now, self._board.status())
+                    changed(self._board.now, self._status)
                 self._account()
                 self._board.mode = "ended"
                 self._board.touch()
@@ -135,7 +136,7 @@ class Session:
 
     def _step(self) -> bool:
         """Take what the feed has, and return whether that was the last."""
-        feed, board = self._feed, self._board
+        feed = self._feed
         last = feed.begin + (self._options.duration or math.inf)
         ended = not feed.pull() or feed.now >= last or self.stopping.is_set()
         if ended:
@@ -145,7 +146,7 @@ class Session:
         self._show(due, now)
         if self._outlets is not None:
             self._outlets.send([course for course, _ in due.courses], feed.on_lsl_clock)
-            self._outlets.announce(board.status())
+            self._outlets.announce(self._status)
         if self._saver is not None:
             self._saver.add(due, now)
         return ended
@@ -159,6 +160,7 @@ class Session:
             board.remark, board.outage = self._feed.remark, self._feed.outage or self._flat_now(now)
             self._drawn_at = time.monotonic()
             board.touch()
+            self._status = board.status()
 
     def _flat_now(self, now: float) -> Status | None:
         """Look at the last moment of signal, since the values show its loss only an epoch later."""
@@ -166,6 +168,8 @@ class Session:
         first = now - _GLANCE_SECONDS
         recent = between(source, first, now)
         if not self._feed.sources or not recent.segments or recent.segments[0].start > first:
+            return None
+        if end_of(recent.segments[-1], source.fs) < now - _GLANCE_SECONDS / 2:  # too slow a channel to tell
             return None
         if clean(recent, Cleaning(), Selection(first), Problems()).stretches:
             return None

@@ -121,9 +121,8 @@ class Watch:
         """Return what falls due by a time on the source's clock, or all that is left if the source has ``ended``."""
         due = Due([], [], [])
         for follower in self.followers:
-            learnt_by = self.begin + (self.baseline or 0.0)
-            if follower.cleaner.must_learn and (ended or now >= learnt_by):
-                follower.cleaner.learn(min(now, learnt_by))
+            if follower.cleaner.must_learn and self.baseline is not None:
+                follower.cleaner.learn(self.begin, self.baseline, now, ended=ended)
             for measured in follower.advance(now, ended=ended):
                 due.courses.extend(self._judged(follower, measured))
                 if measured.chunk.request.label not in self._context:

@@ -257,6 +257,7 @@ for (let after = -1; ; ) {
     Object.assign(held, { state, cutOff: false });
     after = state.version;
     if (news) refresh();
+    else showMoment();
   } catch (error) {
     after = -1;
     if (error.status === 404 && view.recording) view.recording = "";
