@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neurotropy as nt
-from neurotropy.live.monitor import Monitor
+from neurotropy import Monitor
 from neurotropy.simulate.signals import pink_noise
 
 NAMES = ["F3", "C3", "P3", "O1", "F4", "C4"]
@@ -94,6 +94,17 @@ def test_the_average_reference_is_a_studys_while_no_channel_dies_alone():
 def test_measures_of_intensity_are_within_half_a_percent():
     measures = ["band_intensity", "rank_order_complexity", "engagement_index", {"name": "peak_rate", "window": 20}]
     assert_as_in_a_study(damaged(256, 3), measures, clean={"bandpass": [0.5, 45]}, rtol=0.005)
+
+
+def test_an_artifact_does_not_move_the_mean_that_is_taken_from_the_lowest_band():
+    samples = eeg(40, 128, 1)
+    samples[0, 2_000:2_040] = 3_000
+    recording = nt.Recording(samples, 128, ["O1"])
+    assert_as_in_a_study(recording, ["band_intensity"], epochs=2, clean={"bandpass": [0.5, 45]}, rtol=0.001)
+
+
+def test_a_stretch_too_short_for_a_measures_own_window_is_taken_whole():
+    assert_as_in_a_study(damaged(128, 3), ["continuity"], epochs=5)
 
 
 def test_activation_complexity_slides_as_it_does_in_a_study_with_that_window():

@@ -7,6 +7,7 @@ import shutil
 import socket
 import sys
 import threading
+import time
 from contextlib import closing
 from urllib.parse import urlsplit
 
@@ -207,6 +208,14 @@ def test_a_busy_port_and_a_missing_extra_get_their_remedies(reviewed, monkeypatc
     monkeypatch.setitem(sys.modules, "uvicorn", None)
     with pytest.raises(nt.InputError, match=r'pip install ".\[live\]"'):
         listen(None)
+
+
+def test_a_monitor_that_is_stuck_does_not_go_on_saying_that_all_is_well(slowing, monkeypatch):
+    shown = Session(replay_of(slowing), entropy(), Options(baseline=60), Problems()).board("")
+    shown.touch()
+    assert shown.status().kind == "baseline"
+    monkeypatch.setattr("neurotropy.live.board.monotonic", lambda: time.monotonic() + 10)
+    assert shown.status().headline == "Falling behind"
 
 
 def test_a_browser_that_stops_reading_holds_nothing_up(slowing):
