@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.errors import Code, Problems, listing
 from neurotropy.recordings import runs
-from neurotropy.recordings.selection import Selection, _is_bad, _matches
+from neurotropy.recordings.selection import Selection, is_bad, matches
 from neurotropy.recordings.source import Annotation
 from neurotropy.settings import Settings
 
@@ -125,9 +125,9 @@ def choose_events(annotations: list[Annotation], selection: Selection) -> tuple[
     events, whose epochs may well lie outside them.
     """
     start, stop = selection.start or 0.0, selection.stop or np.inf
-    events = [one for one in annotations if not _is_bad(one.label) and start <= one.start <= stop]
-    if named := [one for one in events if _matches(one.label, selection.annotation)]:
-        others = np.array([one.start for one in events if not _matches(one.label, selection.annotation)])
+    events = [one for one in annotations if not is_bad(one.label) and start <= one.start <= stop]
+    if named := [one for one in events if matches(one.label, selection.annotation)]:
+        others = np.array([one.start for one in events if not matches(one.label, selection.annotation)])
         inside = [others[(one.start < others) & (others < one.start + one.duration)] for one in named]
         if any(map(len, inside)):
             return np.unique(np.concatenate(inside)).tolist(), selection
@@ -139,7 +139,7 @@ def label_events(ends: Seconds, annotations: Sequence[Annotation], around: tuple
     """Return the label of the annotation that each epoch, given by its end, was laid at. None if it has two."""
     labels: dict[float, set[str]] = {}
     for start, _, label in annotations:
-        if not _is_bad(label):
+        if not is_bad(label):
             labels.setdefault(start, set()).add(label)
     if not labels:
         return np.full(len(ends), None, object)
@@ -163,7 +163,7 @@ def spans_by_label(annotations: Sequence[Annotation]) -> dict[str, list[tuple[fl
     """Return the start and stop of the time that each label lasts, in order. Spans that touch are joined."""
     spans: dict[str, list[tuple[float, float]]] = {}
     for start, seconds, label in sorted(annotations):
-        if seconds > 0 and not _is_bad(label):
+        if seconds > 0 and not is_bad(label):
             own = spans.setdefault(label, [])
             if own and start <= own[-1][1] + _TOUCHING:
                 own[-1] = own[-1][0], max(own[-1][1], start + seconds)

@@ -8,7 +8,7 @@ import numpy as np
 from neurotropy.cardiac import breathing
 from neurotropy.cardiac.beats import Beats
 from neurotropy.cardiac.detection import LOWEST_RATE, BeatStream
-from neurotropy.cardiac.intervals import Intervals, flag_rr, rr_intervals
+from neurotropy.cardiac.intervals import Intervals, rr_intervals
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.errors import Code, InputError, Problems, listing
 from neurotropy.features.blocks import read_excerpt, split_blocks
@@ -46,7 +46,7 @@ def find_intervals(source: Source, signal: CleanSignal, kind: str, problems: Pro
             details={"channels": signal.channels, "least_fs": least},
         )
     if isinstance(source, BeatSource):
-        listed = flag_rr(source.times, gap=source.after_gap[1:], doubtful=source.doubtful, ectopic=source.ectopic)
+        listed = source.intervals()
         found = {HEART: _join([listed.between(s.start, s.start + s.n_samples / signal.fs) for s in signal.stretches])}
     elif kind == "ecg":
         found = {HEART: _heartbeats(source.name, signal)}
