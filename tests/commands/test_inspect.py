@@ -24,7 +24,7 @@ def test_people_see_labels_as_text_and_no_patient(tmp_path):
     names = ["EEG O1-Ref", "[bold]x", "ECG"]
     path = write_edf(tmp_path / "a.edf", noise(), names, patient=edfio.Patient(name="Roe"), annotations=notes)
     text = inspect(path).stdout
-    assert all(part in text for part in ("128 Hz", "2 of 3 chosen", "EEG O1-Ref", "[bold]x", "[red]go"))
+    assert all(part in text for part in ("128 Hz", "1 of 3 chosen", "EEG O1-Ref", "[bold]x", "[red]go"))
     assert "\x1b" not in text
     assert "Roe" not in text + inspect(path, "--json").stdout
 

@@ -249,4 +249,6 @@ def test_wfdb_annotations_give_their_beats(data):
 def test_a_short_list_of_beats_is_found_in_a_folder_and_a_table_of_ages_is_not(tmp_path):
     (tmp_path / "rest.txt").write_text(lines(TIMES), encoding="utf-8")
     (tmp_path / "ages.csv").write_text("id,age,weight\n" + lines(range(30), "{},40,70"), encoding="utf-8")
+    (tmp_path / "people.csv").write_text(table("id,group", "{},ill", [*range(9), 12, 15, 21, 30]), encoding="utf-8")
+    (tmp_path / "heights.csv").write_text(table("id,m", "{},{}", range(21), STEPS / 500), encoding="utf-8")
     assert find_recordings(tmp_path) == [tmp_path / "rest.txt"]

@@ -53,8 +53,10 @@ def _look_into(row: SheetRow, found: Survey) -> None:
     if row.path.is_file() and lists_beats(row.path, fs=row.fs):
         found.kinds["beats"] += 1
         return
-    kinds = {channel.kind or "eeg" for channel in name_channels(open_streams(row.path, unheard)[1])}
-    found.kinds.update(kinds)
+    kinds = {channel.kind for channel in name_channels(open_streams(row.path, unheard)[1])}
+    if None in kinds and "ecg" not in kinds:  # beside an ECG, a channel of no known kind is seldom EEG
+        kinds.add("eeg")
+    found.kinds.update(kind for kind in kinds if kind)
     if "eeg" not in kinds:
         return
     source = open_row(row, ["eeg"], unheard)[0]

@@ -252,15 +252,19 @@ def _by_numbers(columns: list[TextColumn], asked: str | None, rate: float | None
         numeric = {place: numbers for place, numbers in numeric.items() if not _is_running_number(columns[place])}
     rising = [place for place, numbers in numeric.items() if _rises(numbers)]
     level = [place for place in numeric if place not in rising]
+    has_labels = any(_are_beat_labels(column.cells) for column in columns)
     if len(numeric) == 1:
-        holds = _one_column((numeric[next(iter(numeric))]), asked, rate)
-        return (holds, list(numeric)) if holds else None
+        (place,) = numeric
+        if len(columns) > 1 and columns[place].name and not asked and not has_labels:
+            return None  # a table of people, with their numbers or heights
+        holds = _one_column((numeric[place]), asked, rate)
+        return (holds, [place]) if holds else None
     for clock in rising:
         if asked != "beats" and (agreeing := [p for p in level if _are_steps_of(numeric[p], numeric[clock])]):
             return "rr", agreeing[:1]
-    if rising and (asked == "beats" or any(_are_beat_labels(column.cells) for column in columns)):
+    if rising and (asked == "beats" or has_labels):
         return "beats", rising[:1]
-    if level and not rising and not any(column.name for column in columns if column.name and len(level) > 2):
+    if level and not rising and not any(columns[place].name for place in level):
         return _across_lines(np.column_stack([numeric[place] for place in level]), level, asked, rate)
     return None
 
