@@ -112,6 +112,7 @@ def test_lost_signal_that_goes_with_a_quantity_is_a_caveat(noise):
     lost = np.clip(0.2 - 0.06 * ph + 0.08 * noise(60)[:, 0], 0, 1)
     rows, (caveat,) = review({"pH": ph}, noise(60) + 20 * lost[:, None], kept=60 * (1 - lost), between="pH")
     assert set(rows["caveats"]) == {"data_amount"}
+    assert caveat.evidence.startswith("pH goes with the share of time left out (low pH: 2")
     assert share_standing(caveat) < 0.15
 
 

@@ -89,7 +89,7 @@ def signs_by_signal(quality: pd.DataFrame, sheet: pd.DataFrame) -> dict[str, pd.
         return {}
     main = quality.sort_values("n_channels", ascending=False, kind="stable").drop_duplicates(["recording", "signal"])
     lost = 1 - main["kept"] / main["selected"].where(main["selected"] > 0)
-    main = main.assign(share_lost=lost.clip(0, 1).round(9), kept=main["kept"].round(3))
+    main = main.assign(share_lost=lost.clip(0, 1).round(9), kept=main["kept"].round(3)).round({"selected": 3})
     for rate in main.columns.intersection(["fs", "recorded_fs"]):  # a rate from timestamps is never twice the same
         main[rate] = [float(f"{fs:.3g}") for fs in main[rate]]
     return {

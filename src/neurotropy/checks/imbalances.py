@@ -144,9 +144,10 @@ def _heart(at: _Setting) -> _Exposure:
 
 
 def _length(at: _Setting) -> _Exposure | None:
+    """Of the time that was asked for. What was then lost has a rule of its own."""
     if not at.reach.needs_equal_lengths:
         return None
-    return _Exposure(np.log(at["kept"] + 1e-3), 0.095)
+    return _Exposure(np.log(at["selected"] + 1e-3), 0.095)
 
 
 def _lost(share: str) -> Callable[[_Setting], _Exposure]:
@@ -169,7 +170,7 @@ _ABOVE = "set a `bandpass` under [clean] that starts at one and a half times the
 _NO_MUSCLE = "measure under 20 Hz, or set `asr = true` under [clean]"
 _INSPECT = "inspect the recordings that lost most, since what is kept may differ too"
 _STATED = ("fs", "recorded_fs", "lowpass", "resolution")
-LENGTH = Rule("data_amount", "kept", "length", "s", _length, "choose equal lengths with the sheet's start and stop")
+LENGTH = Rule("data_amount", "selected", "length", "s", _length, "choose equal lengths with the sheet's start and stop")
 _RULES = [
     Rule("equipment", "fs", "sampling rate", "Hz", _rate, "set `resample` under [clean]"),
     Rule("equipment", "recorded_fs", "the rate as recorded", "Hz", _recorded_rate, "resample to the lowest", ("fs",)),

@@ -155,7 +155,7 @@ class Review:
         """Unequal lengths bias no mean over epochs, and so give no caveat there. A user should still know."""
         for grouping in groupings:
             for signal, signs in self._signs.items():
-                found = associate(grouping, signs[["kept"]].to_numpy(float))
+                found = associate(grouping, signs[[LENGTH.sign]].to_numpy(float))
                 if found.p < 0.01 and np.nanmax(found.means) > 1.25 * np.nanmin(found.means):
                     evidence = in_words(grouping, found, LENGTH.title, LENGTH.unit)
                     self._warn(
