@@ -74,7 +74,7 @@ def zero_one_chaos(
             points = _denoise(points, row_deviations(points))
         counts = np.full(len(points), points.shape[1], np.int64)
         if extrema:
-            counts = _keep_extrema(points, margins)
+            _keep_extrema(points, margins, counts)
         counts[np.isnan(cutoffs)] = 0
         reasons = [np.isnan(cutoffs), counts < _ENOUGH_POINTS]
         flags = np.select(reasons, [Flag.NO_SPECTRAL_PEAK, Flag.FEW_EXTREMA], Flag.OK)
@@ -133,7 +133,8 @@ def _growth(points: Floats, counts: Integers, noise: float, seed: int) -> Floats
     random = np.random.RandomState(seed)  # NumPy keeps this generator's stream the same in every release
     angles = np.pi / 5 + random.random_sample(_ANGLES) * 3 * np.pi / 5
     draws = noise * (random.random_sample(_ANGLES * lags) - 0.5)
-    correlations = _correlations(points, counts, np.cos(np.arange(lags)[:, None] * angles), draws)
+    cosines, correlations = np.cos(np.arange(lags)[:, None] * angles), np.full((len(points), _ANGLES), np.nan)
+    _correlate(points, counts, cosines, draws, np.empty((2, lags)), np.empty((4, _ANGLES)), correlations)
     correlations.sort()  # faster than np.median; a NaN goes last
     middle = correlations[:, _ANGLES // 2 - 1 : _ANGLES // 2 + 1].mean(axis=1)
     return np.where(np.isnan(correlations[:, -1]), np.nan, middle)
@@ -156,12 +157,11 @@ def _denoise(batch: Floats, radii: Floats) -> Floats:
     return result
 
 
-@kernel()
-def _keep_extrema(batch: Floats, margins: Floats) -> Integers:
-    """Move each row's local extrema to its start, and return their numbers. Steps within the margin are level."""
-    counts = np.zeros(len(batch), np.int64)
+@kernel(allocates=False)
+def _keep_extrema(batch: Floats, margins: Floats, counts: Integers) -> None:
+    """Move each row's local extrema to its start, and fill in their ``counts``. Steps within the margin are level."""
     for i in range(len(batch)):
-        level, direction = batch[i, 0], 0.0
+        level, direction, counts[i] = batch[i, 0], 0.0, 0
         for j in range(1, batch.shape[1]):
             step = batch[i, j] - level
             if abs(step) > margins[i]:
@@ -169,51 +169,54 @@ def _keep_extrema(batch: Floats, margins: Floats) -> Integers:
                     batch[i, counts[i]] = level
                     counts[i] += 1
                 level, direction = batch[i, j], math.copysign(1.0, step)
-    return counts
 
 
-@kernel(fastmath={"reassoc", "contract"})
-def _correlations(points: Floats, counts: Integers, cosines: Floats, draws: Floats) -> Floats:
-    """Return the correlation of M(n) with n, for each row and angle c.
+@kernel(fastmath={"reassoc", "contract"}, allocates=False)
+def _correlate(
+    points: Floats, counts: Integers, cosines: Floats, draws: Floats, by_lag: Floats, by_angle: Floats, result: Floats
+) -> None:
+    """Fill ``result`` with the correlation of M(n) with n, for each row and angle c.
 
     The squared displacement over n steps is a sum of x_j x_(j+d) cos(dc) over d < n, and the term of the mean is a sum
     of cos(dc) too. So the products are summed once for all angles: ``weights[d]`` holds their sum over all starts,
     and ``gains[d]`` what the next lag adds to it.
     """
-    result = np.full((len(points), _ANGLES), np.nan)
-    weights, gains = np.empty(len(cosines)), np.empty(len(cosines))
-    growth, total, squares, trend = np.empty(_ANGLES), np.empty(_ANGLES), np.empty(_ANGLES), np.empty(_ANGLES)
+    weights, gains = by_lag[0], by_lag[1]
+    growth, total, squares, trend = by_angle[0], by_angle[1], by_angle[2], by_angle[3]
     for i in range(len(points)):
         size, lags = counts[i], counts[i] // 10
         if size < _LEAST_POINTS:
             continue
-        x, mean, spread = points[i, :size], 0.0, 0.0
+        x, mean, scatter = points[i, :size], 0.0, 0.0
         for j in range(size):
             mean += x[j] / size
         for j in range(size):
-            spread += (x[j] - mean) ** 2
-        scale = 0.25 * (size - 1) / spread
-        weights[:], total[:], squares[:], trend[:] = 0.0, 0.0, 0.0, 0.0
+            scatter += (x[j] - mean) * (x[j] - mean)
+        scale = 0.25 * (size - 1) / scatter
+        for c in range(_ANGLES):
+            total[c] = squares[c] = trend[c] = 0.0
         for n in range(1, lags + 1):
             gain, earlier, later = 0.0, x[1:], x[n:]
             for j in range(len(later)):
                 gain += earlier[j] * later[j]
-            gains[n - 1] = gain
+            gains[n - 1], weights[n - 1] = gain, 0.0
             for c in range(_ANGLES):
                 growth[c] = draws[c * lags + n - 1]
             for d in range(n):
                 weights[d] += gains[d]
                 gains[d] -= x[size - n] * x[size - n + d] + x[n - d] * x[n]
-                weight = (2 if d else 1) * scale * (weights[d] / (size - n) - (n - d) * mean**2)
+                weight = scale * (weights[d] / (size - n) - (n - d) * mean * mean)
+                if d:  # the products at d and at -d
+                    weight *= 2
                 for c in range(_ANGLES):
                     growth[c] += weight * cosines[d, c]
             for c in range(_ANGLES):
                 total[c] += growth[c]
-                squares[c] += growth[c] ** 2
+                squares[c] += growth[c] * growth[c]
                 trend[c] += growth[c] * (n - (lags + 1) / 2)
+        scatter_of_lags = lags * (lags * lags - 1) / 12
         for c in range(_ANGLES):
-            result[i, c] = trend[c] / np.sqrt((squares[c] - total[c] ** 2 / lags) * lags * (lags**2 - 1) / 12)
-    return result
+            result[i, c] = trend[c] / math.sqrt((squares[c] - total[c] * total[c] / lags) * scatter_of_lags)
 
 
 def lyapunov(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotropy.compiled import kernel
+from neurotropy.compiled import kernel, subkernel
 from neurotropy.lanes import LANES, Lanes, load, root, spread, store
 from neurotropy.measures.flags import Floats
 
@@ -71,7 +71,7 @@ def workspace(length: int) -> Floats:
     return room[first : first + length * _ROW]
 
 
-@kernel(fastmath={"contract"})
+@kernel(fastmath={"contract"}, allocates=False)
 def demodulate(spectra: Spectra, bands: Passbands, turns: Floats, reach: int, work: Floats, modulus: Floats) -> None:
     """Fill ``modulus`` (time, bands) from ``spectra`` (tiles, bins), less ``reach`` samples at each tile's ends.
 
@@ -93,7 +93,7 @@ def demodulate(spectra: Spectra, bands: Passbands, turns: Floats, reach: int, wo
                 store(modulus, (tile * hop + k) * width + group * LANES, root(x * x + y * y))
 
 
-@kernel()
+@kernel(allocates=False)
 def smooth(modulus: Floats, count: int, gains: Floats, hop: int, tables: Transform, work: Floats, back: Floats) -> None:
     """Convolve the first ``count`` rows of ``modulus`` (time, bands) in place, with symmetric taps of those ``gains``.
 
@@ -120,7 +120,7 @@ def smooth(modulus: Floats, count: int, gains: Floats, hop: int, tables: Transfo
                 store(modulus, (first + hop + k) * width + lane, load(back, at + LANES))
 
 
-@kernel()
+@subkernel()
 def _inverse_fft(work: Floats, turns: Floats) -> None:
     """Transform in place, without scaling, from rows in bit-reversed order: Cooley and Tukey, two stages a pass."""
     length, size = len(turns), 1

@@ -16,7 +16,7 @@ from scipy import fft
 
 from neurotropy import limits
 from neurotropy.compiled import kernel
-from neurotropy.lanes import LANES, Lanes, above, load, spread, store
+from neurotropy.lanes import LANES, Lanes, above, greater, lesser, load, spread, store
 from neurotropy.measures.arguments import positive_number
 from neurotropy.measures.bank import FilterBank, as_bank
 from neurotropy.measures.demodulation import Passbands, demodulate, passbands, smooth, transform, workspace
@@ -52,7 +52,8 @@ class Envelope:
     def means(self, starts: Samples, length: int) -> Floats:
         """Return the mean intensity of the windows of ``length`` samples, with shape (windows, bands)."""
         sums = np.empty((len(starts), self.values.shape[1]))
-        _sum_windows(self.values, _cubic_weights(self.step), starts, length, sums)
+        weights = _cubic_weights(self.step)
+        _sum_windows(self.values, weights, weights[:-1].sum(axis=0, keepdims=True), starts, length, sums)
         return sums[:, : self.n_bands] / length
 
     def rank_entropies(self, starts: Samples, length: int) -> Floats:
@@ -70,8 +71,10 @@ class Envelope:
     def peaks(self, *, troughs: bool = False) -> list[Samples]:
         """Return the samples of each band's local maxima, or of its minima."""
         peaks, counts = np.empty((self.n_bands, len(self.values) // 2), np.int64), np.zeros(self.n_bands, np.int64)
-        values = -self.values if troughs else self.values
-        _find_peaks(values, _cubic_weights(self.step), self.length, self.noise, peaks, counts)
+        values = self.values
+        if troughs:
+            values = -values
+        _find_peaks(values, _cubic_weights(self.step), self.length, self.noise, np.empty(LANES), peaks, counts)
         return [band[:count].copy() for band, count in zip(peaks, counts, strict=True)]
 
     def widths(self) -> list[Samples]:
@@ -195,19 +198,18 @@ def _between(values: Floats, weights: Floats, cell: int, phase: int, lane: int) 
     return inner + spread(weights[phase, 0]) * before + spread(weights[phase, 3]) * beyond
 
 
-@kernel()
-def _sum_windows(values: Floats, weights: Floats, starts: Samples, length: int, sums: Floats) -> None:
-    """Fill ``sums`` (windows, columns). Only the cells that a window cuts are interpolated sample by sample."""
+@kernel(allocates=False)
+def _sum_windows(values: Floats, weights: Floats, whole: Floats, starts: Samples, length: int, sums: Floats) -> None:
+    """Fill ``sums`` (windows, columns). ``whole`` has one row: the weights of a whole cell's sum.
+
+    Only the cells that a window cuts are interpolated sample by sample.
+    """
     step, width = len(weights) - 1, values.shape[1]
-    whole = np.zeros((1, 4))  # the weights of a whole cell's sum
-    for phase in range(step):
-        for k in range(4):
-            whole[0, k] += weights[phase, k]
     for window in range(len(starts)):
         for lane in range(0, width, LANES):
             total, stop = spread(0.0), starts[window] + length
             for cell in range(starts[window] // step, (stop - 1) // step + 1):
-                first, last = max(starts[window] - cell * step, 0), min(stop - cell * step, step)
+                first, last = greater(starts[window] - cell * step, 0), lesser(stop - cell * step, step)
                 if last - first == step:
                     total = total + _between(values, whole, cell, 0, lane)
                 else:
@@ -241,7 +243,7 @@ def _sort(order: Samples, row: Floats, keys: NDArray[np.uint64], code: np.uint64
     return code
 
 
-@kernel()
+@kernel(allocates=False)
 def _rank_entropies(
     values: Floats,
     weights: Floats,
@@ -265,11 +267,11 @@ def _rank_entropies(
             order[rank] = rank
             code += keys[rank, rank]
         for cell in range((since - 1) // step, (stop - 1) // step + 1):
-            first = max(starts[window] - cell * step, 1)
+            first = greater(starts[window] - cell * step, 1)
             inside = starts[window] <= cell * step and (cell + 1) * step < stop
             if inside and _in_order(values, cell + 1, order):
                 continue
-            for phase in range(first, min(stop - cell * step, step) + 1):
+            for phase in range(first, lesser(stop - cell * step, step) + 1):
                 sample, before = cell * step + phase, code
                 if sample < stop:
                     for lane in range(0, len(row), LANES):
@@ -292,16 +294,20 @@ def _rank_entropies(
         entropies[window] = entropy
 
 
-@kernel()
-def _find_peaks(values: Floats, weights: Floats, length: int, noise: float, peaks: Samples, counts: Samples) -> None:
-    """Fill each band's row of ``peaks`` with samples, and ``counts`` with how many."""
-    step, width, heights = len(weights) - 1, values.shape[1], np.empty(LANES)
+@kernel(allocates=False)
+def _find_peaks(
+    values: Floats, weights: Floats, length: int, noise: float, heights: Floats, peaks: Samples, counts: Samples
+) -> None:
+    """Fill each band's row of ``peaks`` with samples, and ``counts`` with how many. ``heights`` takes one set of lanes."""
+    step, width = len(weights) - 1, values.shape[1]
     for cell in range(1, (length - 1) // step + 1):
         for lane in range(0, width, LANES):
             at = (cell + _SPARE) * width + lane
             before, here, after = load(values, at - width), load(values, at), load(values, at + width)
             tops = above(here, before) & ~above(after, here) & above(here + here - before - after, spread(noise))
-            for k in range(LANES if tops else 0):
+            if not tops:
+                continue
+            for k in range(LANES):
                 if not tops >> k & 1:
                     continue
                 top, height = 0, -np.inf

@@ -135,28 +135,41 @@ def _range_windows(length: int) -> tuple[Integers, Floats]:
     return sizes, np.array([expected(n) for n in sizes.tolist()])
 
 
-@kernel(fastmath={"reassoc", "contract"})
 def _curve_lengths(batch: Floats, k_max: int) -> Floats:
     """Return L(k) of (rows, time), with shape (rows, k_max)."""
-    length = batch.shape[1]
-    lengths, weights = np.empty((len(batch), k_max)), np.empty(length)
-    for k in range(1, k_max + 1):
-        for start in range(k):  # with a weight for each step, the k curves are one sum
-            weights[start::k] = (length - 1) / ((length - 1 - start) // k) / k**3
-        for i in range(len(batch)):
-            earlier, later, total = batch[i], batch[i, k:], 0.0
-            for j in range(len(later)):
-                total += weights[j] * abs(later[j] - earlier[j])
-            lengths[i, k - 1] = total
+    lengths = np.empty((len(batch), k_max))
+    _fill_lengths(batch, np.empty(batch.shape[1]), lengths)
     return lengths
 
 
-@kernel(fastmath={"contract"})
+@kernel(fastmath={"reassoc", "contract"}, allocates=False)
+def _fill_lengths(batch: Floats, weights: Floats, lengths: Floats) -> None:
+    """``weights`` takes a weight for each step, with which the k curves are one sum."""
+    length = batch.shape[1]
+    for k in range(1, lengths.shape[1] + 1):
+        for start in range(k):
+            weight = (length - 1) / ((length - 1 - start) // k) / (k * k * k)
+            for j in range(start, length, k):
+                weights[np.uint64(j)] = weight
+        for i in range(len(batch)):
+            total = 0.0
+            for j in range(length - k):
+                total += weights[j] * abs(batch[i, np.uint64(j + k)] - batch[i, j])
+            lengths[i, k - 1] = total
+
+
 def fluctuations(batch: Floats, sizes: Integers) -> Floats:
     """Return F(n) of (rows, time) for each size of window, with shape (rows, sizes)."""
-    result = np.empty((len(batch), len(sizes)))
+    squares = np.empty((len(batch), len(sizes)))
+    _fill_mean_squares(batch, sizes, squares)
+    return np.sqrt(np.maximum(squares, 0))
+
+
+@kernel(fastmath={"contract"}, allocates=False)
+def _fill_mean_squares(batch: Floats, sizes: Integers, result: Floats) -> None:
     for i in range(len(batch)):
-        for column, n in enumerate(sizes):
+        for column in range(len(sizes)):
+            n = sizes[column]
             count, residual = batch.shape[1] // n, 0.0
             for window in range(count):
                 # Neither the walk's start nor a constant step changes the residual. Without them the sums stay small.
@@ -167,9 +180,8 @@ def fluctuations(batch: Floats, sizes: Integers) -> Floats:
                     total, squares = total + walk, squares + walk * walk
                     nested += total
                 trend = total * (n + 1) / 2 - nested
-                residual += squares - total**2 / n - trend**2 / (n * (n * n - 1.0) / 12)
-            result[i, column] = np.sqrt(max(residual, 0.0) / (count * n))
-    return result
+                residual += squares - total * total / n - trend * trend / (n * (n * n - 1.0) / 12)
+            result[i, column] = residual / (count * n)
 
 
 def _rescaled_ranges(batch: Floats, sizes: Integers) -> Floats:

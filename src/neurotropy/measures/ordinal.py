@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neurotropy import limits
-from neurotropy.compiled import kernel
+from neurotropy.compiled import kernel, subkernel
+from neurotropy.lanes import greater, lesser
 from neurotropy.measures.arguments import true_or_false, whole_number
 from neurotropy.measures.flags import Flag, Flags, Floats
 from neurotropy.measures.rows import Rows
@@ -34,8 +35,14 @@ class Patterns(NamedTuple):
     def entropy(self, values: Floats, offsets: Integers, margins: Floats) -> Floats:
         """Return the entropy of each series, in which samples within its margin of each other are equal."""
         kinds = math.factorial(self.order)
-        longest = int((offsets[1:] - offsets[:-1]).max(initial=1))
-        bits = _pattern_entropy(values, offsets, margins, self.order, self.delay, kinds, longest)
+        bits = np.full(len(margins), np.nan)
+        if self.order == 3:
+            _entropy_of_triples(values, offsets, margins, self.delay, bits)
+        else:
+            longest = int((offsets[1:] - offsets[:-1]).max(initial=1))
+            slots = min(kinds, 2 * longest + 6)
+            scratch = np.empty(longest, np.int64), np.empty(slots + 1, np.int64), np.empty(slots, np.int64)
+            _entropy_of_patterns(values, offsets, margins, self.order, self.delay, kinds, scratch, bits)
         if self.normalize:
             return np.minimum(bits / math.log2(kinds), 1)
         return bits
@@ -69,73 +76,84 @@ def permutation_entropy_of_series(values: ArrayLike, offsets: ArrayLike, order: 
     return np.where(flags == Flag.OK, entropy, np.nan), flags
 
 
-@kernel()
-def _pattern_entropy(
-    values: Floats, offsets: Integers, margins: Floats, order: int, delay: int, kinds: int, longest: int
-) -> Floats:
-    """Return each series' entropy in bits. ``counts`` holds the broken patterns first, and then each kind."""
-    result = np.full(len(margins), np.nan)
-    slots = min(kinds, 2 * longest + 6)
-    space, counts, owners = np.empty(longest, np.int64), np.empty(slots + 1, np.int64), np.empty(slots, np.int64)
+@kernel(allocates=False)
+def _entropy_of_triples(values: Floats, offsets: Integers, margins: Floats, delay: int, bits: Floats) -> None:
+    """Fill in each series' entropy at the usual order, in one pass over whole vectors. NaN falls in no pattern."""
+    for i in range(len(margins)):
+        margin = margins[i]
+        rising = falling = peaks = troughs = low_peaks = low_troughs = 0
+        for j in range(offsets[i], offsets[i + 1] - 2 * delay):
+            first, middle, last = values[np.uint64(j)], values[np.uint64(j + delay)], values[np.uint64(j + 2 * delay)]
+            fell, falls, ends_lower = first - middle > margin, middle - last > margin, first - last > margin
+            rose, rises = first - middle <= margin, middle - last <= margin
+            rising, falling = rising + (rose & rises), falling + (fell & falls)
+            peaks, low_peaks = peaks + (rose & falls), low_peaks + (rose & falls & ends_lower)
+            troughs, low_troughs = troughs + (fell & rises), low_troughs + (fell & rises & ends_lower)
+        total = rising + falling + peaks + troughs
+        if total > 1:
+            bits[i] = 0.0
+            for count in (rising, falling, peaks - low_peaks, low_peaks, troughs - low_troughs, low_troughs):
+                if count:
+                    bits[i] += count / total * math.log2(total / count)
+
+
+@kernel(allocates=False)
+def _entropy_of_patterns(
+    values: Floats,
+    offsets: Integers,
+    margins: Floats,
+    order: int,
+    delay: int,
+    kinds: int,
+    scratch: tuple[Integers, Integers, Integers],
+    bits: Floats,
+) -> None:
+    """Fill in each series' entropy. ``counts`` takes the broken patterns first, and then each kind."""
+    space, counts, owners = scratch
     for i in range(len(margins)):
         x = values[offsets[i] : offsets[i + 1]]
-        codes = space[: max(0, len(x) - (order - 1) * delay)]
-        used = min(kinds, 2 * len(codes) + 6)
-        if order == 3:
-            _count_triples(x, margins[i], delay, counts)
-        else:
-            encode_patterns(x, margins[i], order, delay, codes)
-            if used < kinds:
-                _renumber(codes, owners[:used])
-            counts[: used + 1] = 0
-            for j in range(len(codes)):
-                counts[np.uint64(codes[j] + 1)] += 1
+        codes = space[: greater(0, len(x) - (order - 1) * delay)]
+        used = lesser(kinds, 2 * len(codes) + 6)
+        encode_patterns(x, margins[i], order, delay, codes)
+        if used < kinds:
+            _renumber(codes, owners[:used])
+        for k in range(used + 1):
+            counts[k] = 0
+        for j in range(len(codes)):
+            counts[np.uint64(codes[j] + 1)] += 1
         total = len(codes) - counts[0]
         if total > 1:
-            result[i] = 0.0
-            for count in counts[1 : used + 1]:
-                if count:
-                    result[i] += count / total * np.log2(total / count)
-    return result
+            bits[i] = 0.0
+            for k in range(1, used + 1):
+                if counts[k]:
+                    bits[i] += counts[k] / total * math.log2(total / counts[k])
 
 
-@kernel()
-def _count_triples(x: Floats, margin: float, delay: int, counts: Integers) -> None:
-    """Count the patterns of the usual order in one pass over whole vectors, after those that hold a NaN."""
-    middle, last = x[delay:], x[2 * delay :]
-    rising = falling = peaks = troughs = low_peaks = low_troughs = 0
-    for j in range(len(last)):
-        before, after = x[j] - middle[j], middle[j] - last[j]
-        fell, falls, ends_lower = before > margin, after > margin, x[j] - last[j] > margin
-        rose, rises = before <= margin, after <= margin
-        rising, falling = rising + (rose & rises), falling + (fell & falls)
-        peaks, low_peaks = peaks + (rose & falls), low_peaks + (rose & falls & ends_lower)
-        troughs, low_troughs = troughs + (fell & rises), low_troughs + (fell & rises & ends_lower)
-    counts[0], counts[1], counts[2] = len(last) - rising - falling - peaks - troughs, rising, falling
-    counts[3], counts[4], counts[5], counts[6] = peaks - low_peaks, low_peaks, troughs - low_troughs, low_troughs
-
-
-@kernel()
+@kernel(allocates=False)
 def encode_patterns(x: Floats, margin: float, order: int, delay: int, codes: Integers) -> None:
     """Number each pattern from 0 to order! - 1 by its Lehmer code, or -1 where it holds a NaN."""
-    codes[:] = 0
+    for j in range(len(codes)):
+        codes[j] = 0
     weight = 1
     for a in range(order - 2, -1, -1):
         for b in range(a + 1, order):
             earlier, later = x[a * delay :], x[b * delay :]
             for j in range(len(codes)):
-                fall = earlier[j] - later[j]
-                codes[j] = codes[j] + (weight if fall > margin else 0) if (fall == fall) & (codes[j] >= 0) else -1
+                fall, code = earlier[j] - later[j], -1
+                if (fall == fall) & (codes[j] >= 0):
+                    code = codes[j] + weight * (fall > margin)
+                codes[j] = code
         weight *= order - a
 
 
-@kernel()
+@subkernel()
 def _renumber(codes: Integers, owners: Integers) -> None:
     """Replace each code by its slot in a hash table, where there are far more possible patterns than samples."""
-    owners[:] = -1
+    for slot in range(len(owners)):
+        owners[slot] = -1
     for j in range(len(codes)):
         if codes[j] >= 0:
             slot = np.int64((np.uint64(codes[j]) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(24)) % len(owners)
-            while owners[slot] not in (-1, codes[j]):
+            while owners[slot] >= 0 and owners[slot] != codes[j]:
                 slot = (slot + 1) % len(owners)
             owners[slot], codes[j] = codes[j], slot

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from numbers import Real
 from types import MappingProxyType
 from typing import NamedTuple
@@ -51,9 +52,9 @@ class Welch(NamedTuple):
 
     def spectra(self, x: Floats, bins: Bins = _ALL_BINS) -> NDArray[np.complex128]:
         """Return (..., segments, frequencies), scaled so that the squared moduli of a segment sum to its variance."""
-        taper = np.hanning(self.size + 1)[:-1]
-        taper /= math.sqrt(self.size * (taper**2).sum())
-        segments = _tapered_segments(np.ascontiguousarray(x).reshape(-1, x.shape[-1]), taper)
+        batch, hop = np.ascontiguousarray(x).reshape(-1, x.shape[-1]), self.size - self.size // 2
+        segments = np.empty((len(batch), max(0, (batch.shape[1] - self.size) // hop + 1), self.size))
+        _fill_segments(batch, _taper(self.size), hop, segments)
         return _one_sided(segments.reshape(*x.shape[:-1], *segments.shape[1:]), bins)
 
     def power(self, x: Floats, bins: Bins = _ALL_BINS) -> Floats:
@@ -293,6 +294,12 @@ def _label_band(band: object) -> tuple[str, Band]:
     return band, NAMED_BANDS[band]
 
 
+@lru_cache(maxsize=8)
+def _taper(size: int) -> Floats:
+    hann = np.hanning(size + 1)[:-1]
+    return hann / math.sqrt(size * (hann**2).sum())
+
+
 def _one_sided(x: Floats, bins: Bins = _ALL_BINS) -> NDArray[np.complex128]:
     gains = np.ones(x.shape[-1] // 2 + 1)
     gains[1 : (x.shape[-1] + 1) // 2] = math.sqrt(2)
@@ -301,12 +308,10 @@ def _one_sided(x: Floats, bins: Bins = _ALL_BINS) -> NDArray[np.complex128]:
     return spectrum
 
 
-@kernel(fastmath={"reassoc"})
-def _tapered_segments(batch: Floats, taper: Floats) -> Floats:
-    """Cut (rows, time) into half-overlapping (rows, segments, samples), each less its mean and times the taper."""
+@kernel(fastmath={"reassoc"}, allocates=False)
+def _fill_segments(batch: Floats, taper: Floats, hop: int, segments: Floats) -> None:
+    """Cut (rows, time) into (rows, segments, samples), each less its mean and times the taper."""
     size = len(taper)
-    hop = size - size // 2
-    segments = np.empty((len(batch), max(0, (batch.shape[1] - size) // hop + 1), size))
     for i in range(len(batch)):
         for k in range(segments.shape[1]):
             x, segment, total = batch[i, k * hop :], segments[i, k], 0.0
@@ -318,4 +323,3 @@ def _tapered_segments(batch: Floats, taper: Floats) -> Floats:
             mean = total / size
             for j in range(size):
                 segment[j] = (segment[j] - mean) * taper[j]
-    return segments
