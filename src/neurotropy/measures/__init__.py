@@ -6,5 +6,6 @@ every measure goes through, and then `lempel_ziv` as a short example. The famili
 - intensity: `bank`, `bank_design`, `envelope`, `intensity`, `activation`
 - entropy: `templates` over `matching`, `fuzzy`, `ordinal`, `multiscale`, `wavelet`, `lempel_ziv`
 - dynamics: `chaos`, `fractal`
-- at the bedside: `spectral`, `coupling`, and over the guard in `isoelectric`: `recovery`, `suppression`, `amplitude`
+- at the bedside: `spectral`, `coupling`, and over the guard in `isoelectric`: `recovery`, `suppression`, `amplitude`,
+  `discharges`
 """

@@ -53,6 +53,7 @@ class Flag(IntEnum):
     NO_ALPHA_PEAK = 19, "no peak in the band stands out from the spectrum's background"
     OPEN_INTERVAL = 20, "a longer suppression reaches an end of the window, so its length is unknown"
     NO_MIRRORED_PAIRS = 21, "no channel's name has its mirror image on the other side, as C3 has C4"
+    FEW_DISCHARGES = 22, "there is no train of generalised discharges"
 
 
 FLAG_NAMES = ["" if flag is Flag.OK else flag.name.lower() for flag in Flag]

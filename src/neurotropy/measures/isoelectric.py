@@ -5,6 +5,8 @@ certain from sharp periodic discharges, so a trace that it dominates gets no val
 background for a good part of the row. EEG that is active beneath its artifacts is measured as it is.
 """
 
+import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -14,8 +16,9 @@ from scipy import linalg, signal
 
 from neurotropy.compiled import kernel
 from neurotropy.lanes import greater, lesser
-from neurotropy.measures.flags import Flag, Flags, Floats
+from neurotropy.measures.flags import Flag, Flags, Floats, deliver
 from neurotropy.measures.rows import Rows, once
+from neurotropy.threads import map_threads
 
 SUPPRESSION_MICROVOLTS = 5.0
 
@@ -59,6 +62,36 @@ class GuardedRows(Rows):
             self.data = self.data.copy()
             for i in np.flatnonzero(self.lost_hum):
                 self.data[i] -= _hum(self.data[i], fs)
+
+    def of_channels(self, name: str, measure: Callable[[Floats], float], *, reason: Flag = Flag.UNDEFINED) -> Floats:
+        """Apply a measure to the sound channels of each (channels, time). ``reason`` explains its NaN."""
+        *shape, channels = self.shape or (1,)
+        count = math.prod(shape)
+
+        data = self.data.reshape(count, channels, self.length)
+        flags, lost_hum = self.flags.reshape(count, channels), self.lost_hum.reshape(count, channels)
+
+        def of_group(i: int) -> tuple[float, int]:
+            sound = flags[i] == Flag.OK
+            beating = (flags[i] == Flag.HEART_ARTIFACT).sum()
+            # Such channels are the flat ones, so the rest alone would flatter the brain.
+            if beating and beating >= sound.sum() / 3:
+                return np.nan, Flag.HEART_ARTIFACT
+            if not sound.any() and len(set(flags[i])) == 1:
+                return np.nan, flags[i, 0]
+            if sound.sum() < 2:
+                return np.nan, Flag.FEW_CHANNELS
+            value = measure(data[i, sound])
+            if np.isnan(value):
+                return value, reason
+            if not sound.all():
+                return value, Flag.SOME_CHANNELS
+            if lost_hum[i].any():
+                return value, Flag.MAINS_REMOVED
+            return value, Flag.OK
+
+        both = np.array(list(map_threads(of_group, range(count))), np.float64).reshape(*shape, 2)
+        return deliver(name, both[..., 0], both[..., 1].astype(np.uint8))
 
     def _explain(self, values: Floats, reason: Flag | Flags) -> Flags:
         flags = super()._explain(values, reason)

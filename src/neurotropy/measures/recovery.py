@@ -4,7 +4,6 @@ The definitions come from public translations of the authors' code, not from the
 """
 
 import math
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -12,10 +11,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from neurotropy.measures.arguments import one_of, positive_number
-from neurotropy.measures.flags import Flag, Floats, deliver
+from neurotropy.measures.flags import Floats
 from neurotropy.measures.isoelectric import GuardedRows
 from neurotropy.measures.spectral import Welch, flag_above_nyquist
-from neurotropy.threads import map_threads
 
 Envelope = Literal["square", "absolute"]
 
@@ -55,7 +53,7 @@ def recovery_index(x: ArrayLike, fs: float, *, envelope: Envelope = "square") ->
 
     rows = GuardedRows(x, fs, min_length=round(_EPOCH_SECONDS * fs))
     flag_above_nyquist(rows, fs, _ALPHA[1])
-    return _of_channels("recovery_index", rows, index)
+    return rows.of_channels("recovery_index", index)
 
 
 def amplitude_sd(x: ArrayLike, fs: float) -> Floats:
@@ -114,7 +112,7 @@ def delta_coherence(x: ArrayLike, fs: float) -> Floats:
     fs = positive_number("fs", fs)
     rows = GuardedRows(x, fs, min_length=round(_EPOCH_SECONDS * fs), any_unit=True)
     flag_above_nyquist(rows, fs, _DELTA[1])
-    return _of_channels("delta_coherence", rows, lambda channels: _coherence(channels, fs))
+    return rows.of_channels("delta_coherence", lambda channels: _coherence(channels, fs))
 
 
 def regularity(x: ArrayLike, fs: float, *, envelope: Envelope = "square") -> Floats:
@@ -132,34 +130,6 @@ def regularity(x: ArrayLike, fs: float, *, envelope: Envelope = "square") -> Flo
     one_of("envelope", envelope, ("square", "absolute"))
     rows = GuardedRows(x, fs, min_length=round(2 * fs), any_unit=True)
     return rows.finish("regularity", rows.map(lambda batch: _regularity(batch, fs, envelope)))
-
-
-def _of_channels(name: str, rows: GuardedRows, measure: Callable[[Floats], float]) -> Floats:
-    """Apply a measure to the sound channels of each (channels, time)."""
-    *shape, channels = rows.shape or (1,)
-    count = math.prod(shape)
-
-    data = rows.data.reshape(count, channels, rows.length)
-    flags, lost_hum = rows.flags.reshape(count, channels), rows.lost_hum.reshape(count, channels)
-
-    def of_group(i: int) -> tuple[float, int]:
-        sound = flags[i] == Flag.OK
-        beating = (flags[i] == Flag.HEART_ARTIFACT).sum()
-        # Such channels are the flat ones, so the rest alone would flatter the brain.
-        if beating and beating >= sound.sum() / 3:
-            return np.nan, Flag.HEART_ARTIFACT
-        if not sound.any() and len(set(flags[i])) == 1:
-            return np.nan, flags[i, 0]
-        if sound.sum() < 2:
-            return np.nan, Flag.FEW_CHANNELS
-        if not sound.all():
-            return measure(data[i, sound]), Flag.SOME_CHANNELS
-        if lost_hum[i].any():
-            return measure(data[i]), Flag.MAINS_REMOVED
-        return measure(data[i]), Flag.OK
-
-    both = np.array(list(map_threads(of_group, range(count))), np.float64).reshape(*shape, 2)
-    return deliver(name, both[..., 0], both[..., 1].astype(np.uint8))
 
 
 def _epochs(batch: Floats, fs: float) -> Floats:

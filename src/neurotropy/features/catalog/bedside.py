@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neurotropy.features.registry import Axis, Measure
+from neurotropy.measures import discharges
 from neurotropy.measures.amplitude import aeeg, range_eeg
 from neurotropy.measures.coupling import Lowpass, symmetry_of_pairs, wsmi_with_flags
 from neurotropy.measures.flags import Flag, Floats, deliver
@@ -66,8 +67,9 @@ MEASURES: list[Measure] = [
         title="alpha peak frequency",
         meaning="The frequency of the strongest rhythm at 7-13 Hz, if one stands out from the background.",
         citation="",
-        least_length="4 s; better 30 s",
+        least_length="4 s; meant for a minute",
         unit="Hz",
+        window=60.0,
         reflects="spectrum",
     ),
     Measure(
@@ -129,5 +131,46 @@ MEASURES: list[Measure] = [
         axis=Axis("band", lambda _: ("median", "longest")),
         window=300.0,
         reflects="suppression",
+    ),
+    Measure(
+        discharges.discharge_frequency,
+        title="discharge frequency",
+        meaning="How often a sharp transient of over 40 µV appears in most channels at once.",
+        citation="van Loh 2024",
+        least_length="10 s of two channels; meant for 5 min",
+        unit="Hz",
+        input="channels",
+        window=300.0,
+        reflects="amplitude",
+    ),
+    Measure(
+        discharges.discharge_power,
+        title="relative discharge power",
+        meaning="The share of the power that lies in generalised discharges.",
+        citation="van Loh 2024",
+        least_length="10 s of two channels; meant for 5 min",
+        input="channels",
+        window=300.0,
+        reflects="amplitude",
+    ),
+    Measure(
+        discharges.discharge_periodicity,
+        title="discharge periodicity",
+        meaning="The share of the intervals between generalised discharges that lie within 25% of their median.",
+        citation="van Loh 2024",
+        least_length="10 s of two channels; meant for 5 min",
+        input="channels",
+        window=300.0,
+        reflects="amplitude",
+    ),
+    Measure(
+        discharges.discharge_correlation,
+        title="discharge correlation",
+        meaning="How alike in shape each generalised discharge is to the ten before it.",
+        citation="van Loh 2024",
+        least_length="10 s of two channels; meant for 5 min",
+        input="channels",
+        window=300.0,
+        reflects="amplitude",
     ),
 ]
