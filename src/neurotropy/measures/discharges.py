@@ -121,7 +121,9 @@ def _find_discharges(channels: Floats, fs: float) -> _Discharges:
     involved, needed = np.cumsum(starts - stops), max(2, math.floor(_LEAST_SHARE * len(channels)))
     peaks = signal.find_peaks(involved, height=needed, distance=_LEAST_GAP_SECONDS * fs)[0]
     general = np.cumsum(np.append(0, involved >= needed))  # the samples so far at which enough channels took part
-    return _Discharges(np.diff(peaks) / fs, [spans[general[spans[:, 1]] > general[spans[:, 0]]] for spans in transients])
+    return _Discharges(
+        np.diff(peaks) / fs, [spans[general[spans[:, 1]] > general[spans[:, 0]]] for spans in transients]
+    )
 
 
 def _find_transients(row: Floats, fs: float) -> Integers:

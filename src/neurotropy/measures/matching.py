@@ -27,7 +27,8 @@ intrinsic: Any = extending.intrinsic  # its own annotation counts the typing con
 _VECTOR_BYTES = 128
 _ALL_LANES = np.uint64(2**64 - 1)
 _WORD = 64
-_LONGEST_UNSORTED = 200  # samples; both ways give the same counts
+_LEVELS = 32_000  # under half of 2**16, so that a range which wraps around holds no other level
+_LONGEST_UNSORTED = 400  # samples; both ways give the same counts
 
 
 def match_sums(values: Floats, offsets: Integers, tolerances: Floats, m: int, delay: int, *, pincus: bool) -> Floats:
@@ -39,8 +40,9 @@ def match_sums(values: Floats, offsets: Integers, tolerances: Floats, m: int, de
     longest = int((offsets[1:] - offsets[:-1]).max(initial=0))
     sums = np.zeros((len(tolerances), 3))
     if longest <= _LONGEST_UNSORTED and m * delay <= _WORD // 4 and not pincus:
-        x, words = np.zeros(longest + _WORD), np.empty(longest, np.uint64)
-        _compare_all(values, offsets, tolerances, tuple(range(0, m * delay + 1, delay)), x, words, sums)
+        x, levels = np.zeros(longest + _WORD), np.zeros(longest + _WORD, np.uint16)
+        lags = tuple(range(0, m * delay + 1, delay))
+        _compare_all(values, offsets, tolerances, lags, x, levels, np.empty(longest, np.uint64), sums)
         return sums
 
     room, kind = longest + _VECTOR_BYTES, np.dtype(np.uint32)
@@ -52,23 +54,40 @@ def match_sums(values: Floats, offsets: Integers, tolerances: Floats, m: int, de
 
 @kernel(allocates=False)
 def _compare_all(
-    values: Floats, offsets: Integers, tolerances: Floats, lags: tuple[int, ...], x: Floats, words: Ranks, sums: Floats
+    values: Floats,
+    offsets: Integers,
+    tolerances: Floats,
+    lags: tuple[int, ...],
+    x: Floats,
+    levels: Ranks,
+    words: Ranks,
+    sums: Floats,
 ) -> None:
     """Add to ``sums``. ``lags`` are the places of a template's samples, as a tuple so that their loop is unrolled.
 
     ``x`` takes one series, with a word to spare. The templates are taken a block at a time, and bit j of ``words[i]``
-    says that sample i is close to the block's sample j.
+    says that sample i is close to the block's sample j. ``levels`` takes the series in 16 bits, which are compared
+    four times as fast, and settle all words but the few that hold a distance near the tolerance.
     """
     reach = lags[-1]
     for series in range(len(tolerances)):
         length = offsets[series + 1] - offsets[series]
+        least, most, tolerance = np.inf, -np.inf, tolerances[series]
         for i in range(length):
             x[i] = values[np.uint64(offsets[series] + i)]
+            least, most = lesser(least, x[i]), greater(most, x[i])
+        gain = _LEVELS / greater(greater(1e-290, most - least), tolerance)
+        for i in range(length):
+            levels[i] = np.int32(greater(0.0, (x[i] - least) * gain))
+        radius = np.int64(greater(0.0, tolerance * gain))
         longer = shorter = 0
         for stop in range(length - reach, 0, reach - _WORD):
             start = greater(stop + reach - _WORD, 0)
             for i in range(stop + reach):
-                words[i] = _samples_within(x, start, x[i], tolerances[series])
+                low, high = levels[i] - radius, levels[i] + radius + 1
+                words[i] = _lanes_within(levels, start, low - 2, high + 2)
+                if radius < 2 or words[i] != _lanes_within(levels, start, low + 2, high - 2) or x[i] != x[i]:
+                    words[i] = _samples_within(x, start, x[i], tolerance)
             known, block = _samples_within(x, start, 0.0, np.inf), _ALL_LANES >> np.uint64(_WORD - (stop - start))
             for k in range(len(lags)):
                 block &= known >> np.uint64(lags[k])

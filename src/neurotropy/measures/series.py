@@ -43,15 +43,14 @@ def _fill_variances(values: Floats, offsets: Integers, variances: Floats) -> Non
         first, stop = np.uint64(offsets[i]), np.uint64(offsets[i + 1])
         count, total, squares = 0, 0.0, 0.0
         for j in range(first, stop):
-            if values[j] == values[j]:
-                count += 1
-                total += values[j]
+            value = values[j]
+            count += value == value
+            total += value if value == value else 0.0
         if count < 2:
             continue
         mean = total / count
         for j in range(first, stop):
-            if values[j] == values[j]:
-                squares += (values[j] - mean) * (values[j] - mean)
+            squares += greater(0.0, (values[j] - mean) * (values[j] - mean))  # 0 for a NaN
         variances[i] = squares / (count - 1)
         if variances[i] <= 1e-24 * mean * mean:
             least, most = np.inf, -np.inf

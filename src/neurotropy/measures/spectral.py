@@ -27,6 +27,7 @@ NAMED_BANDS = MappingProxyType(
 _LEAST_SEGMENT = 8
 _LEAST_BINS = 4  # of a spectrum, to fit a line to
 _REFITS = 8
+_TWO_DECIBELS = math.log(10**0.2)
 _SAMPLES_AT_ONCE = 32_000  # so that their segments and spectra stay in the processor's cache
 _ALL_BINS = slice(None)
 
@@ -189,8 +190,9 @@ def alpha_peak(x: ArrayLike, fs: float, *, band: Band = (7, 13)) -> Floats:
 
     It is the local maximum of Welch's spectrum (segments of 2 s) that stands highest above the background, placed
     between the bins by a parabola. The background is the line of `aperiodic_exponent`, from 2 to 20 Hz or as far as the
-    band needs. The peak must pass it by 3.5 standard errors and by 2 dB. Otherwise there is no such rhythm, as in
-    many comatose patients and some healthy people, and the value is undefined. Children need a lower band.
+    band needs. The peak must pass it by 3.5 standard errors and by 2 dB. Nor may anything in the octave under the band
+    stand 2 dB higher still, since the peak could be that rhythm's harmonic. Otherwise the value is undefined, as in
+    many comatose patients and some healthy people. A weak rhythm needs a minute to show. Children need a lower band.
 
     >>> time = np.arange(3000) / 100
     >>> print(alpha_peak(np.sin(2 * np.pi * 9.7 * time) + np.random.default_rng(0).standard_normal(3000), 100).round(1))
@@ -202,6 +204,7 @@ def alpha_peak(x: ArrayLike, fs: float, *, band: Band = (7, 13)) -> Floats:
     welch = Welch.fitting(rows.length, fs, 2)
     fitted = welch.bins((max(0.5, min(2, low - 1)), max(20, high + 5)))
     frequencies, sought = welch.frequencies[fitted], welch.bins((low, high))[fitted][1:-1]
+    slower = (frequencies >= low / 2) & (frequencies < low)
 
     def measure(batch: Floats) -> Floats:
         segments = np.array([np.abs(welch.spectra(row, fitted)) ** 2 for row in batch])
@@ -211,7 +214,8 @@ def alpha_peak(x: ArrayLike, fs: float, *, band: Band = (7, 13)) -> Floats:
         # The error of the logarithm of a mean. Where a burst outweighs the other segments, it is a mean of few.
         weights = segments[:, :, 1:-1][:, :, sought].sum(axis=2)
         error = np.linalg.norm(weights, axis=1, keepdims=True) / (weights.sum(axis=1, keepdims=True) + 1e-300)
-        is_peak = sought & (here > before) & (here >= after) & (here > np.maximum(3.5 * error, math.log(10**0.2)))
+        is_peak = sought & (here > before) & (here >= after) & (here > np.maximum(3.5 * error, _TWO_DECIBELS))
+        is_peak &= here > excess[:, slower].max(axis=1, keepdims=True, initial=0) - _TWO_DECIBELS
         best = np.arange(len(batch)), np.where(is_peak, here, -np.inf).argmax(axis=1)
         curvature = np.where(is_peak, before - 2 * here + after, np.nan)[best]
         return frequencies[1 + best[1]] + (before - after)[best] / (2 * curvature) * fs / welch.size
