@@ -298,7 +298,7 @@ def _rank_entropies(
 def _find_peaks(
     values: Floats, weights: Floats, length: int, noise: float, heights: Floats, peaks: Samples, counts: Samples
 ) -> None:
-    """Fill each band's row of ``peaks`` with samples, and ``counts`` with how many. ``heights`` takes one set of lanes."""
+    """Fill each band's row of ``peaks`` with samples, and ``counts`` with how many. ``heights`` is scratch."""
     step, width = len(weights) - 1, values.shape[1]
     for cell in range(1, (length - 1) // step + 1):
         for lane in range(0, width, LANES):
