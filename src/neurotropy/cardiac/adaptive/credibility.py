@@ -19,8 +19,9 @@ _SLOWEST = 20 / 60  # beats a second
 _STEADY = 2 * RATE  # beats that are only plausible must come this often, as stray peaks of noise do not
 _LEAST_RETURN, _RETURN = 0.3, round(0.2 * RATE)  # a QRS complex comes back by this share of its height, and a step not
 # What a clip needs to pass for an ECG. Noise that is steady, whatever its colour, has no peaks that stand out so far:
-# the log of the beats' energy over that between them, in the best band. Muscle is sharper than any heart.
-_CLIP_CREDIBILITY, _CLIP_CONTRAST, _CLIP_SHARPNESS = 1.0, 1.6, 2.7
+# the log of the beats' energy over that between them, in the best band. Muscle is sharper than most hearts, and
+# keeps no time.
+_CLIP_CREDIBILITY, _CLIP_CONTRAST, _CLIP_SHARPNESS, _CLIP_DISORDER = 1.0, 1.6, 2.7, 0.1
 _CLIP_EVIDENCE, _CLIP_EVIDENCE_A_SECOND = 30.0, 4.5
 
 
@@ -59,7 +60,10 @@ def is_heart(shapes: Shapes, bands: Bands, choice: Choice, score: float) -> bool
 def is_heart_in_clip(shapes: Shapes, bands: Bands, choice: Choice, score: float) -> bool:
     """Judge more leniently where no better window will come: the beats need only be more than noise would give."""
     needed = max(_CLIP_EVIDENCE, _CLIP_EVIDENCE_A_SECOND * _live_seconds(bands))
-    if score <= _CLIP_CREDIBILITY or choice.evidence.sum() <= needed or shapes.sharpness > _CLIP_SHARPNESS:
+    if score <= _CLIP_CREDIBILITY or choice.evidence.sum() <= needed:
+        return False
+    keeps_time = len(choice.t) > 6 and disorder(choice, 1) < _CLIP_DISORDER
+    if shapes.sharpness > _CLIP_SHARPNESS and not keeps_time:
         return False
     energy, live = bands.energy[shapes.lead], bands.live[shapes.lead]
     at_beats, between = np.median(energy[:, choice.t], axis=1), np.quantile(energy[:, live], 0.3, axis=1)

@@ -51,7 +51,7 @@ class Tracker:
 
         ``boldness`` is added meanwhile to the log odds of every candidate, so that beats in noise get to teach.
         """
-        tracker = cls(_peak_energy(bands))
+        tracker = cls(_peak_energy(bands, 0.25 if boldness else 0.5))  # in much noise, most peaks are not beats
         for lesson in range(3):
             noise = tracker.noise(bands)
             choice = None
@@ -120,13 +120,13 @@ def _is_racing(t: NDArray[np.int64]) -> bool:
     return bool(long < min(_RACING, 1.2 * short))
 
 
-def _peak_energy(bands: Bands) -> Singles:
-    """Return the median, over pieces of 2 s, of the highest energy in each live lead and band."""
+def _peak_energy(bands: Bands, quantile: float) -> Singles:
+    """Return a quantile, over pieces of 2 s, of the highest energy in each live lead and band."""
     level = np.zeros(bands.energy.shape[:2], np.float32)
     for lead, (energy, live) in enumerate(zip(bands.energy, bands.live, strict=True)):
         if count := int(np.count_nonzero(live)):
             starts = np.linspace(0, count, max(count // (2 * RATE), 1), endpoint=False, dtype=np.intp)
-            level[lead] = np.median(np.maximum.reduceat(energy[:, live], starts, axis=1), axis=1)
+            level[lead] = np.quantile(np.maximum.reduceat(energy[:, live], starts, axis=1), quantile, axis=1)
     return level
 
 
