@@ -1,5 +1,8 @@
 """Array measures on RR intervals, on a heart rate with lost signal, and on other channels."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
@@ -163,3 +166,25 @@ def test_a_signal_that_cannot_be_had_is_refused(mixed, entry, message):
 def test_one_measure_on_two_signals_gets_two_labels():
     requests = resolve_measures(["katz_fd", {"name": "katz_fd", "on": "rr"}])
     assert [request.label for request in requests] == ["katz_fd", "katz_fd(on=rr)"]
+
+
+def test_a_real_fetal_heart_rate_is_measured_without_its_lost_signal(data):
+    rate = np.fromfile(data / "fetal" / "1001.dat", "<i2")[::2][-2400:] / 100
+    runs = [run[run > 0] for run in np.split(rate, np.flatnonzero(rate == 0))]
+    recording = nt.read(data / "fetal" / "1001.hea", channels="FHR")
+    end = 19_200 / 4
+    recording = replace(recording, annotations=[(end - 600, 600, "last")])
+    with pytest.warns(nt.RecordingWarning):
+        table = nt.measure(recording, {"name": "sample_entropy", "on": "FHR", "window": "annotation"})
+    assert table["value"].item() == pytest.approx(naive_sample_entropy(runs, 0.2 * rate[rate > 0].std(ddof=1)))
+
+
+def test_in_real_heart_failure_dfa_is_lower_and_the_entropy_curves_cross(data, tmp_path):
+    example = Path(__file__).parents[2] / "examples" / "heart-failure"
+    (tmp_path / "recordings.csv").write_bytes((example / "recordings.csv").read_bytes())
+    settings = (example / "study.toml").read_text(encoding="utf-8").replace("scales = 20", "scales = [1, 5]")
+    (tmp_path / "study.toml").write_text(settings.partition("[[compare]]")[0], encoding="utf-8")
+    summary = nt.run(tmp_path / "study.toml", root=data / "rr", jobs=0).summary
+    healthy, failing = (rows["value"].to_numpy().reshape(8, 3).mean(axis=0) for _, rows in summary.groupby("group"))
+    assert np.sign(failing - healthy).tolist() == [-1, 1, -1]
+    assert healthy[0] == pytest.approx(1.26, abs=0.05)  # as in 54 people, with plain reference code

@@ -23,6 +23,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _TIES, _SAMPLES_FOR_TIES = 0.005, 1_000  # a share of ties that is worth copying, and how far to look for it
 _ROUNDS = 12  # of amplitude adjustment
 _SLOW = 32  # it keeps the phases of the slowest waves: at most so many, and none of fewer values than this
+_SHORTEST = 16  # values; fewer have no spectrum to speak of, and stay as they are
 _BANDS = 8  # in which it corrects the power
 
 
@@ -87,7 +88,7 @@ def amplitude_adjusted(x: Floats, keys: Keys) -> Floats:
     (True, False)
     """
     length, ordered = x.shape[1], np.sort(x)
-    if length < 4:
+    if length < _SHORTEST:
         return x.copy()
     wanted, slow = _mirrored_magnitudes(x), min(_SLOW, length // _SLOW)
     spectrum = wanted * _random_turns(keys, wanted.shape[1])
