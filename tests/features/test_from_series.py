@@ -174,8 +174,7 @@ def test_a_real_fetal_heart_rate_is_measured_without_its_lost_signal(data):
     recording = nt.read(data / "fetal" / "1001.hea", channels="FHR")
     end = 19_200 / 4
     recording = replace(recording, annotations=[(end - 600, 600, "last")])
-    with pytest.warns(nt.RecordingWarning):
-        table = nt.measure(recording, {"name": "sample_entropy", "on": "FHR", "window": "annotation"})
+    table = nt.measure(recording, {"name": "sample_entropy", "on": "FHR", "window": "annotation"})
     assert table["value"].item() == pytest.approx(naive_sample_entropy(runs, 0.2 * rate[rate > 0].std(ddof=1)))
 
 

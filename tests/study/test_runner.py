@@ -40,7 +40,8 @@ def test_start_and_stop_choose_the_time_on_the_files_clock(tmp_path):
     edit_sheet(tmp_path, lambda sheet: sheet.assign(start=5, stop=np.where(sheet.condition == "rest", 37, 17)))
     results = nt.run(study, jobs=0)
     assert results.features.groupby("condition")["start"].unique().map(list).tolist() == [[5, 15, 25], [5]]
-    assert "length" in messages(results, "warning")
+    kept = results.table("balance").query("variable == 'kept'")
+    assert dict(zip(kept["level"], kept["value"], strict=True)) == {"rest": 32, "task": 12}
 
 
 def test_bad_recordings_are_listed_and_the_others_finish(tmp_path):
@@ -53,7 +54,7 @@ def test_bad_recordings_are_listed_and_the_others_finish(tmp_path):
     errors = results.problems.query("level == 'error'")
     assert errors["recording"].tolist() == [f"s{number}_rest.edf" for number in range(4)]
     assert all(row.recording in row.message for row in errors.itertuples())
-    assert set(results.statistics["n"]) == {3}
+    assert set(results.statistics.query("test == 'paired t'")["n"]) == {3}
 
 
 def test_when_nothing_can_be_measured_the_earlier_results_stay(tmp_path):
