@@ -38,6 +38,7 @@ def test_filters_and_resolution_show_where_no_header_states_them():
     assert (plain["low_edge"], plain["resolution"]) == (0, 0)
     assert 30 < signs(*opened(sim.low_passed(eeg(0))))["high_edge"] < 38 < 45 < plain["high_edge"] < 58
     assert 1.5 < signs(*opened(sim.high_passed(eeg(0))))["low_edge"] < 4
+    assert signs(*opened(np.round(eeg(0, 100, 12) / 0.03) * 0.03, 100))["resolution"] == pytest.approx(0.03)
     assert signs(*opened(np.round(eeg(0) / 3.9) * 3.9))["resolution"] == pytest.approx(3.9)
 
 

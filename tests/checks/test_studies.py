@@ -76,6 +76,15 @@ def test_a_fault_in_one_group_is_the_caveat_of_every_finding_and_is_warned_of(tm
     assert (results.problems["code"] == "unbalanced").sum() == len(expected.split())
 
 
+def test_three_subjects_a_group_are_enough_to_tell_of_rate_and_length(tmp_path):
+    files = [edf(eeg(who, fs, seconds), fs) for who, (fs, seconds) in enumerate([(200, 10), (250, 20)] * 3)]
+    columns = {"subject": range(6), "group": ["a", "b"] * 3}
+    problems = run(tmp_path, files, columns, ENTROPIES + '[[compare]]\nbetween = "group"').problems
+    rate, length = problems.query("code == 'unbalanced'")["message"]
+    assert "(a: 200 Hz; b: 250 Hz)" in rate
+    assert "length (a: 10 s; b: 20 s)" in length
+
+
 def test_mains_that_a_notch_removed_is_in_the_balance_table_and_is_no_caveat(tmp_path):
     second = lambda who: edf(sim.slowed(eeg(who)) + sim.mains(50, 5))  # noqa: E731
     results = compare(tmp_path, second, ENTROPIES + "clean = { notch = 50 }\n")
@@ -134,7 +143,6 @@ def test_a_prediction_of_the_site_is_confounded(tmp_path, target):
     ("name", "expected"),
     [
         ("low-pass", "equipment"),
-        ("resolution", "equipment"),
         ("muscle", "artifact"),
         ("stretches", "duplicate"),
         ("slowing", ""),

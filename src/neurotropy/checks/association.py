@@ -93,6 +93,11 @@ class Association(NamedTuple):
         return float(np.ptp(means, axis=0).max()) if len(means) else 0.0
 
     @property
+    def by_design(self) -> bool:
+        """Whether each level has one value of its own. That is no chance, however few the subjects."""
+        return bool((self.spreads < 1e-3 * self.gap).all())
+
+    @property
     def strength(self) -> float:
         return float(np.nan_to_num(np.abs(self.difference)).max())
 

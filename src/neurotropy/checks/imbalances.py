@@ -269,7 +269,8 @@ class Imbalances:
         if exposure is None:
             return None
         exposed = self._associate(exposure.values)
-        if not any(exposed.gap >= times * exposure.enough and exposed.p < p for times, p in rule.needs):
+        p = 0 if exposed.by_design else exposed.p
+        if not any(exposed.gap >= times * exposure.enough and p < limit for times, limit in rule.needs):
             return None
         values = exposure.values if rule.unit == "%" else at[rule.sign]
         shown = self._associate(values)

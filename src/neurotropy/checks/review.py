@@ -156,7 +156,7 @@ class Review:
         for grouping in groupings:
             for signal, signs in self._signs.items():
                 found = associate(grouping, signs[[LENGTH.sign]].to_numpy(float))
-                if found.p < 0.01 and np.nanmax(found.means) > 1.25 * np.nanmin(found.means):
+                if (found.p < 0.01 or found.by_design) and np.nanmax(found.means) > 1.1 * np.nanmin(found.means):
                     evidence = in_words(grouping, found, LENGTH.title, LENGTH.unit)
                     self._warn(
                         grouping, signal, LENGTH.sign, f"{evidence}, so they are unequally precise", LENGTH.remedy

@@ -142,7 +142,7 @@ def _resolution(windows: Floats, stated: float | None) -> float:
         values = np.sort(channel[np.isfinite(channel)][:8000])
         gaps = np.diff(values[len(values) // 10 : len(values) - len(values) // 10])
         if 0 < np.count_nonzero(gaps) < 0.9 * len(gaps):  # only values that repeat show the step
-            steps.append(np.quantile(gaps[gaps > 0], 0.4))
+            steps.append(np.quantile(gaps[gaps > 0], 0.15))  # few samples leave steps out
     seen = float(np.median(steps or [0]))
     if stated and seen < 1.5 * stated:
         return stated
