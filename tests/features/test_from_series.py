@@ -163,18 +163,28 @@ def test_a_signal_that_cannot_be_had_is_refused(mixed, entry, message):
         nt.measure(mixed, entry)
 
 
+@pytest.mark.filterwarnings("ignore::neurotropy.RecordingWarning")
+def test_naming_a_strange_channel_does_not_make_it_eeg(mixed):
+    recording = replace(mixed, channels=["C3", "C4", "NAF1", "ECG"])
+    measures = ["katz_fd", {"name": "higuchi_fd", "on": "NAF1"}]
+    table = nt.measure(recording, measures, clean={"reference": "average"}, epochs=30)
+    assert table["channel"].tolist() == ["C3", "C4", "NAF1"]
+    expected = [nt.katz_fd(mixed.data[0] - mixed.data[1])] * 2 + [nt.higuchi_fd(mixed.data[2])]
+    np.testing.assert_allclose(table["value"], expected)
+
+
 def test_one_measure_on_two_signals_gets_two_labels():
     requests = resolve_measures(["katz_fd", {"name": "katz_fd", "on": "rr"}])
     assert [request.label for request in requests] == ["katz_fd", "katz_fd(on=rr)"]
 
 
 def test_a_real_fetal_heart_rate_is_measured_without_its_lost_signal(data):
-    rate = np.fromfile(data / "fetal" / "1001.dat", "<i2")[::2][-2400:] / 100
+    rate = np.fromfile(data / "fetal" / "1001.dat", "<i2")[::2][9_600:12_000] / 100
     runs = [run[run > 0] for run in np.split(rate, np.flatnonzero(rate == 0))]
     recording = nt.read(data / "fetal" / "1001.hea", channels="FHR")
-    end = 19_200 / 4
-    recording = replace(recording, annotations=[(end - 600, 600, "last")])
+    recording = replace(recording, annotations=[(2400, 600, "chosen")])
     table = nt.measure(recording, {"name": "sample_entropy", "on": "FHR", "window": "annotation"})
+    assert (rate == 0).any()
     assert table["value"].item() == pytest.approx(naive_sample_entropy(runs, 0.2 * rate[rate > 0].std(ddof=1)))
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
-from neurotropy.recordings.channels import electrode_key
+from neurotropy.recordings.channels import electrode_key, is_on_scalp
 from neurotropy.recordings.choice import KINDS
 from neurotropy.recordings.source import Source
 
@@ -27,8 +27,10 @@ def route(sources: list[Source], kinds: list[str]) -> dict[str, list[Source]]:
     """Share the opened channels out. One that no signal takes was named by the user, and goes to the first kind."""
     routed: dict[str, list[Source]] = {kind: [] for kind in kinds}
     names = {kind: electrode_key(kind) for kind in kinds if kind not in KINDS}
-    for source in sources:
-        keys = [electrode_key(name) for name in source.channels]
+    has_scalp = any(is_on_scalp(name) for source in sources for name in source.channels)
+    for opened in sources:
+        keys = [electrode_key(name) for name in opened.channels]
+        source = _without_strangers(opened, [has_scalp and key in names.values() for key in keys])
         taken = [kind in kinds or key in names.values() for kind, key in zip(source.kinds, keys, strict=True)]
         for goal in kinds:
             if goal not in names:
@@ -60,6 +62,18 @@ def only_channel(signal: CleanSignal, name: str) -> CleanSignal | None:
         return replace(stretch, usable=[stretch.usable[row]], read=lambda first, stop: stretch.read(first, stop)[[row]])
 
     return replace(signal, channels=[signal.channels[row]], stretches=list(map(narrowed, signal.stretches)))
+
+
+def _without_strangers(source: Source, strangers: list[bool]) -> Source:
+    """A reader takes any channel that is asked for by name for EEG, if nothing tells its kind. Beside electrodes of
+    the scalp, one that only ``on`` names must not join their measures or their average."""
+    if not any(strangers):
+        return source
+    kinds = list(source.kinds)
+    for row, is_stranger in enumerate(strangers):
+        if is_stranger and kinds[row] == "eeg":
+            kinds[row] = "other"
+    return replace(source, kinds=kinds)
 
 
 def _subset(source: Source, rows: list[int]) -> Source:
