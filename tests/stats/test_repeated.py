@@ -150,6 +150,15 @@ def test_a_changing_covariate_is_each_rows_own(name):
     assert row.statistic == pytest.approx(fit.tvalues["Intercept"] ** 2)
 
 
+@pytest.mark.parametrize("test", ["pearson", "spearman"])
+def test_a_correlation_of_subjects_means_adjusts_for_their_mean_of_a_changing_covariate(test):
+    table = make_table({"a": 12}, visit=[0, 1]).assign(drug=np.random.default_rng(1).normal(size=24))
+    expected = pg.partial_corr(table.groupby("subject").mean(numeric_only=True), "age", "value", "drug", method=test)
+    assert nt.compare(table, between="age", covariates="drug", test=test)["p"].item() == pytest.approx(
+        expected["p_val"].item()
+    )
+
+
 def test_a_covariate_that_is_the_visit_gives_a_reason_but_age_stays_the_subjects():
     table = make_table({"a": 12}, visit=[0, 1])
     table["dose"] = table["age"] = table["age"] + table["visit"]

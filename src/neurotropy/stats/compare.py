@@ -15,7 +15,7 @@ from neurotropy.stats.choice import Procedure, choose_test
 from neurotropy.stats.codes import MEASURE_NOT_TESTED, TOO_MANY_PAIRS
 from neurotropy.stats.columns import with_slow_quantities
 from neurotropy.stats.comparison import Comparison, Correction, FollowUp, Pool, TestChoice
-from neurotropy.stats.correction import Block, Corrector
+from neurotropy.stats.correction import Corrector, EffectBlock
 from neurotropy.stats.cube import PLACE, Cube, cubes, fold_axes, long_values
 from neurotropy.stats.follow_ups import FollowUps, pairs
 from neurotropy.stats.formula import NO_VARIATION, EffectTests, Mask
@@ -165,12 +165,12 @@ def _test_all(prepared: Prepared, comparison: Comparison, seed: int, problems: P
 
 def _test_measure(
     cube: Cube, folded: Cube, comparison: Comparison, problems: Problems
-) -> tuple[list[Block], list[tuple[Block, Block]]]:
+) -> tuple[list[EffectBlock], list[tuple[EffectBlock, EffectBlock]]]:
     """Return a measure's tests. If it has copies, also pair each with the same test of original minus copy."""
     procedure = choose_test(comparison, folded.formula, problems)
 
-    def run(cube: Cube, folded: Cube) -> list[Block]:
-        blocks = [Block(folded, effect) for effect in procedure.run(folded.values, folded.formula)]
+    def run(cube: Cube, folded: Cube) -> list[EffectBlock]:
+        blocks = [EffectBlock(folded, effect) for effect in procedure.run(folded.values, folded.formula)]
         if comparison.follow_up != "none" and sum(factor.df for factor in folded.formula.factors) > 1:
             blocks += _follow_up(cube, folded, procedure, comparison, problems)
         return blocks
@@ -197,7 +197,7 @@ def _spectral_share(original: EffectTests, difference: EffectTests) -> Floats:
 
 def _follow_up(
     cube: Cube, folded: Cube, procedure: Procedure, comparison: Comparison, problems: Problems
-) -> Iterator[Block]:
+) -> Iterator[EffectBlock]:
     """Compare the levels of the sheet's factors overall, then at each level of all other factors, axes included.
 
     The levels of an axis are compared only where the sheet gives no factor, and then only overall.
@@ -221,14 +221,14 @@ def _follow_up(
         local = FollowUps(cube.values, cube.formula, scheffe=scheffe, ranks=procedure.ranks)
     for pair in chosen:
         if not pair.held:
-            yield Block(folded, overall.pair(pair), "overall")
+            yield EffectBlock(folded, overall.pair(pair), "overall")
         if pair.held or (axes and len(levels) == 1):
-            yield Block(cube, local.pair(pair), at(pair.held))
+            yield EffectBlock(cube, local.pair(pair), at(pair.held))
     for held, effect in local.slopes():
-        yield Block(cube, effect, at(held) or "overall")
+        yield EffectBlock(cube, effect, at(held) or "overall")
 
 
-def _mark_interactions(tests: list[Block]) -> None:
+def _mark_interactions(tests: list[EffectBlock]) -> None:
     for block in tests:
         above = [
             other.effect.columns["significant"]
@@ -238,14 +238,14 @@ def _mark_interactions(tests: list[Block]) -> None:
         block.effect.columns["interaction_significant"] = np.any(above, axis=0)
 
 
-def _mark_omnibus(follow_ups: list[Block], tests: list[Block]) -> None:
+def _mark_omnibus(follow_ups: list[EffectBlock], tests: list[EffectBlock]) -> None:
     for block in follow_ups:
         holding = [each for each in _of_measure(tests, block) if set(each.effect.factors) >= set(block.effect.factors)]
         hit = np.any([each.effect.columns["significant"] for each in holding], axis=0)
         block.effect.columns["omnibus_significant"] = _at_places(block, holding[0], hit)
 
 
-def _rank_rates(block: Block, tests: list[Block]) -> None:
+def _rank_rates(block: EffectBlock, tests: list[EffectBlock]) -> None:
     """Rank bands and places as Alaraj et al. (2012) do: where the factor has an effect and no interaction.
 
     Those where the second level is higher are ranked apart from those where the first is.
@@ -261,11 +261,11 @@ def _rank_rates(block: Block, tests: list[Block]) -> None:
         columns["increasing_rank"] = rates.groupby(rises).rank(method="min", ascending=False).to_numpy()
 
 
-def _of_measure(tests: list[Block], block: Block) -> list[Block]:
+def _of_measure(tests: list[EffectBlock], block: EffectBlock) -> list[EffectBlock]:
     return [each for each in tests if each.cube.measure == block.cube.measure]
 
 
-def _at_places(block: Block, other: Block, chosen: Mask) -> Mask:
+def _at_places(block: EffectBlock, other: EffectBlock, chosen: Mask) -> Mask:
     """Tell which of a block's tests lie at the chosen places of another, in which some axes may be factors."""
     if block.cube is other.cube:
         return chosen

@@ -18,7 +18,7 @@ from neurotropy.stats.formula import EffectTests, Scores
 from neurotropy.stats.resampling import Resampling, schemes, smallest_p
 
 
-class Block(NamedTuple):
+class EffectBlock(NamedTuple):
     """An effect's tests, and the cube that they are of."""
 
     cube: Cube
@@ -43,7 +43,7 @@ class Corrector:
         self.comparison, self.regions, self.problems = comparison, regions, problems
         self.resampling = Resampling(comparison.resamples, seed)
 
-    def correct(self, blocks: list[Block]) -> None:
+    def correct(self, blocks: list[EffectBlock]) -> None:
         """Correct within the families that the settings name."""
         for family in _families(blocks, by_measure=self.comparison.family == "measure"):
             corrected = self._correct(family, self.comparison.correction)
@@ -54,7 +54,7 @@ class Corrector:
                 significant = columns["p_corrected"] < self.comparison.alpha
                 columns.update(correction=corrected.method, family_size=len(corrected.p), significant=significant)
 
-    def correct_over_measures(self, blocks: list[Block]) -> None:
+    def correct_over_measures(self, blocks: list[EffectBlock]) -> None:
         """Add ``p_study``, after `correct`. Each measure weighs the same, however many tests it has."""
         comparison = self.comparison
         method = "auto" if comparison.correction == "none" else comparison.correction
@@ -72,7 +72,7 @@ class Corrector:
                     p = most
             _spread(family, p_study=p)
 
-    def _correct(self, family: list[Block], method: str) -> _Corrected:
+    def _correct(self, family: list[EffectBlock], method: str) -> _Corrected:
         alpha, p = self.comparison.alpha, _gather(family, "p")
         least = np.concatenate([_made(block.effect, block.effect.least_p) for block in family])
         method = _possible(method, family, alpha)
@@ -91,7 +91,7 @@ class Corrector:
             return _Corrected(method, np.maximum(p, resampled), level, np.maximum(least, self._least_resampled(scores)))
         return _Corrected(method, _adjust(p, method), alpha / len(p), _adjust(least, method))
 
-    def _clusters(self, family: list[Block], least: Floats) -> _Corrected:
+    def _clusters(self, family: list[EffectBlock], least: Floats) -> _Corrected:
         """Find each measure's clusters. Where the family holds several measures, they share alpha equally."""
         parts = []
         for cube, effect, _ in family:
@@ -113,7 +113,7 @@ class Corrector:
         return max(smallest_p(scores), 1 / (self.comparison.resamples + 1))
 
 
-def _families(blocks: list[Block], *, by_measure: bool) -> Iterable[list[Block]]:
+def _families(blocks: list[EffectBlock], *, by_measure: bool) -> Iterable[list[EffectBlock]]:
     """Gather each effect's blocks. Its follow-ups overall are a family apart, and so are those at given levels."""
     families = defaultdict(list)
     for block in blocks:
@@ -122,7 +122,7 @@ def _families(blocks: list[Block], *, by_measure: bool) -> Iterable[list[Block]]
     return families.values()
 
 
-def _possible(method: str, family: list[Block], alpha: float) -> str:
+def _possible(method: str, family: list[EffectBlock], alpha: float) -> str:
     """Resolve `auto`, and fall back on Holm's method where subjects cannot be resampled."""
     if method not in ("auto", "max-statistic", "cluster"):
         return method
@@ -160,11 +160,11 @@ def _made(effect: EffectTests, values: Floats | float) -> Floats:
     return np.broadcast_to(values, len(effect.reason))[effect.made]
 
 
-def _gather(family: list[Block], column: str) -> Floats:
+def _gather(family: list[EffectBlock], column: str) -> Floats:
     return np.concatenate([_made(block.effect, block.effect.columns[column]) for block in family])
 
 
-def _spread(family: list[Block], **columns: Floats | float) -> None:
+def _spread(family: list[EffectBlock], **columns: Floats | float) -> None:
     """Give each block its part of the family's columns, with NaN for the tests that could not be made."""
     made = np.concatenate([block.effect.made for block in family])
     ends = np.cumsum([len(block.effect.reason) for block in family])[:-1]

@@ -144,10 +144,9 @@ class _Labels:
             raise self._too_sparse()
         within = [Factor(factor.name, factor.levels) for factor in self.within]
         formula = self._formula(within, self.covariates, used)
-        missing = self._report_missing(used)
         if self.has.shape[1] == 2 and not (used.all() or self.between or self.covariates or self.has_axes):
             formula, kept = replace(formula, leavers=True), np.ones_like(used)
-        return formula, self.cell, kept, missing
+        return formula, self.cell, kept, self._report_missing(used, leavers=formula.leavers)
 
     def _has_missed_levels(self) -> bool:
         """Whether a subject has several levels but not all. Friedman's test does without them, if it can."""
@@ -199,7 +198,7 @@ class _Labels:
             "or name a quantity in `numeric`."
         )
 
-    def _report_missing(self, used: Mask) -> pd.DataFrame:
+    def _report_missing(self, used: Mask, *, leavers: bool = False) -> pd.DataFrame:
         """Say who lacks which level, and whether they count all the same."""
         cells = list(itertools.product(*(factor.levels for factor in self.factors)))
         quantity = len(self.factors) < len(self.within)
@@ -216,6 +215,8 @@ class _Labels:
             if quantity:
                 text = f"left out for having one {self.names} only: {listing(self.subjects[~used])}."
             text += " A subject needs two to show a change."
+            if leavers:
+                text += " Where they differ from the others, the test allows for that, and its `n` counts them."
             details = {"factor": self.names, "subjects": list(self.subjects[~used])}
             self.problems.warn(self.comparison.about(text), code=codes.SUBJECTS_LEFT_OUT, details=details)
         if (partly := used & ~self.has.all(axis=1)).any():
@@ -242,7 +243,9 @@ class _Labels:
         mixed = self.subjects[self._count_values(factor) > 1]
         if not len(mixed):
             return self._of_subjects(factor)
-        if self.by_row.factors and not self._is_mere_ageing(factor):
+        factors = self.by_row.factors
+        correlation = not self.by_row.within and [each.numeric for each in factors] == [True]  # of subjects' means
+        if factors and not (factor.numeric and (correlation or self._is_mere_ageing(factor))):
             return factor._replace(values=factor.values[:, None])
         if not factor.numeric:
             return self._of_subjects(factor)
@@ -255,7 +258,7 @@ class _Labels:
 
         Then it stands for the subject's age. Any other covariate that is the factor over again allows no test.
         """
-        if not (covariate.numeric and "age" in words(covariate.name)):
+        if "age" not in words(covariate.name):
             return False
         if not self.by_row.within:
             return True

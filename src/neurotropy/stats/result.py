@@ -9,7 +9,7 @@ import pandas as pd
 
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.comparison import Comparison
-from neurotropy.stats.correction import Block
+from neurotropy.stats.correction import EffectBlock
 from neurotropy.stats.cube import PLACE
 
 # The columns of statistics.csv. Where one does not apply it is "" (text), <NA> (scale) or NaN.
@@ -84,7 +84,7 @@ class ComparisonResult:
     normalized: list[str]  # the measures that were divided by each subject's mean
 
 
-def tabulate(blocks: list[Block], comparison: Comparison, names: list[str]) -> pd.DataFrame:
+def tabulate(blocks: list[EffectBlock], comparison: Comparison, names: list[str]) -> pd.DataFrame:
     """Return one row for each test of the corrected blocks, with the columns that are named."""
     parts = defaultdict(list)
     for block in blocks:
@@ -96,7 +96,7 @@ def tabulate(blocks: list[Block], comparison: Comparison, names: list[str]) -> p
     return pd.DataFrame(table)[names].astype({"n": int, "cluster": "Int64", "increasing_rank": "Int64"})
 
 
-def _columns(block: Block, comparison: Comparison) -> dict[str, Any]:
+def _columns(block: EffectBlock, comparison: Comparison) -> dict[str, Any]:
     effect = block.effect
     low, high = effect.size.limits()
     columns = _ABSENT | effect.columns
