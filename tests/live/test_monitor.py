@@ -165,6 +165,14 @@ def test_a_step_that_learns_keeps_what_the_baseline_taught_it():
     assert rows.loc[rows["channel"] == "P3", "value"].isna().all()
 
 
+def test_subspace_reconstruction_that_learnt_from_the_same_samples_is_a_studys():
+    samples = eeg(50, 100, 4) + eeg(50, 100, 1, seed=1)
+    samples[:2, 2_210:2_260] += 900 * np.hanning(50)
+    clean = {"bandpass": [1, 40], "asr": True}
+    recording = nt.Recording(samples, 100, NAMES[:4])
+    assert_as_in_a_study(recording, ["amplitude_sd"], epochs=4, clean=clean, baseline=50, rtol=0.005)
+
+
 def states_through(samples, **settings):
     monitor = Monitor(100, NAMES[:3], ["permutation_entropy"], epochs=5, baseline=120, **settings)
     states = []

@@ -85,7 +85,7 @@ class Board:
     def trends(self, first: float, stop: float, points: int, channel: str) -> dict[str, Any]:
         """Return the lanes and their marks between two times."""
         pixel, lanes = (stop - first) / points, self._lanes()
-        marks = [one for one in list(self.annotations) if one.start <= stop and one.start + one.duration >= first]
+        marks = [one for one in list(self.annotations) if first - one.duration <= one.start <= min(stop, self.now)]
         spread = {int(one.start // pixel): one for one in reversed(marks)}
         cells = {lane.like.name: lane.between(first, stop, points, channel) for lane in lanes}
         for lane in lanes:

@@ -22,8 +22,8 @@ from neurotropy.live.arrivals import Arrivals
 from neurotropy.live.board import Status, clock_text
 from neurotropy.live.feeds import BEAT
 from neurotropy.live.tapes import SignalSpool
-from neurotropy.recordings.formats import xdf
 from neurotropy.recordings.formats.stream import Signal, numbered_labels
+from neurotropy.recordings.formats.xdf import KINDS
 from neurotropy.recordings.source import Annotation, Source
 
 STREAM_LOST = Code("stream_lost", "A live stream fell silent or was disconnected.")
@@ -327,7 +327,7 @@ def _describe(info: Any) -> Described:
         channels = [{}] * info.channel_count()
     signals = []
     for own, number in zip(channels, numbered_labels(len(channels)), strict=True):
-        kind = xdf.KINDS.get((own.get("type") or info.type()).lower(), "other")
+        kind = KINDS.get((own.get("type") or info.type()).lower(), "other")
         signals.append(Signal(own.get("label") or number, own.get("unit", ""), kind))
     return Described(info.name(), info.type(), info.nominal_srate(), signals, info.hostname(), info.source_id())
 

@@ -84,6 +84,13 @@ export function write(ctx, text, x, y, fill, align = "left") {
   ctx.fillText(text, x, y);
 }
 
+/** Write on a patch of the panel's colour, so that it can be read over a trace. */
+export function tag(ctx, text, x, y) {
+  write(ctx, text, x, y, colour.panel);
+  ctx.fillRect(x - 2, y - 7 * devicePixelRatio, ctx.measureText(text).width + 4, 14 * devicePixelRatio);
+  write(ctx, text, x, y, colour.ink);
+}
+
 export const HATCH = (() => {
   const size = Math.round(6 * devicePixelRatio);
   const tile = Object.assign(document.createElement("canvas"), { width: size, height: size }).getContext("2d");

@@ -1,6 +1,6 @@
 // The signal itself: one row for each channel, stacked in one uPlot.
 
-import { FONT, HATCH, TIME_AXIS, colour, fillSpan, inside, onResize, quantiles, write } from "./drawing.js";
+import { FONT, HATCH, TIME_AXIS, colour, fillSpan, inside, onResize, quantiles, tag } from "./drawing.js";
 
 const LEAST_ROW = 11; // pixels
 export const GAINS = [5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000];
@@ -85,7 +85,7 @@ export class Traces {
     });
     for (const [start, , label] of annotations.filter(([start]) => start >= from && start <= Math.min(to, now))) {
       fillSpan(plot, start, start, "#e8eef599");
-      write(ctx, label.slice(0, 60), plot.valToPos(start, "x", true) + 4, bbox.top + 6 * devicePixelRatio, colour.ink);
+      tag(ctx, label.slice(0, 60), plot.valToPos(start, "x", true) + 4, bbox.top + 7 * devicePixelRatio);
     }
     if (at !== null && at !== undefined) fillSpan(plot, at, at, colour.ink);
   }

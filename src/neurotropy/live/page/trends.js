@@ -172,7 +172,6 @@ class AxisLane extends Lane {
     for (const loss of WHOLLY_LOST) trends?.losses[loss].forEach(([start, stop]) => fillSpan(plot, start, stop, HATCH));
     let free = 0;
     for (const [start, duration, label] of trends?.annotations ?? []) {
-      if (start > state.now) break;
       fillSpan(plot, start, start, colour.ink, 0.15, 1);
       fillSpan(plot, start, start + duration, "#e8eef518", 0.1, 0.9);
       if (x(start) < free) continue;
