@@ -39,16 +39,15 @@ class AppliedModel:
         self._waiting: list[float] = []  # the starts of the epochs that have no prediction yet
 
     def prepare(
-        self, measured: Sequence[tuple[Course, float]], rates: list[float], problems: Problems
+        self, measured: Sequence[tuple[Course, float]], rates: list[float], channels: list[str], problems: Problems
     ) -> list[tuple[Course, Label]]:
-        """Check that the model can take these courses, each with its delay, and return its own."""
+        """Check that the model can take these courses, each with its delay, and this EEG. Return its own."""
         model = self._saved.model
         self._inputs = [like for like, _ in measured if like.measure in self._used]
         if absent := self._used - {like.measure for like in self._inputs}:
             raise InputError(f"{self.path} needs {listing(sorted(absent))}, which cannot be taken on this signal.")
         self._epoch = min(self._inputs, key=lambda like: like.duration)
-        eeg = list(dict.fromkeys(name for like in self._inputs if len(like.channels) > 1 for name in like.channels))
-        self._saved.check_signal(_NAME, rates, eeg, problems)
+        self._saved.check_signal(_NAME, rates, channels, problems)
         series = [(_NAME, like.measure, name) for like in self._inputs for name in like.channels]
         self._series = pd.DataFrame(series, columns=["recording", "measure", "channel"])
         outputs = self._outputs(self._try())
@@ -111,7 +110,7 @@ class AppliedModel:
         """Predict from made-up values, so that a lacking channel is refused before any signal."""
         column = next(column for column in self._saved.model.columns if column.channels)
         made_up = self._series.assign(band=column.band, scale=column.scales[0], value=1.0)
-        return self._saved.predict(made_up, lambda: [made_up.assign(start=0.0, duration=self._epoch.duration)])
+        return self._saved.predict(made_up, lambda: iter([made_up.assign(start=0.0, duration=self._epoch.duration)]))
 
     def _predict(self, starts: np.ndarray) -> pd.DataFrame:
         """Return a row for each epoch, blank where none of the model's features has a value."""
@@ -119,7 +118,7 @@ class AppliedModel:
         blank = pd.DataFrame(np.nan, index=starts, columns=list(self._courses))
         if self._saved.model.per == "epoch":
             try:
-                found = self._saved.predict(self._series, lambda: [rows])
+                found = self._saved.predict(self._series, lambda: iter([rows]))
             except InputError:
                 return blank
             return found[np.isclose(found["duration"], self._epoch.duration)].set_index("start").reindex(starts)
@@ -129,9 +128,9 @@ class AppliedModel:
             recent = rows[(age > -_ROUNDING) & (age < np.maximum(_RECENT_SECONDS, rows["duration"]))]
             means = recent.groupby(["recording", *KEYS], dropna=False)["value"].mean().reset_index()
             summary = pd.concat([self._series.assign(band="\0", value=math.nan), means], ignore_index=True)
-            blank.loc[start] = self._saved.predict(summary, list)[list(self._courses)].to_numpy(float, na_value=np.nan)[
-                0
-            ]
+            blank.loc[start] = self._saved.predict(summary, lambda: iter([]))[list(self._courses)].to_numpy(
+                float, na_value=np.nan
+            )[0]
         return blank
 
 

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 from neurotropy.cardiac.detection import LOWEST_RATE
 from neurotropy.cleaning.epochs import Epoching
 from neurotropy.cleaning.pipeline import Cleaning
-from neurotropy.errors import InputError, Problems
+from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import MeasureList, Request, resolve_measures
 from neurotropy.features.routing import route
-from neurotropy.live.schedule import sliding
+from neurotropy.features.windows import is_whole
+from neurotropy.live.schedule import SETTING_FOR_LIVE, sliding
 from neurotropy.recordings.choice import KINDS
 from neurotropy.recordings.source import Source
 from neurotropy.settings import listed, parse
@@ -78,6 +79,13 @@ def from_settings(
             raise InputError(f"{model} holds only with its study's own [{name}], which is {fitted}. Give no other.")
     requests = resolve_measures(settings["measure"])
     labels = {request.label for request in requests}
+    if whole := [request.label for request in requests if is_whole(request)]:
+        problems.warn(
+            f"The model was fitted on {listing(whole)} of whole recordings, for which a sliding window stands in, so "
+            "it may be off. Give each a `window` in its study, and run that again.",
+            code=SETTING_FOR_LIVE,
+            details={"measures": whole},
+        )
     for request in resolve_measures(entries, folder=folder) if entries else []:
         if request.label not in labels:
             requests.append(request)

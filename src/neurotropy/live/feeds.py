@@ -52,6 +52,8 @@ class Replay:
     """A recording played at ``speed`` times real time, or as fast as it can be measured with a speed of 0."""
 
     mode, outage = "replay", None
+    now: float
+    end: float
 
     def __init__(
         self, name: str, streams: list[Stream], speed: float, *, fs: Rates = None, unit: str | None = None

@@ -82,8 +82,11 @@ class Watch:
                     self.lanes[like.name] = Lane(like, label_of(schedule.request, like, follower.delay(schedule)), None)
                     self._units[like.name] = follower, schedule
         if model is not None:
-            rates = [follower.cleaner.fs for follower in self.followers if follower.kind == "eeg"]
-            own = model.prepare([(lane.like, lane.label.delay) for lane in self.asked.values()], rates, problems)
+            eeg = [follower.cleaner for follower in self.followers if follower.kind == "eeg"]
+            rates, channels = [one.fs for one in eeg], [name for one in eeg for name in one.channels]
+            own = model.prepare(
+                [(lane.like, lane.label.delay) for lane in self.asked.values()], rates, channels, problems
+            )
             self.lanes = {like.name: Lane(like, label, None) for like, label in own} | self.lanes
 
     @property
