@@ -234,5 +234,7 @@ def test_mistakes_are_named():
         Monitor(100, NAMES, ["katz_fd", "heart_rate"])
     with pytest.raises(nt.InputError, match="none of the montage's pairs"):
         Monitor(100, ["Cz", "Oz"], ["katz_fd"], clean={"montage": "neonatal"})
+    with pytest.raises(nt.InputError, match="heart_rate needs a signal of 80 Hz or more"):
+        Monitor(50, ["ECG"], ["heart_rate"])
     with pytest.raises(ValueError, match="baseline must be"):
         Monitor(100, NAMES, ["katz_fd"], baseline=-1)

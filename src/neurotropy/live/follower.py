@@ -151,9 +151,10 @@ class Follower:
         """Extend the known stretches with what this excerpt shows of the time since the last one."""
         fs, before = signal.fs, self._settled
         current = self._stretches[-1] if self._stretches and not self._stretches[-1].closed else None
-        grown = [] if current is None else [current]
-        for known in grown:
-            known.closed = True  # unless the excerpt shows it going on
+        grown = []
+        if current is not None:
+            current.closed = True  # unless the excerpt shows it going on
+            grown.append(current)
         for stretch in signal.stretches:
             stop = stretch.start + stretch.n_samples / fs
             if stop <= before + ROUNDING / fs or stretch.start >= settled - ROUNDING / fs:
@@ -167,10 +168,9 @@ class Follower:
                 grown.append(known)
             shift = round((stretch.start - known.origin) * fs)
             known.closed = final or stop <= settled + ROUNDING / fs
-            reached = (
-                shift + stretch.n_samples if known.closed else math.floor((settled - known.origin) * fs + ROUNDING)
-            )
-            begin = known.n_samples
+            begin, reached = known.n_samples, shift + stretch.n_samples
+            if not known.closed:
+                reached = math.floor((settled - known.origin) * fs + ROUNDING)
             known.extend([own + shift for own in stretch.usable], reached)
             if self._takes_intensity:
                 known.add_to_sums(self._excerpt(signal, known, begin, reached).read(0, reached - begin))

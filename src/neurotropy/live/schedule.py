@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from neurotropy.cardiac import breathing
+from neurotropy.cardiac.detection import LOWEST_RATE
 from neurotropy.cleaning.epochs import Epoching, EpochPlan
-from neurotropy.errors import Code, Problems, listing
+from neurotropy.errors import Code, InputError, Problems, listing
 from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import Request
 from neurotropy.features.windows import is_whole, layout_of
@@ -83,6 +84,9 @@ class Schedule:
         self.length = max(1, round(layout.seconds * fs))
         self._step = max(1.0, (layout.step or layout.seconds) * fs)
         self.duration, self.step = self.length / fs, self._step / fs
+        least = LOWEST_RATE if self.takes_beats else breathing.LOWEST_RATE
+        if request.input == "intervals" and fs < least:
+            raise InputError(f"{request.label} needs a signal of {least:g} Hz or more, not {fs:g} Hz. Leave it out.")
         self.before = self.after = 0.0
         self.grid = 1  # an excerpt of a run must start a multiple of this many samples into it
         if request.measure.from_intensity is not None:
