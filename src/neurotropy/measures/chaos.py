@@ -1,6 +1,7 @@
 """Two estimates of chaos: the 0-1 test, prepared for EEG as by Toker et al., and the largest Lyapunov exponent."""
 
 import math
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from neurotropy.compiled import kernel
 from neurotropy.lanes import LANES, above, lesser, load, root, spread, store, where_above
 from neurotropy.measures.arguments import interval, is_off, positive_number, true_or_false, whole_number
 from neurotropy.measures.flags import Flag, Floats
-from neurotropy.measures.rows import ROUNDING, Rows, fitted_slopes, rounding_margins
+from neurotropy.measures.rows import ROUNDING, Rows, fitted_slopes, from_lanes, rounding_margins, to_lanes
 from neurotropy.measures.series import Integers, row_deviations
 from neurotropy.measures.spectral import Welch
 
@@ -102,9 +103,37 @@ def _checked_cutoff(lowpass: object, fs: float) -> float | Literal["peak"] | Non
 
 
 def _low_pass(batch: Floats, fs: float, cutoff: float) -> Floats:
+    """Filter as `signal.sosfiltfilt` does, but several rows at once, since each sample waits for the one before."""
     # Padding counts in cycles, so that the ends settle alike at every sampling rate.
     padding = min(batch.shape[1] - 1, round(3 * fs / cutoff))
-    return signal.sosfiltfilt(signal.butter(4, cutoff, fs=fs, output="sos"), batch, padlen=padding)
+    groups = to_lanes(np.pad(batch, ((0, 0), (padding, padding)), "reflect", reflect_type="odd"))
+    _filter_both_ways(groups, *_butterworth(fs, cutoff))
+    return from_lanes(groups[:, padding : padding + batch.shape[1]], len(batch))
+
+
+@lru_cache(maxsize=32)
+def _butterworth(fs: float, cutoff: float) -> tuple[Floats, Floats]:
+    """Return the filter's sections, and the states that a steady input of 1 leaves them in."""
+    sections = signal.butter(4, cutoff, fs=fs, output="sos")
+    return sections, signal.sosfilt_zi(sections)
+
+
+@kernel(allocates=False)
+def _filter_both_ways(groups: Floats, sections: Floats, steady: Floats) -> None:
+    """Filter (groups, time, lanes) in place, forwards and then backwards, each time from the steady state."""
+    length = groups.shape[1]
+    for group in range(len(groups)):
+        for first, step in ((group * length, 1), ((group + 1) * length - 1, -1)):
+            edge = load(groups, first * LANES)
+            for k in range(len(sections)):
+                b0, b1, b2 = spread(sections[k, 0]), spread(sections[k, 1]), spread(sections[k, 2])
+                a1, a2 = spread(sections[k, 4]), spread(sections[k, 5])
+                near, far = edge * spread(steady[k, 0]), edge * spread(steady[k, 1])
+                for j in range(length):
+                    x = load(groups, (first + j * step) * LANES)
+                    y = b0 * x + near
+                    near, far = b1 * x + far - a1 * y, b2 * x - a2 * y
+                    store(groups, (first + j * step) * LANES, y)
 
 
 def _first_peaks(batch: Floats, fs: float) -> Floats:

@@ -12,7 +12,7 @@ from neurotropy.compiled import kernel
 from neurotropy.lanes import LANES, greater, lesser, load, root, spread, store, where_above
 from neurotropy.measures.arguments import interval, is_off, true_or_false, whole_number
 from neurotropy.measures.flags import Floats
-from neurotropy.measures.rows import Rows, fitted_slopes
+from neurotropy.measures.rows import Rows, fitted_slopes, from_lanes, to_lanes
 from neurotropy.measures.series import Integers
 
 _MOST_WINDOWS = 64
@@ -186,10 +186,10 @@ def _fill_mean_squares(batch: Floats, sizes: Integers, result: Floats) -> None:
 
 def _rescaled_ranges(batch: Floats, sizes: Integers) -> Floats:
     """Return the mean R / S of (rows, time) for each size of window, with shape (rows, sizes)."""
-    groups = np.pad(batch, ((0, -len(batch) % LANES), (0, 0))).reshape(-1, LANES, batch.shape[1])
+    groups = to_lanes(batch)
     ranges = np.empty((len(groups), len(sizes), LANES))
-    _fill_ranges(np.ascontiguousarray(groups.swapaxes(1, 2)), sizes, ranges)
-    return np.ascontiguousarray(ranges.swapaxes(1, 2)).reshape(-1, len(sizes))[: len(batch)]
+    _fill_ranges(groups, sizes, ranges)
+    return from_lanes(ranges, len(batch))
 
 
 @kernel(allocates=False)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from neurotropy.compiled import kernel
 from neurotropy.measures.arguments import one_of, positive_number
 from neurotropy.measures.flags import Floats
 from neurotropy.measures.isoelectric import GuardedRows
@@ -178,10 +179,23 @@ def _coherence(channels: Floats, fs: float) -> float:
 
 
 def _regularity(batch: Floats, fs: float, envelope: Envelope) -> Floats:
-    centred, size = batch - batch.mean(axis=1, keepdims=True), max(1, round(fs / 2))
-    sums = np.zeros((len(batch), batch.shape[1] + 1))
-    rectify = {"square": np.square, "absolute": np.abs}[envelope]
-    np.cumsum(rectify(centred), axis=1, out=sums[:, 1:])
-    ascending = np.sort(sums[:, size:] - sums[:, :-size])
-    places = np.arange(ascending.shape[1], 0, -1) / ascending.shape[1]
-    return np.sqrt(3 * (ascending * places**2).sum(axis=1) / ascending.sum(axis=1))
+    size, values = max(1, round(fs / 2)), np.empty(len(batch))
+    count, rectify = batch.shape[1] - size + 1, {"square": np.square, "absolute": np.abs}[envelope]
+    weights, moving = (np.arange(count, 0, -1) / count) ** 2, np.empty(count)
+    for i, row in enumerate(batch):  # one at a time, it stays in the processor's cache
+        _fill_moving_sums(rectify(row - row.mean()), moving)
+        moving.sort()
+        values[i] = np.sqrt(3 * (moving * weights).sum() / moving.sum())
+    return values
+
+
+@kernel(allocates=False)
+def _fill_moving_sums(x: Floats, sums: Floats) -> None:
+    """Fill in the sum of each run of samples, which are so long that ``sums`` holds them all."""
+    size, total = len(x) - len(sums) + 1, 0.0
+    for j in range(size):
+        total += x[j]
+    sums[0] = total
+    for j in range(len(sums) - 1):
+        total += x[np.uint64(j + size)] - x[j]
+        sums[j + 1] = total

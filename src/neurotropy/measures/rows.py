@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neurotropy.compiled import kernel
-from neurotropy.lanes import greater
+from neurotropy.lanes import LANES, greater
 from neurotropy.measures.flags import Flag, Flags, Floats, deliver
 from neurotropy.threads import run_threads, thread_count
 
@@ -124,6 +124,19 @@ class Rows:
         if isinstance(reason, Flag):
             return np.where(np.isfinite(values), Flag.OK, reason)
         return reason
+
+
+def to_lanes(batch: Floats) -> Floats:
+    """Return (rows, time) as (groups, time, lanes), for a kernel that takes several rows at once. Spare lanes are 0."""
+    groups = np.zeros((math.ceil(len(batch) / LANES), batch.shape[1], LANES))
+    for lane in range(LANES):
+        groups[: len(batch[lane::LANES]), :, lane] = batch[lane::LANES]
+    return groups
+
+
+def from_lanes(groups: Floats, count: int) -> Floats:
+    """Return the first ``count`` rows of (groups, time, lanes)."""
+    return np.ascontiguousarray(groups.swapaxes(1, 2)).reshape(-1, groups.shape[1])[:count]
 
 
 def rounding_margins(batch: Floats) -> Floats:
