@@ -40,8 +40,8 @@ MEASURES: dict[str, tuple[Callable, Callable]] = {
     "Lyapunov": (nt.lyapunov, nk.complexity_lyapunov),
     "permutation entropy": (nt.permutation_entropy, nk.entropy_permutation),
     "multiscale permutation entropy": (
-        partial(nt.multiscale_entropy, kind="permutation", scales=20),
-        partial(nk.entropy_multiscale, method="MSPEn", scale=20),
+        partial(nt.multiscale_entropy, kind="permutation", scales=SCALES),
+        partial(nk.entropy_multiscale, method="MSPEn", scale=SCALES),
     ),
     "Higuchi": (nt.higuchi_fd, partial(nk.fractal_higuchi, k_max=10)),
     "Katz": (nt.katz_fd, nk.fractal_katz),

@@ -8,6 +8,7 @@ from harness import best_time, best_times, print_table, use_one_core
 use_one_core()
 
 # ruff: noqa: E402
+import os
 import sys
 import time
 import tracemalloc
@@ -18,6 +19,7 @@ from typing import Any, NamedTuple
 
 import antropy
 import EntropyHub
+import lzcomplexity
 import mne_connectivity
 import neurokit2 as nk
 import numpy as np
@@ -32,6 +34,8 @@ from neurotropy.measures.amplitude import range_eeg
 from neurotropy.measures.flags import collect_flags
 from neurotropy.measures.spectral import alpha_peak, spectral_edge
 from neurotropy.threads import thread_limit
+
+os.environ["RAYON_NUM_THREADS"] = "1"  # lzcomplexity's pool
 
 Function = Callable[[np.ndarray], Any]
 
@@ -99,7 +103,10 @@ APPROXIMATE = {
     "antropy": lambda x: antropy.app_entropy(x, tolerance=tolerance(x)),
     "NeuroKit2": lambda x: nk.entropy_approximate(x)[0],
 }
-LEMPEL_ZIV = {"antropy": lambda x: antropy.lziv_complexity(x > x.mean(), normalize=True)}
+LEMPEL_ZIV = {
+    "antropy": lambda x: antropy.lziv_complexity(x > x.mean(), normalize=True),
+    "lzcomplexity": lambda x: lzcomplexity.factorization(((x > x.mean()) + np.uint8(ord("0"))).tobytes())[0],
+}
 NK_LEMPEL_ZIV = {"NeuroKit2": lambda x: nk.complexity_lempelziv(x)[0]}  # a Python loop: minutes at 30,000 samples
 FUZZY = {"NeuroKit2": lambda x: nk.entropy_fuzzy(z_score(x), tolerance=0.2)[0]}
 MULTISCALE = {"NeuroKit2": lambda x: nk.entropy_multiscale(x, scale=20, dimension=2)[1]["Value"]}
@@ -114,9 +121,9 @@ CASES = [
     Case("sample entropy", 1_000, 20, nt.sample_entropy, SAMPLE, 50),
     Case("sample entropy", 5_000, 50, nt.sample_entropy, SAMPLE, 6),
     Case("approximate entropy", 5_000, 30, nt.approximate_entropy, APPROXIMATE, 6),
-    Case("Lempel-Ziv", 1_000, 10, nt.lempel_ziv, LEMPEL_ZIV | NK_LEMPEL_ZIV, 40),
-    Case("Lempel-Ziv", 30_000, 100, nt.lempel_ziv, LEMPEL_ZIV, 8),
-    Case("fuzzy entropy", 5_000, 15, nt.fuzzy_entropy, FUZZY, 2, entropyhub_fuzzy),
+    Case("Lempel-Ziv", 1_000, 5, nt.lempel_ziv, LEMPEL_ZIV | NK_LEMPEL_ZIV, 40),
+    Case("Lempel-Ziv", 30_000, 1.8, nt.lempel_ziv, LEMPEL_ZIV, 8),
+    Case("fuzzy entropy", 5_000, 30, nt.fuzzy_entropy, FUZZY, 2, entropyhub_fuzzy),
     Case("multiscale sample entropy, 20 scales", 1_000, 50, nt.multiscale_entropy, MULTISCALE, 10),
     Case("permutation entropy", 1_000, 3, nt.permutation_entropy, PERMUTATION, 100, None, PERMUTATION["antropy"]),
     Case("Hurst", 1_000, 20, nt.hurst, {"NeuroKit2": lambda x: nk.fractal_hurst(x)[0]}, 20),

@@ -80,6 +80,12 @@ def test_noise_has_no_alpha_peak(burst):
     assert Flag.NO_ALPHA_PEAK in flags
 
 
+def test_a_slower_rhythms_harmonic_is_no_alpha_peak():
+    x = noise(6000) + 3 * sine(5, 100) + sine(10, 100)
+    assert flagged(alpha_peak, x, 100)[1] == {Flag.NO_ALPHA_PEAK}
+    assert alpha_peak(x, 100, band=(4, 9)) == pytest.approx(5, abs=0.05)
+
+
 def test_the_spectral_edge_holds_its_share_of_the_power():
     x = simulated_eeg(3000)
     edge = spectral_edge(x, 100, share=0.9)

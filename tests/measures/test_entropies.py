@@ -2,6 +2,7 @@
 
 import math
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from scipy.spatial import KDTree
 import neurotropy as nt
 from neurotropy.measures.flags import Flag, collect_flags
 from neurotropy.measures.ordinal import permutation_entropy_of_series
+from neurotropy.measures.rows import sharing_work
 from neurotropy.measures.templates import approximate_entropy_of_series, sample_entropy_of_series
 from tests.measures import naive
 from tests.measures.signals import noise, simulated_eeg
@@ -49,6 +51,41 @@ def test_distances_that_equal_the_tolerance_match(steps, unit, outlier, m, delay
     with collect_flags():
         assert_allclose(nt.sample_entropy(x, **options), naive.sample_entropy(x, **options), atol=1e-12)
     assert_allclose(nt.approximate_entropy(x, **options), naive.approximate_entropy(x, **options), atol=1e-12)
+
+
+@pytest.mark.parametrize("length", [63, 64, 65, 126, 400, 401])  # past 400 the samples are sorted
+def test_counts_are_exact_within_a_rounding_of_the_tolerance(length):
+    x = np.round(2 * noise(length)) + 1e-6 * noise(length, seed=1)
+    assert nt.sample_entropy(x, tolerance=1) == pytest.approx(naive.sample_entropy(x, tolerance=1), abs=1e-12)
+
+
+@pytest.mark.parametrize("r", [1e-7, 1e-3, 0.05, 0.2, 50])  # from a grid that would be too wide to one of a few points
+@pytest.mark.parametrize("m", [1, 2])
+def test_fuzzy_entropy_is_within_1e_10_at_any_tolerance(r, m):
+    x = simulated_eeg(2, 400)
+    x[1, 200] = 1e3
+    assert_allclose(nt.fuzzy_entropy(x, m=m, r=r), [naive.fuzzy_entropy(row, m=m, r=r) for row in x], 0, 1e-10)
+
+
+def test_measures_that_share_their_work_give_their_own_values():
+    x = simulated_eeg(3, 1500) * np.where(np.arange(1500) % 300 < 90, 0.1, 2)
+    calls = [
+        partial(nt.multiscale_index, scales=4),
+        partial(nt.multiscale_entropy, scales=4),
+        partial(nt.multiscale_entropy, scales=4, refined=True),
+        partial(nt.multiscale_entropy, scales=4, r=0.3),
+        partial(nt.multiscale_entropy, scales=4, kind="fuzzy"),
+        partial(nt.continuity, fs=100, shortest=10),  # for which the rows are too short
+        partial(nt.continuity, fs=100),
+        partial(nt.burst_rate, fs=100),
+        partial(nt.continuity, fs=100, threshold=8),
+        lambda rows: nt.continuity(2 * rows, 100),
+    ]
+    with collect_flags():
+        alone = [call(x) for call in calls]
+        with sharing_work(x):
+            for call, expected in zip(calls, alone, strict=True):
+                assert_allclose(call(x), expected, rtol=0)
 
 
 def test_a_huge_spike_leaves_the_counts_exact():
@@ -128,7 +165,7 @@ def test_the_index_is_the_mean_of_the_defined_scales_and_says_so():
     assert nt.multiscale_index(x, scales=scales, count=True) == 3
 
 
-@pytest.mark.parametrize("length", [1000, 8000, 8001])  # the way to count changes past 8,000
+@pytest.mark.parametrize("length", [1000, 8000])
 @pytest.mark.parametrize(("threshold", "level"), [("mean", np.mean), ("median", np.median)])
 def test_lempel_ziv_equals_its_twin(eeg, length, threshold, level):
     x = eeg[0, :length]
@@ -146,6 +183,12 @@ def test_lempel_ziv_follows_long_copies(motif, length, flips):
     highs = np.resize(motif, length)
     highs[np.array(flips, int) % length] ^= True
     assume(highs.any() and not highs.all())
+    assert nt.lempel_ziv(highs, normalize=False) == naive.phrase_count(highs)
+
+
+@pytest.mark.parametrize("length", [9_000, 11_000])  # the way to count changes past 5,000 runs
+def test_lempel_ziv_of_noise_is_counted_alike_both_ways(length):
+    highs = noise(length) > 0
     assert nt.lempel_ziv(highs, normalize=False) == naive.phrase_count(highs)
 
 

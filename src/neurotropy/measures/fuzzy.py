@@ -71,7 +71,7 @@ def fuzzy_entropy(x: ArrayLike, *, m: int = 2, r: float = 0.2, n: float = 2, del
 
     The row is z-scored, so that its unit does not matter, and each template of ``m`` samples, ``delay`` apart, loses
     its own mean. Two templates at Chebyshev distance d have the similarity exp(-d**n / r). The value is the logarithm
-    of the mean similarity at m samples over that at m + 1, on the same N - m·delay templates. It is within 1e-9 of
+    of the mean similarity at m samples over that at m + 1, on the same N - m·delay templates. It is within 2e-10 of
     the value with an exact exponential.
 
     >>> print(fuzzy_entropy(np.random.default_rng(0).standard_normal(2000)).round(1))

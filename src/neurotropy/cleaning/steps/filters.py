@@ -14,6 +14,7 @@ from scipy import fft, signal
 
 from neurotropy.cleaning.steps.blocks import Samples, in_blocks, restrict
 from neurotropy.cleaning.stretches import Stretch
+from neurotropy.compiled import kernel
 from neurotropy.errors import InputError, Problems
 from neurotropy.recordings import runs
 from neurotropy.recordings.runs import Runs
@@ -22,6 +23,7 @@ _HAMMING_LENGTH = 3.3  # seconds of filter for a transition of 1 Hz
 _HIGHEST_HARMONIC = 1_000.0
 _PASSED_SHARE = 0.85  # of the lower Nyquist frequency, where nothing else has limited the band
 _LEAST_TILE = 2_000  # samples
+_PHASE_MULTIPLE = 16  # taps, which the compiled loop takes at once
 _ALIAS_DECIBELS = 80
 _LARGEST_TERM = 20_000  # of the ratio of rates; 173.61 Hz needs 17,361
 
@@ -146,9 +148,10 @@ def resample(stretch: Stretch, resampler: Resampler) -> list[Stretch]:
     """Resample all channels onto one grid, which starts at the stretch's first sample."""
     up, down, taps, delay, fs = resampler
     reach = delay * down // up + 2
+    phases = np.pad(taps, (0, -len(taps) % (up * _PHASE_MULTIPLE))).reshape(-1, up).T[:, ::-1].copy()
 
     def needed(first: int, stop: int) -> tuple[int, int]:
-        return first * down // up - reach, stop * down // up + reach
+        return first * down // up + reach - 4 - phases.shape[1], stop * down // up + reach
 
     def read(first: int, stop: int) -> Samples:
         low, high = np.clip(needed(first, stop), 0, stretch.n_samples).tolist()
@@ -158,15 +161,35 @@ def resample(stretch: Stretch, resampler: Resampler) -> list[Stretch]:
             a, b = max(-(-run[0] * up // down), first), min(-(-run[1] * up // down), stop)
             if a < b:
                 start, end = needed(a, b)
-                lead = start % down  # only every `down`-th input sample lies on the output's grid
-                padded = np.pad(_mirrored(samples, low, channels, run, start, end), ((0, 0), (lead, 0)))
-                skip = a + delay - (start - lead) // down * up
-                out[channels, a - first : b - first] = signal.upfirdn(taps, padded, up, down)[:, skip : skip + b - a]
+                padded = _mirrored(samples, low, channels, run, start, end)
+                position = (a + delay) * down - (start + phases.shape[1] - 1) * up
+                for channel, row in zip(channels, padded, strict=True):
+                    _apply_phases(
+                        np.ascontiguousarray(row), phases, position, down, out[channel, a - first : b - first]
+                    )
         return out
 
     usable = [_resampled_runs(own, up, down) for own in stretch.usable]
     reader = in_blocks(read, len(usable), inputs=-(-down // up))
     return restrict(Stretch(stretch.start, -(-stretch.n_samples * up // down), usable, reader), usable, fs)
+
+
+@kernel(fastmath={"reassoc", "contract"}, allocates=False)
+def _apply_phases(row: Samples, phases: Samples, position: int, down: int, out: Samples) -> None:
+    """Fill ``out`` as `signal.upfirdn` would, but in whole vectors. A row of ``phases`` is one phase's taps, reversed.
+
+    The first output weighs ``row`` from sample ``position // up`` on, with the phase ``position % up``.
+    """
+    up, length = phases.shape
+    first, phase, whole, part = position // up, position % up, down // up, down % up
+    for i in range(len(out)):
+        total = 0.0
+        for k in range(length):
+            total += row[np.uint64(first + k)] * phases[np.uint64(phase), k]
+        out[i] = total
+        first, phase = first + whole, phase + part
+        if phase >= up:
+            first, phase = first + 1, phase - up
 
 
 def _resampled_runs(own: Runs, up: int, down: int) -> Runs:
@@ -189,5 +212,7 @@ def _mirrored(
 ) -> Samples:
     """Return samples ``first`` to ``stop``, with the run's mirror image in place of whatever lies outside it."""
     a, b = max(run[0], first), min(run[1], stop)
-    inside = samples[channels, a - origin : b - origin]
+    inside = samples[:, a - origin : b - origin]
+    if len(channels) < len(samples):
+        inside = inside[channels]
     return inside if (a, b) == (first, stop) else np.pad(inside, ((0, 0), (a - first, stop - b)), "reflect")
