@@ -38,7 +38,7 @@ def _supported(**options: Any) -> dict[str, Any]:
 
 def _compiler(own: dict[str, Any]) -> Callable[[Function], Function]:
     def compile_lazily(function: Function) -> Function:
-        options = {"nogil": True, "error_model": "numpy"} | _supported(no_cfunc_wrapper=True) | own
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | _supported(no_cfunc_wrapper=True) | own
         dispatcher: Any = numba.njit(**options)(function)
         with suppress(RuntimeError, OSError):  # no cache folder can be written
             dispatcher.enable_caching()

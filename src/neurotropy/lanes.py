@@ -87,12 +87,14 @@ def root(_context: Any, value: Any) -> Any:
 
 
 def _choice(typing: Any, first: Any, second: Any, comparison: str) -> Any:
-    kind = typing.unify_types(first, second)
+    kind = typing.unify_types(types.unliteral(first), types.unliteral(second))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         compare = builder.fcmp_ordered
-        if isinstance(kind, types.Integer):
-            compare = builder.icmp_signed if kind.signed else builder.icmp_unsigned
+        if kind in types.signed_domain:
+            compare = builder.icmp_signed
+        elif kind in types.unsigned_domain:
+            compare = builder.icmp_unsigned
         return builder.select(compare(comparison, arguments[1], arguments[0]), arguments[1], arguments[0])
 
     return kind(kind, kind), generate
@@ -101,12 +103,12 @@ def _choice(typing: Any, first: Any, second: Any, comparison: str) -> Any:
 @_instruction
 def lesser(context: Any, first: Any, second: Any) -> Any:
     """Return the lesser of two numbers, or in each lane. Where either is NaN, it is the first."""
-    return _choice(context, types.unliteral(first), types.unliteral(second), "<")
+    return _choice(context, first, second, "<")
 
 
 @_instruction
 def greater(context: Any, first: Any, second: Any) -> Any:
-    return _choice(context, types.unliteral(first), types.unliteral(second), ">")
+    return _choice(context, first, second, ">")
 
 
 @_instruction

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import signal
 
 from neurotropy.measures.arguments import positive_number
 from neurotropy.measures.flags import Floats
@@ -34,7 +34,7 @@ def aeeg(x: ArrayLike, fs: float) -> Floats:
     flag_above_nyquist(rows, fs, _STOP_EDGES[1] + 1)
 
     def margins(row: Floats) -> Floats:
-        sums = np.abs(signal.oaconvolve(row - row.mean(), _rising_filter(fs), mode="valid")).cumsum()
+        sums = np.abs(scipy.signal.oaconvolve(row - row.mean(), _rising_filter(fs), mode="valid")).cumsum()
         size = round(fs / 2)
         return np.percentile(np.pi * (sums[size:] - sums[:-size]) / size, [10, 90])
 
@@ -67,4 +67,4 @@ def _rising_filter(fs: float) -> Floats:
     passed = np.linspace(_PASS_BAND[0] - 0.4, _PASS_BAND[1] + 0.5, 40)  # the taper rounds the corners off
     frequencies = [0, _STOP_EDGES[0], *passed, _STOP_EDGES[1], fs / 2]
     gains = [0, 0, *(passed / 10) ** (12 / 20), 0, 0]
-    return signal.firwin2(2 * round(1.5 * fs) + 1, frequencies, gains, fs=fs)
+    return scipy.signal.firwin2(2 * round(1.5 * fs) + 1, frequencies, gains, fs=fs)

@@ -12,8 +12,8 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import minimize
 
 from neurotropy import limits
 from neurotropy.measures.arguments import positive_number
@@ -97,7 +97,7 @@ def _optimise(edges: Floats, slack: float) -> tuple[float, Floats] | None:
     # Gains cross at one half, and so sum to 1, where the cutoffs overlap by a tenth of the half-width.
     fitted = np.concatenate([edges[:-1] + half, half + np.minimum(0.1 * half, slack / 2), np.full(n, 0.05)])
     if n > 1:
-        fitted = minimize(
+        fitted = scipy.optimize.minimize(
             _roughness,
             fitted,
             jac=True,

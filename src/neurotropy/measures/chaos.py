@@ -5,8 +5,9 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import fft, signal
+from scipy import fft
 
 from neurotropy import limits
 from neurotropy.compiled import kernel
@@ -103,7 +104,7 @@ def _checked_cutoff(lowpass: object, fs: float) -> float | Literal["peak"] | Non
 
 
 def _low_pass(batch: Floats, fs: float, cutoff: float) -> Floats:
-    """Filter as `signal.sosfiltfilt` does, but several rows at once, since each sample waits for the one before."""
+    """Filter as `scipy.signal.sosfiltfilt` does, but several rows at once: each sample waits for the last."""
     # Padding counts in cycles, so that the ends settle alike at every sampling rate.
     padding = min(batch.shape[1] - 1, round(3 * fs / cutoff))
     groups = to_lanes(np.pad(batch, ((0, 0), (padding, padding)), "reflect", reflect_type="odd"))
@@ -114,8 +115,8 @@ def _low_pass(batch: Floats, fs: float, cutoff: float) -> Floats:
 @lru_cache(maxsize=32)
 def _butterworth(fs: float, cutoff: float) -> tuple[Floats, Floats]:
     """Return the filter's sections, and the states that a steady input of 1 leaves them in."""
-    sections = signal.butter(4, cutoff, fs=fs, output="sos")
-    return sections, signal.sosfilt_zi(sections)
+    sections = scipy.signal.butter(4, cutoff, fs=fs, output="sos")
+    return sections, scipy.signal.sosfilt_zi(sections)
 
 
 @kernel(allocates=False)
@@ -149,7 +150,7 @@ def _first_peaks(batch: Floats, fs: float) -> Floats:
         background = excess <= np.quantile(excess, 0.75)
         line = np.polyfit(np.log(frequencies[background]), level[background], 1)
         excess = level - np.polyval(line, np.log(frequencies))
-        places = signal.find_peaks(excess - np.median(excess), height=2.5 * error, prominence=2 * error)[0]
+        places = scipy.signal.find_peaks(excess - np.median(excess), height=2.5 * error, prominence=2 * error)[0]
         found = frequencies[places[(places > 1) | (level[1] > level[0])]]  # a steep slope leaks into the second bin
         if found.size and found[0] < 6:
             peaks[i] = found[0]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import signal
 
 from neurotropy.compiled import kernel
 from neurotropy.measures.arguments import interval, is_off, positive_number, whole_number
@@ -60,7 +60,7 @@ def wsmi_with_flags(x: ArrayLike, fs: float, order: int, delay: int, lowpass: Lo
         if sound.any():
             group = data[i, sound]
             if sections is not None:
-                group = signal.sosfiltfilt(sections, group - group[:, :1], padlen=_FILTER_PADDING)
+                group = scipy.signal.sosfiltfilt(sections, group - group[:, :1], padlen=_FILTER_PADDING)
             codes = np.empty((len(group), rows.length - reach), np.int64)
             for row, patterns in zip(np.ascontiguousarray(group), codes, strict=True):
                 encode_patterns(row, 0.0, order, delay, patterns)
@@ -97,7 +97,7 @@ def _low_pass(lowpass: object, fs: float, span: int) -> Floats | None:
         cutoff = positive_number('lowpass, unless "auto" or "none",', lowpass)
     if cutoff >= fs / 2:
         raise ValueError(f'lowpass must be under half of fs ({fs / 2:g} Hz), "auto" or "none", got {lowpass!r}.')
-    return signal.butter(6, cutoff, fs=fs, output="sos")
+    return scipy.signal.butter(6, cutoff, fs=fs, output="sos")
 
 
 @kernel()

@@ -9,9 +9,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from neurotropy.measures.arguments import positive_number
 from neurotropy.measures.flags import Flag, Floats
@@ -53,7 +54,8 @@ def discharge_frequency(x: ArrayLike, fs: float) -> Floats:
     frequency is one over their median interval. With under ten intervals it is 0, where the authors need only one.
 
     Bursts, blinks and tall spindles can pass this test too, so read it beside `discharge_periodicity`. The lags count
-    samples, so compare recordings of one rate. Channels and artifacts are treated as in `recovery_index`. None of
+    samples, so compare recordings of one rate. Narrow, regular spikes on a flat trace could be the heartbeat: they
+    are measured, but with a warning and the flag ``heart_artifact``. Flat or broken channels are left out. None of
     these features has been checked against patients' outcomes here.
 
     >>> train = 100 * np.sinc(12 * (np.arange(6000) % 50 - 25) / 100) + np.random.default_rng(0).normal(0, 3, (4, 6000))
@@ -105,7 +107,7 @@ def discharge_correlation(x: ArrayLike, fs: float) -> Floats:
 
 def _measure(name: str, x: ArrayLike, fs: float, feature: Callable[[Floats, _Discharges], float]) -> Floats:
     fs = positive_number("fs", fs)
-    rows = GuardedRows(x, fs, min_length=round(_LEAST_SECONDS * fs))
+    rows = GuardedRows(x, fs, min_length=round(_LEAST_SECONDS * fs), of_spikes=True)
     flag_above_nyquist(rows, fs, _HIGHEST_FREQUENCY)
 
     def of_channels(channels: Floats) -> float:
@@ -119,7 +121,7 @@ def _find_discharges(channels: Floats, fs: float) -> _Discharges:
     transients = [_find_transients(row, fs) for row in channels]
     starts, stops = (np.bincount(ends, minlength=channels.shape[1] + 1) for ends in np.concatenate(transients).T)
     involved, needed = np.cumsum(starts - stops), max(2, math.floor(_LEAST_SHARE * len(channels)))
-    peaks = signal.find_peaks(involved, height=needed, distance=_LEAST_GAP_SECONDS * fs)[0]
+    peaks = scipy.signal.find_peaks(involved, height=needed, distance=_LEAST_GAP_SECONDS * fs)[0]
     general = np.cumsum(np.append(0, involved >= needed))  # the samples so far at which enough channels took part
     return _Discharges(
         np.diff(peaks) / fs, [spans[general[spans[:, 1]] > general[spans[:, 0]]] for spans in transients]

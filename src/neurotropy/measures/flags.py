@@ -78,7 +78,7 @@ def deliver(name: str, values: Floats, flags: Flags) -> Floats:
     """End a measure: make what is not finite NaN, and say why once. A single value comes back as a scalar.
 
     ``flags`` broadcasts against ``values``. A flag on a finite value marks it as doubtful, and raises no warning
-    unless it says that a part of the input was left out.
+    unless it says that a part of the input was left out, or may be the heartbeat.
     """
     undefined = ~np.isfinite(values)
     flags = np.where(undefined & (flags == Flag.OK), Flag.UNDEFINED, flags).astype(np.uint8)
@@ -86,10 +86,11 @@ def deliver(name: str, values: Floats, flags: Flags) -> Floats:
         collected.append(flags)
     elif flags.any():
         partial = np.isin(flags, _PARTIAL) & ~undefined
+        doubtful = (flags == Flag.HEART_ARTIFACT) & ~undefined
         sentences = [
             f"{name} is {state} for {which.sum()} of {which.size} values: "
             f"{'; '.join(Flag(code).meaning for code in np.unique(flags[which]))}."
-            for state, which in (("undefined (NaN)", undefined), ("partial", partial))
+            for state, which in (("undefined (NaN)", undefined), ("partial", partial), ("doubtful", doubtful))
             if which.any()
         ]
         if sentences:

@@ -10,9 +10,10 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
-from scipy import linalg, signal
+from scipy import linalg
 
 from neurotropy.compiled import kernel
 from neurotropy.lanes import greater, lesser
@@ -39,7 +40,8 @@ class GuardedRows(Rows):
     """Rows in µV, of which those that are flat under hum lose it, and those flat under a heartbeat are flagged.
 
     A heartbeat counts if it passes ``threshold``. EEG in volts would pass for deep suppression, so it is flagged
-    too, unless the measure holds in ``any_unit``.
+    too, unless the measure holds in ``any_unit``. A measure ``of_spikes`` keeps the rows that may hold a heartbeat,
+    and `of_channels` flags its value as doubtful.
     """
 
     def __init__(
@@ -50,11 +52,14 @@ class GuardedRows(Rows):
         min_length: int,
         threshold: float = SUPPRESSION_MICROVOLTS,
         any_unit: bool = False,
+        of_spikes: bool = False,
     ) -> None:
         super().__init__(x, min_length=min_length)
         step = "guard", fs, threshold, self.length < min_length
         verdicts = once(x, step, lambda: self.map(lambda batch: _inspect(batch, fs, threshold)))
-        self.flags[verdicts == Flag.HEART_ARTIFACT] = Flag.HEART_ARTIFACT
+        self._doubtful = of_spikes & (verdicts == Flag.HEART_ARTIFACT)
+        if not of_spikes:
+            self.flags[verdicts == Flag.HEART_ARTIFACT] = Flag.HEART_ARTIFACT
         if not any_unit:
             self.flags[verdicts == Flag.NOT_MICROVOLTS] = Flag.NOT_MICROVOLTS
         self.lost_hum = verdicts == Flag.MAINS_REMOVED
@@ -84,6 +89,8 @@ class GuardedRows(Rows):
             value = measure(data[i, sound])
             if np.isnan(value):
                 return value, reason
+            if self._doubtful.reshape(count, channels)[i].mean() >= 1 / 4:
+                return value, Flag.HEART_ARTIFACT
             if not sound.all():
                 return value, Flag.SOME_CHANNELS
             if lost_hum[i].any():
@@ -263,7 +270,7 @@ def _find_spikes(row: Floats, fs: float) -> NDArray[np.intp]:
     if downward > upward:
         sharpness = -sharpness
     size = max(upward, downward)
-    spikes = signal.find_peaks(sharpness, height=0.6 * size, distance=_BEAT_SECONDS[0] * fs)[0]
+    spikes = scipy.signal.find_peaks(sharpness, height=0.6 * size, distance=_BEAT_SECONDS[0] * fs)[0]
     spreads = _robust_sd(_seconds(sharpness, fs))
     around = spreads[np.minimum(spikes // round(fs), len(spreads) - 1)]
     return spikes[(sharpness[spikes] > _CLEAR_SPIKE * around) & (sharpness[spikes] < 2.5 * size)]

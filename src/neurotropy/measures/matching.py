@@ -47,7 +47,7 @@ def match_sums(values: Floats, offsets: Integers, tolerances: Floats, m: int, de
 
     room, kind = longest + _VECTOR_BYTES, np.dtype(np.uint32)
     ranks = np.zeros((m + 1, room), np.promote_types(np.uint16, np.min_scalar_type(longest + 1)))
-    scratch = np.empty(room), np.empty(2 * room, kind), *np.empty((5, room), kind)
+    scratch: tuple[Ranks, ...] = np.empty(room), np.empty(2 * room, kind), *np.empty((5, room), kind)
     _compare_neighbours(values, offsets, tolerances, delay, pincus or None, ranks, scratch, sums)
     return sums
 

@@ -139,7 +139,7 @@ class _Curve(NamedTuple):
         return np.array([self.windows(length, scale) >= self.entropy.min_length for scale in self.scales])
 
     def of_rows(self, x: ArrayLike, rows: Rows) -> Floats:
-        step = type(self.entropy), self.entropy, tuple(self.scales), self.refined
+        step = type(self.entropy).__name__, self.entropy, tuple(self.scales), self.refined
         return once(x, step, lambda: rows.map(self.of_batch, trailing=(len(self.scales),))).copy()
 
     def of_batch(self, batch: Floats) -> Floats:

@@ -153,7 +153,7 @@ def _renumber(codes: Integers, owners: Integers) -> None:
         owners[slot] = -1
     for j in range(len(codes)):
         if codes[j] >= 0:
-            slot = np.int64((np.uint64(codes[j]) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(24)) % len(owners)
+            slot = int(np.int64((np.uint64(codes[j]) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(24))) % len(owners)
             while owners[slot] >= 0 and owners[slot] != codes[j]:
                 slot = (slot + 1) % len(owners)
             owners[slot], codes[j] = codes[j], slot

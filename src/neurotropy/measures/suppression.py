@@ -146,7 +146,7 @@ def _of_rows(
     fs, threshold = positive_number("fs", fs), positive_number("threshold", threshold)
     samples = max(1, math.ceil(fs * positive_number("shortest", shortest) - 1e-9))
     rows = GuardedRows(x, fs, min_length=2 * samples, threshold=threshold)
-    sound = np.flatnonzero(rows.flags == Flag.OK)
+    sound = np.flatnonzero(rows.flags == Flag.OK).tolist()
 
     def find_quiet(i: int) -> Mask:
         # A quantised sample can sit on the threshold, and rounding must not decide its side.

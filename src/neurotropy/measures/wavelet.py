@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 import pywt
+import scipy
 from numpy.typing import ArrayLike
-from scipy import signal
 
 from neurotropy.measures.arguments import positive_number
 from neurotropy.measures.flags import Flag, Floats
@@ -38,7 +38,7 @@ def wavelet_entropy(x: ArrayLike, fs: float, *, m: int = 2, r: float = 0.15) -> 
 
     def measure(batch: Floats) -> Floats:
         centred = batch - batch.mean(axis=1, keepdims=True)
-        block = signal.resample_poly(centred, step.denominator, step.numerator, axis=1, padtype="reflect")
+        block = scipy.signal.resample_poly(centred, step.denominator, step.numerator, axis=1, padtype="reflect")
         windows = block[:, : block.shape[1] // _RATE * _RATE].reshape(-1, _RATE)
         full = templates.approximate_entropy(windows).reshape(len(batch), -1).mean(axis=1)
         full[_has_flat_second(batch, fs)] = np.nan

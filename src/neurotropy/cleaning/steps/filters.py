@@ -9,8 +9,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal
+from scipy import fft
 
 from neurotropy.cleaning.steps.blocks import Samples, in_blocks, restrict
 from neurotropy.cleaning.stretches import Stretch
@@ -72,13 +73,15 @@ def design_kernel(
         if mains - 1 >= nyquist:
             problems.note(f"No notch was applied at {mains:g} Hz: a recording at {fs:g} Hz ends at {nyquist:g} Hz.")
         elif mains - 1 < top:
-            taps = signal.fftconvolve(taps, _notches(mains, top, fs))
+            taps = scipy.signal.fftconvolve(taps, _notches(mains, top, fs))
     return Kernel(taps, top)
 
 
 def _lowpass(cutoff: float, width: float, fs: float) -> Samples:
     """Return taps that sum to 1, so that the difference of two removes an offset exactly."""
-    return np.ones(1) if cutoff >= fs / 2 else signal.firwin(round(_HAMMING_LENGTH * fs / width) | 1, cutoff, fs=fs)
+    return (
+        np.ones(1) if cutoff >= fs / 2 else scipy.signal.firwin(round(_HAMMING_LENGTH * fs / width) | 1, cutoff, fs=fs)
+    )
 
 
 def _subtract(one: Samples, other: Samples) -> Samples:
@@ -105,9 +108,9 @@ def design_resampler(fs: float, target: float, top: float) -> Resampler | None:
     nyquist = min(fs, target) / 2
     # A signal that is already narrow leaves room for a wide transition, and so for a short filter.
     passed, stopped = (top, 2 * nyquist - top) if top < 0.92 * nyquist else (_PASSED_SHARE * nyquist, nyquist)
-    length, beta = signal.kaiserord(_ALIAS_DECIBELS, (stopped - passed) / (fs * up / 2))
+    length, beta = scipy.signal.kaiserord(_ALIAS_DECIBELS, (stopped - passed) / (fs * up / 2))
     delay = -(-(length // 2) // down)
-    taps = signal.firwin(2 * delay * down + 1, (passed + stopped) / 2, window=("kaiser", beta), fs=fs * up)
+    taps = scipy.signal.firwin(2 * delay * down + 1, (passed + stopped) / 2, window=("kaiser", beta), fs=fs * up)
     # Each phase gets a gain of exactly 1, or a wearable's offset of 60 mV would come out as a ripple.
     phase = np.arange(len(taps)) % up
     reached = fs * up / down
@@ -176,7 +179,7 @@ def resample(stretch: Stretch, resampler: Resampler) -> list[Stretch]:
 
 @kernel(fastmath={"reassoc", "contract"}, allocates=False)
 def _apply_phases(row: Samples, phases: Samples, position: int, down: int, out: Samples) -> None:
-    """Fill ``out`` as `signal.upfirdn` would, but in whole vectors. A row of ``phases`` is one phase's taps, reversed.
+    """Fill ``out`` as `upfirdn` would, but in whole vectors. A row of ``phases`` is one phase's taps, reversed.
 
     The first output weighs ``row`` from sample ``position // up`` on, with the phase ``position % up``.
     """
