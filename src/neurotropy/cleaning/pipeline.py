@@ -241,7 +241,7 @@ def _usable_time(
 ) -> tuple[list[Stretch], losses.Account, set[int]]:
     """Return the raw stretches, without the time and the channels that are dead or bad; and the bad ones."""
     chosen = choose(source, selection, problems)
-    scanned = dead.scan(source, chosen.pieces, clipping=cleaning.clipping)
+    scanned = dead.scan(source, chosen.pieces, problems, clipping=cleaning.clipping)
 
     def leaving_out(channels: set[int]) -> list[Stretch]:
         parts = []

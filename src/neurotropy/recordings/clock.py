@@ -1,7 +1,8 @@
 """Settle a stream's rate, and find where its samples do not follow on from each other."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,15 @@ from neurotropy.errors import InputError, Problems
 from neurotropy.recordings.formats.stream import Stream
 from neurotropy.recordings.source import Annotation, Segment
 
-# What EEGLAB, MNE and BrainVision write where data were cut or joined.
-_BOUNDARY = re.compile(r"(?:(?:bad|edge)[ _])?boundary|new segment(?:/.*)?", re.IGNORECASE)
+# What EEGLAB, MNE, BrainVision and ANT write where data were cut or joined, or the amplifier was reset.
+_BOUNDARY = re.compile(
+    r"(?:comment/)?(?:(?:bad|edge)[ _])?boundary|(?:new segment|boundary|dc correction)(?:/.*)?"
+    r"|amplifier (?:dis|re)connected",
+    re.IGNORECASE,
+)
 # A device's crystal is off by far less than this share of its rate, and its next setting is off by far more.
 _SAME_RATE = 0.02
+_DRIFT = 1e-4
 
 
 class Clock(NamedTuple):
@@ -26,42 +32,51 @@ class Clock(NamedTuple):
 
 def set_clock(stream: Stream, given: float | None, file: str, problems: Problems) -> Clock | None:
     """Return the stream's timing, or None if nothing gives its rate. A header outranks ``given``; timestamps do not."""
-    fs, firsts, times = stream.fs or given, [0], None
-    if stream.fs and stream.fs_guessed_from:
-        fs = given or stream.fs
-        if not given:
-            problems.warn(
-                f"The variable {stream.fs_guessed_from} was taken as the rate, {fs:g} Hz. If it is not, set fs."
-            )
-        elif given != stream.fs:
-            problems.warn(
-                f"The variable {stream.fs_guessed_from} is {stream.fs:g}, but fs is {fs:g} Hz, which was used."
-            )
-    elif stream.fs and given and not np.isclose(stream.fs, given, rtol=1e-4):
-        problems.warn(f"fs is {given:g} Hz, but the file says {stream.fs:g} Hz. The file's rate was used.")
+    fs, firsts, times = _stated_rate(stream, given, problems), [0], None
     if stream.times is not None and stream.n_samples > 2 and np.ptp(stream.times) > 0:
         firsts, measured = _follow_timestamps(stream.times, file, problems)
         fs = _reconcile(measured, fs, stream, problems)
         # Timestamps that are far from the rate are in some other unit, but they still show the gaps.
-        times = stream.times * (1 if abs(measured / fs - 1) < _SAME_RATE else measured / fs)
+        times = stream.times
+        if abs(measured / fs - 1) >= _SAME_RATE:
+            times = times * (measured / fs)
     if fs is None:
         return None
     limits.RATE.check(fs, file, "Check the file's header, its time column and fs.")
     if stream.counter is not None and (skips := np.flatnonzero(np.diff(stream.counter) != 1) + 1).size:
         problems.warn(f"The sample counter skips in {skips.size} places, so the recording was split there.")
         # A counter is exact, but after a long pause it may have wrapped around unseen.
-        times = stream.counter / fs if times is None or firsts == [0] else times
+        if times is None or firsts == [0]:
+            times = stream.counter / fs
         firsts = sorted({*firsts, *skips.tolist()})
     segments = stream.segments or lay_segments(
         firsts, [0.0] if times is None else times[firsts].tolist(), stream.n_samples, fs
     )
     marked = np.array([(mark.first, mark.stop) for mark in stream.marks], dtype=np.int64).reshape(-1, 2)
     starts, lasts = time_of(segments, fs, marked[:, 0]), time_of(segments, fs, marked[:, 1] - 1)
-    durations = np.where(marked[:, 1] > marked[:, 0], lasts + 1 / fs - starts, 0.0)
+    durations = np.where(marked[:, 1] > marked[:, 0], lasts + 1 / fs - starts, 0.0).round(9)
     marks = map(Annotation, starts.tolist(), durations.tolist(), [mark.label for mark in stream.marks])
     annotations = sorted([*stream.annotations, *marks], key=lambda annotation: annotation.start)
-    boundaries = [a.start for a in annotations if _BOUNDARY.fullmatch(a.label.strip())]
+    boundaries = [a.start for a in annotations if is_boundary(a.label)]
     return Clock(fs, _split(segments, [*stream.breaks, *_samples_at(segments, fs, boundaries)], fs), annotations)
+
+
+def is_boundary(label: str) -> bool:
+    return bool(_BOUNDARY.fullmatch(label.strip()))
+
+
+def _stated_rate(stream: Stream, given: float | None, problems: Problems) -> float | None:
+    if not stream.fs:
+        return given
+    if variable := stream.fs_guessed_from:
+        if not given:
+            problems.warn(f"The variable {variable} was taken as the rate, {stream.fs:g} Hz. If it is not, set fs.")
+        elif given != stream.fs:
+            problems.warn(f"The variable {variable} is {stream.fs:g}, but fs is {given:g} Hz, which was used.")
+        return given or stream.fs
+    if given and not np.isclose(stream.fs, given, rtol=1e-4):
+        problems.warn(f"fs is {given:g} Hz, but the file says {stream.fs:g} Hz. The file's rate was used.")
+    return stream.fs
 
 
 def lay_segments(firsts: Sequence[int], starts: Sequence[float], n_samples: int, fs: float) -> list[Segment]:
@@ -72,6 +87,23 @@ def lay_segments(firsts: Sequence[int], starts: Sequence[float], n_samples: int,
         segments.append(Segment(first, stop, start + shift))
         end = end_of(segments[-1], fs)
     return segments
+
+
+def paused_segments(times: Mapping[int, float], n_samples: int, fs: float, *, tick: float = 0.0) -> list[Segment]:
+    """Build segments from the times of some samples, on a clock that counts in steps of ``tick`` seconds.
+
+    A time that agrees with the rate marks no pause. Two clocks may drift apart by a ten-thousandth.
+    """
+    known = sorted((sample, time) for sample, time in times.items() if 0 <= sample < n_samples)
+    firsts, starts, paused = [0], [0.0], 0.0
+    for (before, earlier), (sample, time) in pairwise(known):
+        elapsed = (sample - before) / fs
+        slip = time - earlier - elapsed
+        if sample > 1 and abs(slip) > max(tick, 0.5 / fs) + _DRIFT * elapsed:
+            paused += max(slip, 0.0)
+            firsts.append(sample)
+            starts.append(round(sample / fs + paused, 9))
+    return lay_segments(firsts, starts, n_samples, fs)
 
 
 def time_of(segments: Sequence[Segment], fs: float, samples: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -136,7 +168,9 @@ def _follow_timestamps(times: NDArray[np.float64], file: str, problems: Problems
     jumps = _find_jumps(times, steps)
     firsts = np.r_[0, np.flatnonzero(jumps) + 1]
     # Where many samples share a stamp, only the first after each tick of the clock is timed by it.
-    timed = np.flatnonzero((steps > 0) & ~jumps) + 1 if np.mean(steps == 0) > 0.5 else np.arange(len(times))
+    timed = np.arange(len(times))
+    if np.mean(steps == 0) > 0.5:
+        timed = np.flatnonzero((steps > 0) & ~jumps) + 1
     runs = np.searchsorted(firsts, timed, side="right")
     sizes = np.maximum(np.bincount(runs), 1)
     index, centred = (values - (np.bincount(runs, values) / sizes)[runs] for values in (timed, times[timed]))
@@ -163,10 +197,22 @@ def _find_jumps(times: NDArray[np.float64], steps: NDArray[np.float64]) -> NDArr
 
     # Stamps that are coarse, or that come in bursts, fall behind and catch up. After a true gap they never do.
     ordinary = 1.5 * max(np.quantile(steps, 0.99, method="lower"), np.quantile(steps[steps > 0], 0.75, method="lower"))
+    jitter = _jitter(steps - usual, 0.1 * usual)
+    ordinary = max(ordinary, usual + jitter)
     period = steps[np.abs(steps) <= ordinary].mean()
     lag = times - period * np.arange(len(times))
     width = 2 * int(np.clip(1 / max(period, 1e-9), 32, max(32, len(times)))) + 1
     before, after = width // 2, -(width // 2)
     rise = minimum_filter1d(lag, width, origin=after)[1:] - maximum_filter1d(lag, width, origin=before)[:-1]
     fall = minimum_filter1d(lag, width, origin=before)[:-1] - maximum_filter1d(lag, width, origin=after)[1:]
-    return np.asarray(((rise > 0.55 * period) & (steps > ordinary)) | ((fall > 0.55 * period) & (steps < 0)))
+    return np.asarray(
+        ((rise > 0.55 * period) & (steps > ordinary)) | ((fall > 0.55 * period) & (steps < min(0, usual - jitter)))
+    )
+
+
+def _jitter(errors: NDArray[np.float64], least: float) -> float:
+    """Return how far jitter may move a step. It shortens steps as much as it lengthens them, which no loss does."""
+    early, late = -errors[errors < -least], errors[errors > least]
+    if min(len(early), len(late)) < 3:
+        return 0.0
+    return 2.5 * float(min(np.quantile(early, 0.9), np.quantile(late, 0.9)))  # 4 SD

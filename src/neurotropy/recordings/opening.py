@@ -1,9 +1,12 @@
 """Open a file of any known format, and find the recordings in a folder."""
 
+import io
 import os
 import re
+import threading
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,17 +14,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurotropy.errors import InputError, Problems, listing, suggest
+from neurotropy.recordings import codes
 from neurotropy.recordings.assembly import Rates, assemble
 from neurotropy.recordings.beat_annotations import is_annotation_file
 from neurotropy.recordings.beat_files import LIST_SUFFIXES, lists_beats
 from neurotropy.recordings.choice import give_names
 from neurotropy.recordings.formats import bids, edf
-from neurotropy.recordings.formats.companions import sibling
 from neurotropy.recordings.formats.registry import TEXT, Format, formats_named_by, identify, main_file
+from neurotropy.recordings.formats.storage import sibling
 from neurotropy.recordings.formats.stream import Stream
 from neurotropy.recordings.source import Source
 
 _SIDECAR = re.compile(r"(?:^|_)(?:channels|events|electrodes|scans|sessions|participants)\.tsv$", re.IGNORECASE)
+# What libraries warn of, in our own words.
+_WARNINGS = {
+    "Invalid tag|likely truncated": ("The file is truncated. The samples before the cut were read.", codes.TRUNCATED),
+    "Split raw file": (
+        "The recording continues in another file, which is missing. This part was read.",
+        codes.COMPANION_MISSING,
+    ),
+    "Omitted .* outside data range": (
+        "Some annotations lie outside the samples, and were left out.",
+        codes.OUTSIDE_RECORDING,
+    ),
+}
+# Warnings about what we do not use, or deal with ourselves. Those about a person may quote a name.
+_HARMLESS = re.compile(
+    r"patient|subject|birth|meas\w* date|naming conventions|montage|coordinates|locations|head radius|fiducial|digiti|"
+    r"boundary|multiple events|no event|Limited \d+ annotation|names are not unique|file name|"
+    r"different \w+ filters|cutoff frequency|mixed sampling|physical dimension|pymatreader|stim channels|"
+    r"Unknown types|not referenced to the same|sample index of -1",
+    re.IGNORECASE,
+)
+_OVERHEARING = threading.RLock()  # standard output and the filters of warnings belong to the whole process
 
 
 def open_sources(
@@ -54,14 +79,15 @@ def open_streams(
     with _explained(path, "a recording"):
         entry = identify(path)
     with _explained(path, entry.name):
-        streams = [
-            stream for stream in entry.module.read_streams(path, problems) if stream.n_samples and stream.signals
-        ]
+        reader = entry.module  # what libraries say while they are imported is not about this file
+        with _overheard(problems):
+            streams = [one for one in reader.read_streams(path, problems) if one.n_samples and one.signals]
+            # A header that claims more than the file holds fails here, before any large read.
+            for stream in streams:
+                stream.read([len(stream.signals) - 1], stream.n_samples - 1, stream.n_samples)
     if not streams:
         raise InputError(f"{path.name} holds no samples. Copy or export the file again.")
     streams = [_guarded(stream, path, entry.name) for stream in bids.apply_sidecars(path, streams, problems)]
-    for stream in streams:  # a header that claims more than the file holds fails here, before any large read
-        stream.read([len(stream.signals) - 1], stream.n_samples - 1, stream.n_samples)
     if names is not None:
         streams = give_names(streams, names, path.name, problems)
     return entry, streams
@@ -75,7 +101,7 @@ def input_files(path: Path) -> list[Path]:
     files: list[Path | None] = [path, main, *bids.sidecars(main)]
     with suppress(InputError, OSError, ValueError):  # opening the file will say what is wrong with it
         entry = identify(main)
-        if entry.module_name in ("brainvision", "physionet"):
+        if entry.module_name in ("brainvision", "physionet", "persyst"):
             files += entry.module.companions(main)
         else:
             files += [sibling(main, suffix) for suffix in entry.companions]
@@ -182,6 +208,24 @@ def _explained(path: Path, format_name: str) -> Iterator[None]:
             f"{path.name} cannot be read as {format_name}: it is truncated, damaged or in another format "
             f"({type(error).__name__}). Check its extension, or copy or export it again."
         ) from error
+
+
+@contextmanager
+def _overheard(problems: Problems) -> Iterator[None]:
+    """Log a library's warnings as problems, and keep what it prints out of standard output."""
+    with _OVERHEARING, warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()):
+        warnings.simplefilter("always")
+        yield
+    for warning in caught:
+        text = " ".join(str(warning.message).split())
+        if known := [wording for cue, wording in _WARNINGS.items() if re.search(cue, text)]:
+            problems.warn(known[0][0], code=known[0][1])
+        elif issubclass(warning.category, UserWarning | RuntimeWarning) and not _HARMLESS.search(text):
+            problems.warn(
+                f'The library that reads this format warns: "{text[:300]}" Check the recording, or export it as EDF.',
+                code=codes.READER_WARNED,
+                details={"warning": re.sub(r"\S*[\d/\\]\S*", "", text)[:60]},
+            )
 
 
 def _guarded(stream: Stream, path: Path, format_name: str) -> Stream:

@@ -19,7 +19,9 @@ from neurotropy.recordings.formats.mne_objects import from_epochs, from_raw
 from neurotropy.recordings.formats.stream import Signal, Stream, array_reader
 from neurotropy.recordings.kinds import classify
 from neurotropy.recordings.opening import open_sources
+from neurotropy.recordings.selection import is_bad
 from neurotropy.recordings.source import Annotation, Kind, Segment, Source
+from neurotropy.recordings.unmarked_cuts import find_steps, report_steps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +122,7 @@ def read(
             f"The channels differ in rate or length, so those at {source.fs:g} Hz were read and these were not: "
             f"{groups}. Name them in channels to read them."
         )
-    recording = _load(source)
+    recording = _load(source, problems)
     problems.emit()
     return recording
 
@@ -147,7 +149,7 @@ def as_sources(
     return assemble(name, [stream], fs=None, unit=None, channels=channels, also=also, problems=problems)
 
 
-def _load(source: Source) -> Recording:
+def _load(source: Source, problems: Problems) -> Recording:
     """Read every sample, and turn time in which all channels are missing into gaps."""
     data, fs = source.read(0, source.segments[-1].stop), source.fs
     present = np.isfinite(data[0])
@@ -155,8 +157,16 @@ def _load(source: Source) -> Recording:
         present = np.isfinite(data).any(axis=0)
     if not present.any():
         raise InputError(f"{source.name}: every sample of {listing(source.channels)} is missing. Check the export.")
+    times = []
+    for first, stop, start in source.segments:
+        times += [start + sample / fs for sample in find_steps(data[:, first:stop], source.kinds, fs)]
+    bad = [one for one in source.annotations if is_bad(one.label)]
+    report_steps(
+        [t for t in times if not any(-1 / fs <= t - one.start <= one.duration + 1 / fs for one in bad)], problems
+    )
     gaps = gaps_in(source.segments, fs, present)
-    data = data if present.all() else data.compress(present, axis=1)
+    if not present.all():
+        data = data.compress(present, axis=1)
     return Recording(data, fs, source.channels, gaps, source.annotations, source.name, source.kinds, source.rails)
 
 

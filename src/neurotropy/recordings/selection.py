@@ -64,7 +64,7 @@ class Chosen(NamedTuple):
 
 def annotations_of(source: Source, selection: Selection, problems: Problems) -> list[Annotation]:
     """Return the file's own annotations and those of the events file, in order of time."""
-    added = read_events(selection.events, problems) if selection.events else []
+    added = read_events(selection.events, problems, source) if selection.events else []
     return sorted({*source.annotations, *added})
 
 

@@ -9,10 +9,12 @@ import numpy as np
 from neurotropy.cleaning.steps import blocks
 from neurotropy.cleaning.steps.blocks import Reader, Samples
 from neurotropy.cleaning.stretches import Stretch
+from neurotropy.errors import Problems
 from neurotropy.recordings import runs
 from neurotropy.recordings.runs import Runs
 from neurotropy.recordings.selection import Piece
 from neurotropy.recordings.source import Source
+from neurotropy.recordings.unmarked_cuts import find_steps, report_steps
 from neurotropy.threads import map_threads
 
 DEAD_SECONDS = 0.5
@@ -34,20 +36,23 @@ _SOUND = Faults(runs.NONE, runs.NONE, runs.NONE)
 Scanned = tuple[Stretch, list[Faults]]
 
 
-def scan(source: Source, pieces: list[Piece], *, clipping: bool) -> list[Scanned]:
+def scan(source: Source, pieces: list[Piece], problems: Problems, *, clipping: bool) -> list[Scanned]:
     """Return each piece as a stretch of raw samples, with each channel's faults. A short selection is read once.
 
-    With ``clipping``, every clipped run counts as saturated.
+    With ``clipping``, every clipped run counts as saturated. Unmarked cuts are reported on the way.
     """
     short = sum(piece.stop - piece.first for piece in pieces) * len(source.channels) <= blocks.HELD_VALUES
-    scanned = list(map_threads(lambda piece: _scan_piece(source, piece, hold=short), pieces))
+    steps: list[float] = []
+    scanned = list(map_threads(lambda piece: _scan_piece(source, piece, steps, hold=short), pieces))
+    report_steps(sorted(steps), problems)
     if clipping:
         for _, faults in scanned:
             faults[:] = [Faults(runs.union([dead, clipped]), clipped, clipped) for dead, _, clipped in faults]
     return scanned
 
 
-def _scan_piece(source: Source, piece: Piece, *, hold: bool) -> Scanned:
+def _scan_piece(source: Source, piece: Piece, steps: list[float], *, hold: bool) -> Scanned:
+    """Scan one piece, and add to ``steps`` the time of each step in it."""
     least = max(math.ceil(DEAD_SECONDS * source.fs - 1e-9), _FEWEST_REPEATS)
     n_channels, n_samples = len(source.channels), piece.stop - piece.first
 
@@ -61,6 +66,9 @@ def _scan_piece(source: Source, piece: Piece, *, hold: bool) -> Scanned:
     def scan_block(block: tuple[int, int]) -> list[Faults]:
         first, stop = widen(*block)
         samples = source.read(first, stop) if held is None else held[:, first - low : stop - low]
+        for sample in find_steps(samples, source.kinds, source.fs):
+            if max(block[0], piece.first + 2) <= first + sample < min(block[1], piece.stop - 1):
+                steps.append(piece.start + (first + sample - piece.first) / source.fs)
         return [
             _SOUND if found is _SOUND else Faults(*(own + (first - piece.first) for own in found))
             for found in _find(samples, source, least)

@@ -1,1 +1,1 @@
-"""One module for each family of file formats. `registry.py` registers them; each returns `stream.Stream` objects."""
+"""A path in, `stream.Stream`s out: the file's contents as stored. Start at `registry.py`, which names each reader."""

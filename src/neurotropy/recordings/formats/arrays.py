@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
+from neurotropy.recordings.formats import eeglab
 from neurotropy.recordings.formats.stream import RowReader, Signal, Stream, array_reader, numbered_labels
 from neurotropy.recordings.formats.timestamps import in_seconds, is_counter, is_labelling
 
@@ -39,9 +40,10 @@ class _OnDisk(NamedTuple):
 
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
-    variables = dict(_flatten(_load_matlab(path) if path.suffix.lower() == ".mat" else _load_numpy(path)))
+    loaded = _load_matlab(path) if path.suffix.lower() == ".mat" else _load_numpy(path)
+    variables, structure = dict(_flatten(loaded)), _find_eeglab(loaded)
     labels = [texts for value in _named(variables, _LABELS) if (texts := _texts(value))]
-    units = next((texts for value in _named(variables, _UNIT) if (texts := _texts(value))), [""])
+    units = next((texts for value in _named(variables, _UNIT) if (texts := _texts(value))), ["uV" if structure else ""])
     arrays = {name: value for name, value in variables.items() if _is_signal(name, value)}
     if not arrays:
         raise InputError(
@@ -58,10 +60,19 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
         "fs_guessed_from": guessed_from,
         "times": _times(variables, longest, fs, problems),
     }
-    return [
-        replace(stream, signals=_with_units(stream.signals, units), **timing) if stream.n_samples == longest else stream
-        for stream in streams
-    ]
+    for index, stream in enumerate(streams):
+        if stream.n_samples == longest:
+            stream = replace(stream, signals=_with_units(stream.signals, units), **timing)
+            streams[index] = eeglab.with_events(stream, structure) if structure else stream
+    return streams
+
+
+def _find_eeglab(fields: dict[str, Any]) -> dict[str, Any] | None:
+    """Return EEGLAB's structure, under any name, if the file holds just one."""
+    if {"srate", "pnts", "nbchan", "data"} <= fields.keys():
+        return fields
+    found = [structure for value in fields.values() if isinstance(value, dict) and (structure := _find_eeglab(value))]
+    return found[0] if len(found) == 1 else None
 
 
 def _with_units(signals: list[Signal], units: list[str]) -> list[Signal]:
@@ -73,15 +84,15 @@ def _with_units(signals: list[Signal], units: list[str]) -> list[Signal]:
 def _times(variables: dict[str, Any], length: int, fs: float | None, problems: Problems) -> NDArray[np.float64] | None:
     clocks = (np.ravel(value).astype(float) for value in _named(variables, _TIME) if _is_numeric(value))
     clock = next((clock for clock in clocks if clock.size == length and np.isfinite(clock).all()), None)
-    if clock is None or not fs:
-        return None if clock is None else in_seconds(clock, "time", problems)
+    if clock is None:
+        return None
+    if not fs:
+        return in_seconds(clock, "time", problems)
     # Beside a rate, the times serve only to show gaps, in whatever unit they are.
     step = np.median(np.diff(clock))
-    return (
-        (clock - clock[0]) / (step * fs)
-        if step > 0 and np.diff(clock).max() > 1.5 * step and is_counter(clock)
-        else None
-    )
+    if step > 0 and np.diff(clock).max() > 1.5 * step and is_counter(clock):
+        return np.asarray((clock - clock[0]) / (step * fs))
+    return None
 
 
 def _load_numpy(path: Path) -> dict[str, Any]:
@@ -198,7 +209,9 @@ def _stated_rate(variables: dict[str, Any]) -> tuple[float | None, str]:
         }
         if found:
             rate, name = found.popitem()
-            return (None, "") if found else (rate, "" if pattern is _RATE else name)
+            if found:
+                break
+            return rate, "" if pattern is _RATE else name
     return None, ""
 
 
@@ -206,25 +219,33 @@ def _stream(path: Path, name: str, value: Any, labels: list[list[str]], problems
     counts, breaks = [len(texts) for texts in labels], []
     if isinstance(value, np.ndarray):
         value = value.squeeze()
-    if isinstance(value, list) or len(value.shape) > 2:
-        epochs = (
-            [np.atleast_2d(e) for e in value] if isinstance(value, list) else _epochs(path, value, counts, problems)
-        )
+    if not isinstance(value, list) and len(value.shape) > 2:
+        value = _epochs(path, value, counts, problems)
+    if isinstance(value, list):
+        epochs = [np.atleast_2d(epoch) for epoch in value]
         value, breaks = np.hstack(epochs), np.cumsum([epoch.shape[1] for epoch in epochs[:-1]]).tolist()
-    value = np.atleast_2d(value) if isinstance(value, np.ndarray) else value
-    rows, columns = value.shape
-    by_label = (rows in counts) != (columns in counts)
-    in_rows = bool(breaks) or (rows in counts if by_label else rows <= columns)
-    count, length = (rows, columns) if in_rows else (columns, rows)
-    limits.CHANNELS.check(count, f"{path.name}, variable {name}", "Save one recording in each file.")
-    read = _part_reader(value, in_rows) if isinstance(value, _OnDisk) else array_reader(value if in_rows else value.T)
-    names = next((texts for texts in labels if len(texts) == count), None) or _default_labels(name, count)
-    head = read(range(count), 0, min(length, 4096))
-    signals = [Signal(label, kind="other" if is_counter(row) else None) for label, row in zip(names, head, strict=True)]
     if isinstance(value, np.ndarray):
-        for index, row in enumerate(value if in_rows else value.T):
-            if is_labelling(row):
-                signals[index] = signals[index]._replace(kind="other")
+        value = np.atleast_2d(value)
+    rows, columns = value.shape
+    in_rows = rows <= columns
+    if breaks:
+        in_rows = True
+    elif (rows in counts) != (columns in counts):  # the labels tell
+        in_rows = rows in counts
+    count, length = rows, columns
+    if not in_rows:
+        count, length = columns, rows
+    limits.CHANNELS.check(count, f"{path.name}, variable {name}", "Save one recording in each file.")
+    if isinstance(value, _OnDisk):
+        read, whole = _part_reader(value, in_rows), []
+    else:
+        whole = value if in_rows else value.T
+        read = array_reader(whole)
+    names = next((texts for texts in labels if len(texts) == count), None) or _default_labels(name, count)
+    signals = list(map(Signal, names))
+    for index, head in enumerate(read(range(count), 0, min(length, 4096))):
+        if is_counter(head) or (len(whole) and is_labelling(whole[index])):
+            signals[index] = signals[index]._replace(kind="other")
     return Stream(signals, length, read, breaks=breaks, variable=name.rpartition(".")[2])
 
 

@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.recordings.channels import clean_name, is_on_scalp
-from neurotropy.recordings.formats import headsets
-from neurotropy.recordings.formats.comments import is_rate_name, stated_rate, stated_unit
-from neurotropy.recordings.formats.stream import Column, Mark, Signal, Stream, numbered_labels
+from neurotropy.recordings.formats import exports
+from neurotropy.recordings.formats.exports import is_rate_name, stated_rate, stated_unit
+from neurotropy.recordings.formats.stream import ExportColumn, Mark, Signal, Stream, numbered_labels
 from neurotropy.recordings.formats.timestamps import count_samples, in_seconds, is_counter, is_labelling, parse_clock
 from neurotropy.recordings.source import Kind
 from neurotropy.recordings.units import microvolts_per
 
 _TIME = re.compile(
-    r"(?:(?:t|ts)(?:[_/](?:m?s|sec))?|s|ms|sec(?:ond)?s?|(?:milli|micro)seconds|zeit|temps|tiempo|tempo|tijd|(?!.*mark).*time.*)"
+    r"(?:(?:t|ts)(?:[_/](?:m?s|sec))?|s|ms|(?:m|milli|micro)?sec(?:ond)?s?|min(?:ute)?s?|"
+    r"zeit|temps|tiempo|tempo|tijd|(?!.*mark).*time.*)"
 )
 _COUNTER = re.compile(
     r"(?:eeg\.)?(?:sample|packet|package)?[ _]?(?:s|index|idx|counter|num(?:ber)?|no\.?|#|)|unnamed.*"
@@ -27,10 +28,11 @@ _PART = re.compile(r"(?:epoch|trial|segment|block|run|session|subject|participan
 _UNIT_IN_LABEL = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]+)[)\]]|(?:[_/, ]| in )([^\W\d_]?V))", re.IGNORECASE)
 
 
-def as_stream(columns: list[Column], title: str, file: str, problems: Problems) -> Stream:
+def as_stream(columns: list[ExportColumn], title: str, file: str, problems: Problems) -> Stream:
     """Interpret the columns, and the rate and unit in ``title``, the text above them. No other part of it is kept."""
-    columns = [_split_unit(column) for column in headsets.name_columns(columns, title)]
-    columns = _side_by_side(headsets.without_event_rows(columns), file, problems)
+    columns = exports.from_biopac(exports.without_count_row(columns, problems), title)
+    columns = [_split_unit(column) for column in exports.name_columns(columns, title)]
+    columns = _side_by_side(exports.without_event_rows(columns), file, problems)
     clock, times = _find_clock(columns, file, problems)
     if times is not None:
         _check_repeats(columns, times, problems)
@@ -44,9 +46,14 @@ def as_stream(columns: list[Column], title: str, file: str, problems: Problems) 
         problems.note("A column without a name rises steadily, so it was taken as an index or a clock.")
     if words := [c.label or "one without a name" for c in columns if not c.is_numeric and c is not clock]:
         problems.note(f"Columns that hold text, and no signal: {listing(words)}.")
-    headset, openbci = headsets.find_headset(kept), headsets.is_openbci(kept, title)
-    unit = "uV" if headset or openbci else stated_unit(title)
-    claim: Kind | None = "eeg" if headset else None
+    headset, openbci = exports.find_headset(kept), exports.is_openbci(kept, title)
+    unit = stated_unit(title)
+    claim: Kind | None = None
+    nominal_rates: tuple[float, ...] = ()
+    if headset:
+        unit, claim, nominal_rates = "uV", "eeg", headset.rates
+    elif openbci:
+        unit, nominal_rates = "uV", exports.OPENBCI_RATES
     signals = [Signal(c.label, c.unit or unit, claim if _may_be_signal(c, kept, headset) else "other") for c in kept]
     return Stream(
         signals,
@@ -57,7 +64,7 @@ def as_stream(columns: list[Column], title: str, file: str, problems: Problems) 
         breaks=_part_starts(columns, problems),
         times=times,
         counter=counter,
-        nominal_rates=headset.rates if headset else headsets.OPENBCI_RATES if openbci else (),
+        nominal_rates=nominal_rates,
     )
 
 
@@ -65,14 +72,14 @@ def is_time_label(label: str) -> bool:
     return bool(_TIME.fullmatch(re.sub(r"\s*[(\[].*", "", label.lower())))
 
 
-def _split_unit(column: Column) -> Column:
+def _split_unit(column: ExportColumn) -> ExportColumn:
     match = _UNIT_IN_LABEL.fullmatch(column.label)
     if match and (microvolts_per(match[2] or match[3]) or (match[2] and is_time_label(match[1]))):
-        return Column(match[1], match[2] or match[3], column.values)
+        return ExportColumn(match[1], match[2] or match[3], column.values)
     return column
 
 
-def _side_by_side(columns: list[Column], file: str, problems: Problems) -> list[Column]:
+def _side_by_side(columns: list[ExportColumn], file: str, problems: Problems) -> list[ExportColumn]:
     """Give each channel a column of its own, where the table is long: one column names each row's channel."""
     key = next((column for column in columns if _CHANNEL.fullmatch(column.label.lower())), None)
     shared = [c for c in columns if c is not key and (not c.is_numeric or _is_bookkeeping(c))]
@@ -91,18 +98,18 @@ def _side_by_side(columns: list[Column], file: str, problems: Problems) -> list[
     problems.note(f"The column {key.label} names each row's channel, so the rows were sorted into {len(names)}.")
     labels = [f"ch{name:g}" if key.is_numeric else name for name in names[np.argsort(firsts)]]
     (values,) = measured
-    channels = [Column(label, values.unit, values.values[own]) for label, own in zip(labels, rows, strict=True)]
+    channels = [ExportColumn(label, values.unit, values.values[own]) for label, own in zip(labels, rows, strict=True)]
     return [column._replace(values=column.values[rows[0]]) for column in shared] + channels
 
 
-def _is_bookkeeping(column: Column) -> bool:
+def _is_bookkeeping(column: ExportColumn) -> bool:
     label = column.label.lower()
     return (
         is_time_label(label) or is_rate_name(label) or any(name.fullmatch(label) for name in (_COUNTER, _LABEL, _PART))
     )
 
 
-def _check_repeats(columns: list[Column], times: NDArray[np.float64], problems: Problems) -> None:
+def _check_repeats(columns: list[ExportColumn], times: NDArray[np.float64], problems: Problems) -> None:
     """Point out rows that were written twice, which double the apparent rate."""
     rows = np.flatnonzero(np.diff(times) == 0)
     for column in columns:
@@ -115,8 +122,8 @@ def _check_repeats(columns: list[Column], times: NDArray[np.float64], problems: 
 
 
 def _find_clock(
-    columns: list[Column], file: str, problems: Problems
-) -> tuple[Column | None, NDArray[np.float64] | None]:
+    columns: list[ExportColumn], file: str, problems: Problems
+) -> tuple[ExportColumn | None, NDArray[np.float64] | None]:
     named = [column for column in columns if is_time_label(column.label) or column.label.lower() == "date"]
     unnamed = [c for c in columns if not c.label and (not c.is_numeric or _is_unnamed_clock(c, c is columns[0]))]
     for column in sorted(named + unnamed, key=lambda column: (column.label.lower() == "date", not column.is_numeric)):
@@ -134,23 +141,23 @@ def _find_clock(
     return None, None
 
 
-def _often_falls(column: Column) -> bool:
+def _often_falls(column: ExportColumn) -> bool:
     return bool(np.count_nonzero(column.values[1:] < column.values[:-1]) > 0.45 * len(column.values))
 
 
-def _is_unnamed_clock(column: Column, is_first: bool) -> bool:
+def _is_unnamed_clock(column: ExportColumn, is_first: bool) -> bool:
     head = column.values[:4096]
     if len(head) < 16 or not np.isfinite(head).all():
         return False
     return bool(1e9 < head[0] < head[-1] or (is_first and is_counter(head) and (head % 1).any()))
 
 
-def _counts(column: Column) -> bool:
+def _counts(column: ExportColumn) -> bool:
     label = column.label.lower()
     return bool(_COUNTER.fullmatch(label) or is_time_label(label)) and is_counter(column.values[:4096])
 
 
-def _may_be_signal(column: Column, columns: list[Column], headset: headsets.Headset | None) -> bool:
+def _may_be_signal(column: ExportColumn, columns: list[ExportColumn], headset: exports.Headset | None) -> bool:
     label, values = column.label.lower(), column.values
     if is_on_scalp(clean_name(column.label)):
         return True
@@ -161,18 +168,18 @@ def _may_be_signal(column: Column, columns: list[Column], headset: headsets.Head
     return len(columns) == 1 or not is_labelling(values)
 
 
-def _rate_in_columns(columns: list[Column]) -> float | None:
+def _rate_in_columns(columns: list[ExportColumn]) -> float | None:
     rates = (float(column.values[0]) for column in columns if column.is_numeric and is_rate_name(column.label))
     return next((rate for rate in rates if 0 < rate < np.inf), None)
 
 
-def _runs(column: Column) -> tuple[NDArray[Any], list[int]]:
+def _runs(column: ExportColumn) -> tuple[NDArray[Any], list[int]]:
     """Return a column's values and the first row of each run of equal ones."""
     values = np.nan_to_num(column.values) if column.is_numeric else column.values
     return values, [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist()]
 
 
-def _marks(column: Column) -> list[Mark]:
+def _marks(column: ExportColumn) -> list[Mark]:
     """Turn each run of a label into an annotation. Numbers are prefixed with their column: ``class 1``."""
     values, firsts = _runs(column)
     if len(firsts) > len(values) // 2 or (len(firsts) == 1 and not values[0]):
@@ -186,7 +193,7 @@ def _marks(column: Column) -> list[Mark]:
     ]
 
 
-def _part_starts(columns: list[Column], problems: Problems) -> list[int]:
+def _part_starts(columns: list[ExportColumn], problems: Problems) -> list[int]:
     if re.fullmatch(r"Time:\d+Hz", columns[0].label):
         return []  # OpenViBE's "Epoch" counts its buffers
     starts = []

@@ -2,7 +2,7 @@
 
 Records are decoded here, a few at a time, because no library does all that we need: MNE joins the gaps of EDF+D and
 upsamples slow signals, and edfio loads a BDF file whole and keeps an EDF file mapped. The tests compare with both.
-The header's patient, recording and date fields are never decoded.
+The header's patient and recording fields are never decoded.
 """
 
 import functools
@@ -10,6 +10,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,10 +25,13 @@ from neurotropy.recordings.source import Annotation, Equipment
 
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d*\.?\d*))?\x14([^\0]*)")
+# Nihon Kohden omits the zero byte that ends a list, so that the next list's onset would pass for a text.
+_UNENDED_LIST = re.compile(rb"\x14(?=\+\d+\.\d+(?:\x15[\d.]*)?\x14[^\0])")
 _EDGES = dict.fromkeys(("hp", "hpf", "highpass", "lff", "tc"), "highpass")
 _EDGES |= dict.fromkeys(("lp", "lpf", "lowpass", "hff"), "lowpass") | dict.fromkeys(("n", "nf", "notch", "rf"), "notch")
 _FILTER = re.compile(rf"(?<![a-z])({'|'.join(_EDGES)}) *[:=]? *(\d*[.,]?\d+|dc|off) *(k(?=hz)|s(?=ec|\b))?")
 _BYTES_AT_ONCE = 1 << 21
+_LOWEST_BIT = bytes(value & 1 for value in range(256))
 _AGAIN = "Copy or export the file again."
 
 
@@ -54,6 +58,7 @@ class _Header:
     seconds: float
     tracks: list[_Track]
     size: int
+    started: datetime | None
 
     @property
     def record_bytes(self) -> int:
@@ -74,7 +79,8 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     if header.seconds <= 0:
         raise InputError(f"{path.name}: its header gives the records no duration, so it has no rate. {_AGAIN}")
     records = _whole_records(header, problems)
-    onsets, annotations = _read_annotations(header, records)
+    onsets, annotations, started = _read_annotations(header, records)
+    restarts = _restarts(header, records)
     firsts = _find_runs(header, onsets, max(track.length for track in tracks), problems)
     starts = [0.0] if len(firsts) == 1 else onsets[firsts].tolist()
     if uncalibrated := [track.signal.label for track in tracks if track.signal.rails is None]:
@@ -84,14 +90,17 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
         group, fs = [track for track in tracks if track.length == count], round(count / header.seconds, 9)
         segments = lay_segments([first * count for first in firsts], starts, records * count, fs)
         signals = [track.signal for track in group]
-        streams.append(Stream(signals, records * count, _reader(header, group), fs, segments, annotations))
+        breaks, read = [round(record * count) for record in restarts], _reader(header, group)
+        streams.append(
+            Stream(signals, records * count, read, fs, segments, annotations, breaks=breaks, started=started)
+        )
     return streams
 
 
-def read_annotations(path: Path, problems: Problems) -> list[Annotation]:
-    """Return the annotations of an EDF+ file, which need hold no signals."""
+def read_annotations(path: Path, problems: Problems) -> tuple[list[Annotation], datetime | None]:
+    """Return the annotations of an EDF+ file, which need hold no signals, and the date that they are timed from."""
     header = _read_header(path)
-    return _read_annotations(header, _whole_records(header, problems))[1]
+    return _read_annotations(header, _whole_records(header, problems))[1:]
 
 
 def holds_only_annotations(path: Path) -> bool:
@@ -125,7 +134,16 @@ def _read_header(path: Path) -> _Header:
     # Some writers pad the header, and others misstate its size. The file's length tells which.
     if stated.isdigit() and size < int(stated) == path.stat().st_size - records * offset * width:
         size = int(stated)
-    return _Header(path, width, head[195:197] == b"+D", records, seconds, tracks, size)
+    return _Header(path, width, head[195:197] == b"+D", records, seconds, tracks, size, _started(head[168:184]))
+
+
+def _started(field: bytes) -> datetime | None:
+    """Read dd.mm.yyhh.mm.ss, in which years run from 1985 to 2084."""
+    try:
+        day, month, year, hour, minute, second = map(int, re.findall(rb"\d\d?", field[:8] + b" " + field[8:]))
+        return datetime(1985 + (year - 85) % 100, month, day, hour, minute, second)
+    except ValueError:
+        return None
 
 
 def _track(fields: list[bytes], offset: int, path: Path) -> _Track:
@@ -183,9 +201,9 @@ def _whole_records(header: _Header, problems: Problems) -> int:
     if held < 1 or not header.record_bytes:
         raise InputError(f"{header.path.name} is truncated: it holds less than one whole record. {_AGAIN}")
     if held < header.records or (spare and header.records <= 0):
-        promised = (
-            f"of the {header.records:,} that its header promises" if header.records > 0 else "and part of another"
-        )
+        promised = "and part of another"
+        if header.records > 0:
+            promised = f"of the {header.records:,} that its header promises"
         problems.warn(f"The file is truncated: it holds {held:,} whole records {promised}. Those were read.")
     elif held > header.records > 0:
         problems.warn(
@@ -196,8 +214,8 @@ def _whole_records(header: _Header, problems: Problems) -> int:
     return held
 
 
-def _read_annotations(header: _Header, records: int) -> tuple[NDArray[np.float64], list[Annotation]]:
-    """Return when each record starts (NaN if it does not say) and the annotations, timed from the first sample."""
+def _read_annotations(header: _Header, records: int) -> tuple[NDArray[np.float64], list[Annotation], datetime | None]:
+    """Return when each record starts (NaN if it does not say), the annotations, and the date of time 0 for both."""
     tracks = [track for track in header.tracks if track.is_annotation]
     onsets, found = np.full(records, np.nan), []
     with header.path.open("rb", buffering=0) as file:
@@ -205,7 +223,10 @@ def _read_annotations(header: _Header, records: int) -> tuple[NDArray[np.float64
             position, stride = header.position(0) + track.offset * header.width, header.record_bytes
             for record in range(records):
                 file.seek(position + record * stride)
-                lists = _ANNOTATION_LIST.findall(file.read(track.length * header.width))
+                stored = file.read(track.length * header.width)
+                if b"\x14+" in stored:
+                    stored = _UNENDED_LIST.sub(b"\x14\0", stored)
+                lists = _ANNOTATION_LIST.findall(stored)
                 # The first list of a record keeps time, and its first text is empty.
                 if lists and track is tracks[0] and lists[0][2][:1] in (b"\x14", b""):
                     onsets[record] = float(lists[0][0])
@@ -216,7 +237,23 @@ def _read_annotations(header: _Header, records: int) -> tuple[NDArray[np.float64
         Annotation(round(float(onset) - origin, 9), float(b"0" + duration), _text(text))
         for onset, duration, text in found
     ]
-    return onsets - origin, annotations
+    return onsets - origin, annotations, header.started and header.started + timedelta(seconds=origin)
+
+
+def _restarts(header: _Header, records: int) -> list[float]:
+    """Return where a BioSemi amplifier started again after a pause, in records: bit 16 of its status rises there."""
+    status = next((track for track in header.tracks if track.signal.label.lower() == "status"), None)
+    if header.width != 3 or status is None or not status.length:
+        return []
+    restarts, was_high = [], True
+    with header.path.open("rb", buffering=0) as file:
+        for record in range(records):
+            file.seek(header.position(record) + 3 * status.offset)
+            bits = file.read(3 * status.length)[2::3].translate(_LOWEST_BIT)
+            if (sample := (bytes([was_high]) + bits).find(b"\0\1")) >= 0:
+                restarts.append(record + sample / status.length)
+            was_high = bool(bits[-1])
+    return restarts if len(restarts) <= records / 2 else []  # other makers put a signal there
 
 
 def _find_runs(header: _Header, onsets: NDArray[np.float64], fastest: int, problems: Problems) -> list[int]:
@@ -224,8 +261,9 @@ def _find_runs(header: _Header, onsets: NDArray[np.float64], fastest: int, probl
     slips = np.diff(onsets) - header.seconds
     if not header.discontinuous:
         # Some writers mark a file as continuous whatever it holds. Believe its times only where they are orderly.
-        orderly = (slips > -header.seconds / 2).all() and np.mean(slips > header.seconds / 2) < 0.5 if slips.size else 0
-        jumps = np.flatnonzero(slips > header.seconds / 2) if orderly else np.array([], dtype=int)
+        jumps = np.flatnonzero(slips > header.seconds / 2)
+        if not (slips > -header.seconds / 2).all() or 2 * len(jumps) >= len(slips):
+            return [0]
         if jumps.size:
             problems.warn("The file is marked as continuous, but the times of its records have gaps, which were kept.")
         return [0, *(jumps + 1).tolist()]

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from neurotropy.errors import InputError, listing
-from neurotropy.recordings.formats.companions import sibling
+from neurotropy.recordings.formats.storage import sibling
 
 
 class Format(NamedTuple):
@@ -47,16 +47,16 @@ FORMATS = (
     Format("XDF", "xdf", (".xdf", ".xdfz", ".xdf.gz"), rb"XDF:"),
     Format("MATLAB", "arrays", (".mat",), rb"MATLAB \d"),
     Format("NumPy", "arrays", (".npy", ".npz"), rb"\x93NUMPY"),
-    Format("EEGLAB", "vendors", (".set",), rb"MATLAB \d", (".fdt",)),
+    Format("EEGLAB", "eeglab", (".set",), rb"MATLAB \d", (".fdt",)),
     Format("FIF", "vendors", (".fif", ".fif.gz"), rb"\0\0\0\x64\0\0\0\x1f"),
     Format("GDF", "vendors", (".gdf",), rb"GDF \d"),
     Format("EGI", "vendors", (".mff", ".raw", ".egi")),
-    Format("Nihon Kohden", "vendors", (".eeg",), rb"EEG-\d{4}|QI-\d{3}A|DAE-\d{4}", (".21e", ".pnt", ".log")),
-    Format("Persyst", "vendors", (".lay",), b"", (".dat",)),
+    Format("Nihon Kohden", "nihon_kohden", (".eeg",), rb"EEG-\d{4}|QI-\d{3}A|DAE-\d{4}", (".21e", ".pnt", ".log")),
+    Format("Persyst", "persyst", (".lay",), b"", (".dat",)),
     Format("Nicolet", "vendors", (".data",), b"", (".head",)),
-    Format("Neuroscan or ANT", "vendors", (".cnt",), b"", (".evt",)),
+    Format("Neuroscan or ANT", "vendors", (".cnt",), b"", (".evt", ".seg")),
     Format("Curry", "vendors", (".cdt", ".dap"), b"", (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".dat", ".rs3", ".cef")),
-    Format("BCI2000", "vendors", (".dat",), rb"BCI2000V=|HeaderLen="),
+    Format("BCI2000", "bci2000", (".dat",), rb"BCI2000V=|HeaderLen="),
     Format("eXimia", "vendors", (".nxe",)),
     Format("Neuroelectrics", "vendors", (".nedf",)),
     Format("Blackrock", "vendors", (".ns3",)),

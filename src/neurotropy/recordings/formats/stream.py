@@ -1,5 +1,6 @@
 """What a format's reader returns: the file's contents as stored, before names, units and rates are settled."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -29,7 +30,7 @@ class Signal(NamedTuple):
     equipment: Equipment = Equipment()
 
 
-class Column(NamedTuple):
+class ExportColumn(NamedTuple):
     """A column of a text export. ``values`` are float64, or strings where the column is not numeric."""
 
     label: str
@@ -89,3 +90,23 @@ def array_reader(samples: NDArray[Any]) -> RowReader:
 def numbered_labels(count: int) -> list[str]:
     """Name channels that the file leaves unnamed."""
     return [f"ch{number}" for number in range(1, count + 1)]
+
+
+def rescaled(read: RowReader, factors: Sequence[float]) -> RowReader:
+    return lambda rows, first, stop: read(rows, first, stop) * np.array(factors)[list(rows), None]
+
+
+def joined(readers: Sequence[RowReader], lengths: Sequence[int]) -> RowReader:
+    """Read the parts of a recording as if they were stored one after another."""
+    edges = np.cumsum([0, *lengths]).tolist()
+
+    def read(rows: Sequence[int], first: int, stop: int) -> NDArray[np.float64]:
+        samples = np.empty((len(rows), stop - first))
+        for part in range(bisect_right(edges, first) - 1, bisect_left(edges, stop)):
+            origin = edges[part]
+            low, high = max(first, origin), min(stop, edges[part + 1])
+            if low < high:
+                samples[:, low - first : high - first] = readers[part](rows, low - origin, high - origin)
+        return samples
+
+    return read

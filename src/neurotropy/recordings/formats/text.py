@@ -17,7 +17,7 @@ from neurotropy.parsing.layout import Layout, is_comment, sniff_layout, split_li
 from neurotropy.parsing.numerals import is_missing, is_number
 from neurotropy.recordings.channels import clean_name, is_on_scalp
 from neurotropy.recordings.formats.columns import as_stream, is_time_label
-from neurotropy.recordings.formats.stream import Column, Signal, Stream
+from neurotropy.recordings.formats.stream import ExportColumn, Signal, Stream
 from neurotropy.recordings.formats.timestamps import is_counter
 from neurotropy.recordings.kinds import classify
 from neurotropy.recordings.units import microvolts_per
@@ -94,7 +94,9 @@ def _is_title(names: list[str], layout: Layout) -> bool:
     return 0 < len(names) <= 2 and (in_comment or any(re.search(r"[^\W\d] [^\W\d]", name) for name in names))
 
 
-def _from_columns(path: Path, layout: Layout, names: list[str], units: list[str], problems: Problems) -> list[Column]:
+def _from_columns(
+    path: Path, layout: Layout, names: list[str], units: list[str], problems: Problems
+) -> list[ExportColumn]:
     rows = [split_line(line, layout.separator) for _, line in islice(body_lines(path, layout), _SAMPLE_LINES)]
     if not (widths := Counter(len(cells) for cells in rows if any(cells))):
         return []
@@ -110,7 +112,7 @@ def _from_columns(path: Path, layout: Layout, names: list[str], units: list[str]
         )
     names, units = ([*texts, *[""] * width][:width] for texts in (names, units))
     columns = [
-        Column("" if re.fullmatch(r"unnamed: \d+", name.lower()) else name, unit.strip("()[]"), values)
+        ExportColumn("" if re.fullmatch(r"unnamed: \d+", name.lower()) else name, unit.strip("()[]"), values)
         for name, unit, values in zip(names, units, arrays, strict=True)
     ]
     return _without_empty_rows([c for c in columns if c.label or not _is_empty(c).all()], problems)
@@ -122,11 +124,11 @@ def _last_line(layout: Layout) -> list[str]:
     ]
 
 
-def _is_empty(column: Column) -> NDArray[np.bool_]:
+def _is_empty(column: ExportColumn) -> NDArray[np.bool_]:
     return np.isnan(column.values) if column.is_numeric else column.values == ""
 
 
-def _without_empty_rows(columns: list[Column], problems: Problems) -> list[Column]:
+def _without_empty_rows(columns: list[ExportColumn], problems: Problems) -> list[ExportColumn]:
     """Drop empty rows where a clock or an index shows that they are no samples. Otherwise they are missing samples."""
     if not columns or not (empty := _is_empty(columns[0])).any():
         return columns
@@ -140,14 +142,14 @@ def _without_empty_rows(columns: list[Column], problems: Problems) -> list[Colum
     return [column._replace(values=column.values[:end]) for column in columns]
 
 
-def _has_index(rows: list[Column], layout: Layout, least: int = 3) -> bool:
+def _has_index(rows: list[ExportColumn], layout: Layout, least: int = 3) -> bool:
     firsts = [row.values[:1].tolist() for row in rows]
     counts = any(firsts == [[start + number] for number in range(len(rows))] for start in (0, 1))
     return counts and (len(rows) >= least or _last_line(layout)[:1] == [""])
 
 
-def _from_rows(path: Path, layout: Layout, problems: Problems) -> list[Column]:
-    columns: list[Column] = []
+def _from_rows(path: Path, layout: Layout, problems: Problems) -> list[ExportColumn]:
+    columns: list[ExportColumn] = []
     for number, line in body_lines(path, layout):
         cells = split_line(line, layout.separator)
         if not any(cells) or is_comment(line):
@@ -157,14 +159,14 @@ def _from_rows(path: Path, layout: Layout, problems: Problems) -> list[Column]:
         values, strays = to_numbers(cells[words : len(cells) - (cells[-1] == "")], layout)
         if strays:
             raise InputError(f"{path.name}, line {number}: value {strays[0] + words + 1} is not a number. Correct it.")
-        columns.append(Column(" ".join(cells[:words]), "", values))
+        columns.append(ExportColumn(" ".join(cells[:words]), "", values))
     # Where a heading starts with an empty cell, the first column holds labels or an index.
     if any(column.label for column in columns):
         columns = [
             c if c.label or not np.isnan(c.values[:1]).all() else c._replace(values=c.values[1:]) for c in columns
         ]
         if len({column.label for column in columns}) == 1 and _has_index(columns, layout, least=2):  # EEG 1, EEG 2
-            columns = [Column(f"{c.label} {c.values[0]:g}", "", c.values[1:]) for c in columns]
+            columns = [ExportColumn(f"{c.label} {c.values[0]:g}", "", c.values[1:]) for c in columns]
     elif _has_index(columns, layout):
         columns = [column._replace(values=column.values[1:]) for column in columns]
     if len(lengths := {len(column.values) for column in columns}) > 1:

@@ -17,6 +17,8 @@ _SECONDS_IN = {
     r"h|hours?": 3600.0,
 }
 _DAY = 86_400
+# The seconds in a unit, for steps under each size. Spreadsheets and MATLAB count dates in days.
+_UNIT_BY_STEP = {2e-6: _DAY, 0.15: 1.0, 150: 1e-3, np.inf: 1e-6}
 
 
 def is_counter(values: NDArray[np.float64]) -> bool:
@@ -71,8 +73,7 @@ def in_seconds(values: NDArray[np.float64], heading: str, problems: Problems) ->
         step = float(steps[np.abs(steps) <= np.quantile(steps[steps > 0], 0.99)].mean())
         if np.mean(steps == 1) > 0.95 or step <= 0:
             return None  # sample numbers, seconds and milliseconds would all look like this
-        # Spreadsheets and MATLAB count dates in days.
-        unit = _DAY if step < 2e-6 else 1.0 if step < 0.15 else 1e-3 if step < 150 else 1e-6
+        unit = next(size for longest, size in _UNIT_BY_STEP.items() if step < longest)
         if name := {_DAY: "days", 1e-3: "milliseconds", 1e-6: "microseconds"}.get(unit):
             problems.warn(
                 f"The time column names no unit. From the size of its steps, {name} were assumed. Check the rate."

@@ -16,6 +16,8 @@ from neurotropy.recordings.formats.stream import Mark, Signal, Stream, array_rea
 from neurotropy.recordings.source import Kind
 
 KINDS: dict[str, Kind | None] = {"eeg": "eeg", "ecg": "ecg", "ekg": "ecg", "eog": "eog", "emg": "emg"}
+_INTRACRANIAL = ("seeg", "ecog", "ieeg")
+KINDS |= dict.fromkeys(_INTRACRANIAL, "eeg")
 KINDS |= {"resp": "resp", "respiration": "resp", "": None, "exg": None, "data": None, "signal": None, "raw": None}
 
 
@@ -51,7 +53,8 @@ def _stream(stream: dict[str, Any], markers: list[tuple[float, str]], origin: fl
     signals = []
     for channel, number in zip(described, numbered_labels(len(samples)), strict=True):
         kind = (_child(channel, "type") or _child(stream["info"], "type")).lower()
-        signals.append(Signal(_child(channel, "label") or number, _child(channel, "unit"), KINDS.get(kind, "other")))
+        label, unit = _child(channel, "label") or number, _child(channel, "unit")
+        signals.append(Signal(label, unit, KINDS.get(kind, "other"), certain=kind in _INTRACRANIAL))
     nearest = np.interp([time for time, _ in markers], np.maximum.accumulate(times), np.arange(len(times))).round()
     marks = [Mark(int(sample), int(sample), label) for sample, (_, label) in zip(nearest, markers, strict=True)]
     fs = float(_child(stream["info"], "nominal_srate"))
@@ -65,7 +68,9 @@ def _is_sampled(stream: dict[str, Any]) -> bool:
 
 def _child(element: Any, tag: str) -> Any:
     """Return the first child with this tag from pyxdf's form of XML, or an empty text."""
-    return (element.get(tag) or [""])[0] or "" if isinstance(element, dict) else ""
+    if not isinstance(element, dict) or not element.get(tag):
+        return ""
+    return element[tag][0] or ""
 
 
 @contextmanager
