@@ -5,7 +5,9 @@ from typing import Any, NamedTuple, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from neurotropy import limits
+from neurotropy.cleaning import codes
 from neurotropy.cleaning.steps import amplitude, asr, bad_channels, blocks, dead, filters, losses, montages
+from neurotropy.cleaning.steps import ica as components
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.recordings import runs
@@ -55,20 +57,30 @@ class Cleaning(Settings):
         ge=1,
         description="Leave out each second in which a cleaned channel spans more than this many µV, peak to peak.",
     )
+    ica: list[components.Artifact] | None = Field(
+        None,
+        description='Remove these independent components: ["eye"], ["heart"] or both. It needs 6 channels, and for '
+        "the heart an ECG channel.",
+    )
 
-    @field_validator("bandpass", "notch", "resample", "reference", "montage", "asr", "reject", mode="before")
+    @field_validator("bandpass", "notch", "resample", "reference", "montage", "asr", "reject", "ica", mode="before")
     @classmethod
     def _read_switches(cls, given: Any, info: ValidationInfo) -> Any:
         name = str(info.field_name)
         if given is True and name == "asr":
             return asr.DEFAULT_CUTOFF
-        if given is True or (
-            name == "bandpass" and given and not (isinstance(given, list | tuple) and len(given) == 2)
-        ):
+        is_pair = isinstance(given, list | tuple) and len(given) == 2
+        if given is True or (name == "bandpass" and given and not is_pair):
             raise ValueError(f"Give a value, or false. {cls.model_fields[name].description}")
         if given is False or (isinstance(given, list | tuple) and not given):
             return None
-        return [given] if name == "notch" and isinstance(given, int | float) else given
+        is_one = (name == "notch" and isinstance(given, int | float)) or (name == "ica" and isinstance(given, str))
+        return [given] if is_one else given
+
+    @field_validator("ica")
+    @classmethod
+    def _order_artifacts(cls, given: list[components.Artifact] | None) -> list[components.Artifact] | None:
+        return given and sorted(set(given))
 
     @field_validator("bandpass")
     @classmethod
@@ -134,32 +146,55 @@ class Cleaning(Settings):
 
     def describe(self) -> str:
         """Return the sentences of a methods section, in the order of the steps."""
-        low, high = self.bandpass or (0, 0)
-        band = f"band-pass filtered at {low:g}-{high:g}" if low and high else ""
-        band = band or (f"high-pass filtered at {low:g}" if low else f"low-pass filtered at {high:g}")
-        reference = "their average" if self.reference == "average" else " and ".join(self.reference or [])
-        montage = f"The {self.montage} bipolar montage" if isinstance(self.montage, str) else "A bipolar montage"
         sentences = [
             f"Gaps, spans marked as bad, missing samples and runs of one value lasting {dead.DEAD_SECONDS:g} s or more "
-            "were left out, and no filter or epoch crossed them.",
-            self.clipping and "So was saturation of three samples or more.",
-            self.bad_channels is True
-            and "Channels far larger or noisier than the rest, or uncorrelated with all of them, were left out.",
-            isinstance(self.bad_channels, list)
-            and self.bad_channels
-            and f"These channels were left out: {listing(self.bad_channels, most=100)}.",
-            self.bandpass and f"Signals were {band} Hz (zero-phase FIR, Hamming window).",
-            self.notch and f"Notch filters removed {' and '.join(f'{f:g}' for f in self.notch)} Hz and harmonics.",
-            self.resample and f"Signals were resampled to {self.resample:g} Hz with an anti-aliasing polyphase filter.",
-            self.asr and f"Artifact subspace reconstruction (meegkit) was applied with a cutoff of {self.asr:g} SD.",
-            self.reference and not self.montage and f"Channels were re-referenced to {reference}.",
-            self.montage and f"{montage} was formed ({listing(self.pairs, most=100)}).",
-            self.reject
-            and f"In each channel, {amplitude.WINDOW_SECONDS:g} s windows that spanned more than {self.reject:g} µV "
-            "peak to peak were rejected.",
-            not (self.bandpass or self.notch or self.resample) and "No filter was applied.",
+            "were left out, and no filter or epoch crossed them."
         ]
-        return " ".join(sentence for sentence in sentences if isinstance(sentence, str))
+        say = sentences.append
+        if self.clipping:
+            say("So was saturation of three samples or more.")
+        if self.bad_channels is True:
+            say("Channels far larger or noisier than the rest, or uncorrelated with all of them, were left out.")
+        elif self.bad_channels:
+            say(f"These channels were left out: {listing(self.bad_channels, most=100)}.")
+        sentences += self._describe_filters()
+        if self.asr:
+            say(f"Artifact subspace reconstruction (meegkit) was applied with a cutoff of {self.asr:g} SD.")
+        if self.ica:
+            say(
+                f"Independent components of the {' and the '.join(self.ica)} were removed (FastICA in MNE, fitted on "
+                "up to five minutes at 1-40 Hz)."
+            )
+        if self.montage:
+            name = f"The {self.montage}" if isinstance(self.montage, str) else "A"
+            say(f"{name} bipolar montage was formed ({listing(self.pairs, most=100)}).")
+        elif self.reference:
+            reference = "their average" if self.reference == "average" else " and ".join(self.reference)
+            say(f"Channels were re-referenced to {reference}.")
+        if self.reject:
+            say(
+                f"In each channel, {amplitude.WINDOW_SECONDS:g} s windows that spanned more than {self.reject:g} µV "
+                "peak to peak were rejected."
+            )
+        if not self._describe_filters():
+            say("No filter was applied.")
+        return " ".join(sentences)
+
+    def _describe_filters(self) -> list[str]:
+        sentences = []
+        if self.bandpass:
+            low, high = self.bandpass
+            band = f"band-pass filtered at {low:g}-{high:g}"
+            if not high:
+                band = f"high-pass filtered at {low:g}"
+            elif not low:
+                band = f"low-pass filtered at {high:g}"
+            sentences.append(f"Signals were {band} Hz (zero-phase FIR, Hamming window).")
+        if self.notch:
+            sentences.append(f"Notch filters removed {' and '.join(f'{f:g}' for f in self.notch)} Hz and harmonics.")
+        if self.resample:
+            sentences.append(f"Signals were resampled to {self.resample:g} Hz with an anti-aliasing polyphase filter.")
+        return sentences
 
 
 class Learnt(NamedTuple):
@@ -167,6 +202,7 @@ class Learnt(NamedTuple):
 
     bad_channels: set[int]
     calibration: asr.Calibration | None
+    unmixing: components.Unmixing | None
 
 
 def clean(
@@ -193,6 +229,11 @@ def clean(
         )
     if calibration:
         stretches = blocks.hold_if_short([asr.reconstruct(stretch, calibration, fs) for stretch in stretches])
+    unmixing = None
+    if cleaning.ica and stretches:
+        unmixing = learnt.unmixing if learnt else components.fit(stretches, source, fs, cleaning.ica, problems)
+    if unmixing:
+        stretches = blocks.hold_if_short([components.remove(stretch, unmixing) for stretch in stretches])
     if averaged:
         stretches = [montages.subtract_average(stretch) for stretch in stretches]
     elif cleaning.montage or cleaning.reference:
@@ -203,7 +244,9 @@ def clean(
         stretches = kept
     if not stretches:
         account.report_nothing_left(problems)
-    return CleanSignal(fs, list(derivations), stretches, account.selected, account.losses, Learnt(bad, calibration))
+    return CleanSignal(
+        fs, list(derivations), stretches, account.selected, account.losses, Learnt(bad, calibration, unmixing)
+    )
 
 
 def check(sources: list[Source], cleaning: Cleaning, selection: Selection) -> None:
@@ -214,6 +257,8 @@ def check(sources: list[Source], cleaning: Cleaning, selection: Selection) -> No
             choose(source, selection, unheard)
             _derivations(source, cleaning, unheard)
             filters.design_kernel(source.fs, cleaning.bandpass, [], source.name, unheard)
+            if cleaning.ica:
+                components.check(source, len(source.channels))
         except InputError as error:
             failures.append(error)
         else:
@@ -224,7 +269,11 @@ def check(sources: list[Source], cleaning: Cleaning, selection: Selection) -> No
 def _derivations(source: Source, cleaning: Cleaning, problems: Problems) -> montages.Derivations:
     if cleaning.montage:
         if cleaning.reference:
-            problems.note("`reference` was not applied, because it cancels in the montage's pairs.")
+            problems.note(
+                "`reference` was not applied, because it cancels in the montage's pairs.",
+                code=codes.REFERENCE,
+                details={"what": "cancels"},
+            )
         return montages.bipolar(source, cleaning.pairs, problems)
     if isinstance(cleaning.reference, list):
         return montages.referenced(source, cleaning.reference, problems)
@@ -259,7 +308,9 @@ def _usable_time(
     elif cleaning.bad_channels:
         bad = bad_channels.named(source, cleaning.bad_channels, problems)
     needed = {channel for weights in derivations.values() for channel in weights}
-    unused = set() if cleaning.asr else set(range(len(source.channels))) - needed
+    unused = set(range(len(source.channels))) - needed
+    if cleaning.asr or cleaning.ica:  # they learn from all channels
+        unused = set()
     account = losses.Account(chosen, derivations)
     account.add_faults(source, scanned, bad, problems)
     return leaving_out(bad | unused), account, bad
@@ -278,12 +329,18 @@ def _filter(
         if resampler.fs > fs:
             problems.warn(
                 f"Upsampled from {fs:g} to {resampler.fs:g} Hz. That adds nothing above {fs / 2:g} Hz, so the signal "
-                "may look more regular than one recorded at the higher rate."
+                "may look more regular than one recorded at the higher rate.",
+                code=codes.FILTER_LIMITED,
+                details={"what": "upsampled", "fs": fs},
             )
         elif cleaning.bandpass and cleaning.bandpass[1] >= resampler.fs / 2:
             problems.warn(
                 f"The band-pass ends at {cleaning.bandpass[1]:g} Hz, but resampling to {resampler.fs:g} Hz leaves "
-                f"nothing above {resampler.fs / 2:g} Hz. Raise `resample` or lower `bandpass`."
+                f"nothing above {resampler.fs / 2:g} Hz. Raise `resample` or lower `bandpass`.",
+                code=codes.FILTER_LIMITED,
+                details={"what": "band past the new rate"},
             )
         stretches, fs = [part for one in stretches for part in filters.resample(one, resampler)], resampler.fs
-    return (blocks.hold_if_short(stretches) if resampler or len(kernel.taps) > 1 else stretches), fs
+    if resampler or len(kernel.taps) > 1:
+        stretches = blocks.hold_if_short(stretches)
+    return stretches, fs

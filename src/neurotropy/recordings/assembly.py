@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.measures.arguments import positive_number
+from neurotropy.recordings import codes
 from neurotropy.recordings.choice import Channel, choose_channels, name_channels
 from neurotropy.recordings.clock import Clock, set_clock
 from neurotropy.recordings.formats.stream import Stream
@@ -51,8 +52,12 @@ def assemble(
     if untimed := [channel for channel in chosen if clocks[channel.stream] is None]:
         remedy = _ask_for_rate(streams, untimed)
         if not groups:
-            raise MissingRateError(f"{file} does not state its sampling rate. {remedy}")
-        problems.warn(f"Left out, because their rate is unknown: {listing(c.name for c in untimed)}. {remedy}")
+            raise MissingRateError(f"{file} does not state its sampling rate. {remedy}", code=codes.NO_RATE)
+        problems.warn(
+            f"Left out, because their rate is unknown: {listing(c.name for c in untimed)}. {remedy}",
+            code=codes.NO_RATE,
+            details={"channels": [c.name for c in untimed]},
+        )
     sources = [_source(file, streams, members, clock, unit, problems) for clock, members in groups.values()]
 
     def with_witnesses(opened: Source) -> Source:
@@ -148,13 +153,21 @@ def _scales(members: list[Channel], unit: str | None, problems: Problems) -> lis
     if unit is not None:
         given = given_scale(unit)
         if overruled := dict.fromkeys(c.signal.unit for c in voltages if stated[c] not in (None, given)):
-            problems.warn(f"unit is {unit}, but the file says {listing(overruled)}. The values were read as {unit}.")
+            problems.warn(
+                f"unit is {unit}, but the file says {listing(overruled)}. The values were read as {unit}.",
+                code=codes.UNIT_OVERRULED,
+                details={"given": unit, "stated": list(overruled)},
+            )
         stated |= dict.fromkeys(voltages, given)
     elif unknown := [channel for channel in voltages if stated[channel] is None]:
         odd = dict.fromkeys(repr(c.signal.unit) for c in unknown if not is_unstated(c.signal.unit))
         cause = f"The unit {listing(odd)} is not a voltage" if odd else "The file states no unit"
         which = "" if len(unknown) == len(voltages) else f" for {listing(channel.name for channel in unknown)}"
-        problems.warn(f"{cause}{which}, so µV was assumed. Set unit (V, mV, uV or nV) to confirm or change it.")
+        problems.warn(
+            f"{cause}{which}, so µV was assumed. Set unit (V, mV, uV or nV) to confirm or change it.",
+            code=codes.UNIT_ASSUMED,
+            details={"stated": list(odd), "channels": len(unknown)},
+        )
     return [scale or 1.0 for scale in stated.values()]
 
 
@@ -169,7 +182,7 @@ def _check_amplitudes(
         rows = [row for row, channel in enumerate(members) if channel.kind == kind]
         live = spreads[rows][spreads[rows] > 0]
         if live.size and (doubt := doubt_amplitude(float(np.median(live)), kind, scales[rows[0]])):
-            problems.warn(doubt)
+            problems.warn(doubt, code=codes.AMPLITUDE_IMPLAUSIBLE, details={"kind": kind})
 
 
 def _rails(channel: Channel, scale: float, probe: NDArray[np.float64]) -> tuple[float, float] | None:

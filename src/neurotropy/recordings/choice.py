@@ -92,8 +92,8 @@ def choose_channels(
     if missing:
         absence = f"has no channel {listing(map(repr, missing))}. {suggest(missing[0], [c.name for c in channels])}"
         if not named and not kinds:
-            raise InputError(f"{file} {absence}")
-        problems.warn(f"The recording {absence}")
+            raise InputError(f"{file} {absence}", code=codes.NO_CHANNEL, details={"channels": missing})
+        problems.warn(f"The recording {absence}", code=codes.NO_CHANNEL, details={"channels": missing})
     strangers = [channel for channel in _strangers(channels) if channel not in named]
     if "eeg" in kinds and "all" not in kinds:
         _report_strangers(strangers, channels, problems)
@@ -105,16 +105,24 @@ def choose_channels(
     if not picked:
         cause = "marks as bad every channel asked for" if bad else f"has no channel that matches {listing(words)}"
         raise InputError(
-            f"{file} {cause}. It holds {_by_kind(channels)}. Set channels to one of these names or kinds, or to all."
+            f"{file} {cause}. It holds {_by_kind(channels)}. Set channels to one of these names or kinds, or to all.",
+            code=codes.NO_CHANNEL,
+            details={"asked": words, "marked_bad": len(bad)},
         )
     added = [channel for channel in _find_named(list(also), channels)[0] if not channel.signal.bad]
     picked, named = list(dict.fromkeys(picked + added)), named + added
     if bad:
         problems.warn(
-            f"Left out because the file marks them as bad: {_names(bad)}. Name them in channels to keep them."
+            f"Left out because the file marks them as bad: {_names(bad)}. Name them in channels to keep them.",
+            code=codes.CHANNELS_MARKED_BAD,
+            details={"channels": [channel.name for channel in bad]},
         )
     if left_out := [channel for channel in channels if channel not in picked and channel not in bad]:
-        problems.note(f"Channels left out, as not among those asked for ({listing(words)}): {_by_kind(left_out)}.")
+        problems.note(
+            f"Channels left out, as not among those asked for ({listing(words)}): {_by_kind(left_out)}.",
+            code=codes.CHANNELS_LEFT_OUT,
+            details={"channels": [channel.name for channel in left_out]},
+        )
     _report_doubts(picked, named, unknown_as or "eeg", problems)
     return [channel._replace(kind=channel.kind or unknown_as or "eeg") for channel in picked]
 
@@ -164,20 +172,30 @@ def _kind_of_unknown(kinds: set[str], channels: list[Channel]) -> Kind | None:
     """Decide what channels of unknown kind count as: EEG, or the kind asked for if the file names no such signals."""
     if kinds & {"eeg", "all"}:
         return "eeg"
-    kind = "ecg" if "ecg" in kinds else next(iter(kinds)) if len(kinds) == 1 else None
-    return None if any(channel.kind in (kind, "eeg", "ecg") for channel in channels) else cast(Kind | None, kind)
+    if "ecg" in kinds:
+        kinds = {"ecg"}
+    if len(kinds) != 1 or any(channel.kind in (*kinds, "eeg", "ecg") for channel in channels):
+        return None
+    return cast(Kind, min(kinds))
 
 
 def _report_doubts(picked: list[Channel], named: list[Channel], unknown_as: Kind, problems: Problems) -> None:
     if unknown := [channel for channel in picked if channel.kind is None and channel not in named]:
         # Beside named electrodes, a stranger may well be something else.
         doubtful = unknown_as not in ("eeg", "ecg") or any(is_on_scalp(channel.name) for channel in picked)
-        (problems.warn if doubtful else problems.note)(
+        report = problems.warn if doubtful else problems.note
+        report(
             f"Taken as {unknown_as} channels, though their names do not say so: {_names(unknown)}. "
-            "Set channels to choose others."
+            "Set channels to choose others.",
+            code=codes.KIND_ASSUMED,
+            details={"kind": unknown_as, "channels": [channel.name for channel in unknown]},
         )
     if copies := [c for c in picked if c.name.endswith(")") and c.name != clean_name(c.signal.label)]:
-        problems.warn(f"Some channels share a name, so the later ones were numbered: {_names(copies)}.")
+        problems.warn(
+            f"Some channels share a name, so the later ones were numbered: {_names(copies)}.",
+            code=codes.CHANNEL_NAMES,
+            details={"numbered": [channel.name for channel in copies]},
+        )
 
 
 def _names(channels: list[Channel]) -> str:

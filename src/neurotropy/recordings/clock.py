@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems
+from neurotropy.recordings import codes
 from neurotropy.recordings.formats.stream import Stream
 from neurotropy.recordings.source import Annotation, Segment
 
@@ -40,11 +41,23 @@ def set_clock(stream: Stream, given: float | None, file: str, problems: Problems
         times = stream.times
         if abs(measured / fs - 1) >= _SAME_RATE:
             times = times * (measured / fs)
+    if fs is None and len(stream.nominal_rates) == 1:
+        (fs,) = stream.nominal_rates
+        problems.note(
+            f"The file states no rate. By its channels and its counter, the headset ran at {fs:g} Hz, which was used. "
+            "Set fs to use another.",
+            code=codes.RATE_ASSUMED,
+            details={"what": "headset", "fs": fs},
+        )
     if fs is None:
         return None
     limits.RATE.check(fs, file, "Check the file's header, its time column and fs.")
     if stream.counter is not None and (skips := np.flatnonzero(np.diff(stream.counter) != 1) + 1).size:
-        problems.warn(f"The sample counter skips in {skips.size} places, so the recording was split there.")
+        problems.warn(
+            f"The sample counter skips in {skips.size} places, so the recording was split there.",
+            code=codes.SPLIT,
+            details={"what": "counter", "places": skips.size},
+        )
         # A counter is exact, but after a long pause it may have wrapped around unseen.
         if times is None or firsts == [0]:
             times = stream.counter / fs
@@ -70,12 +83,24 @@ def _stated_rate(stream: Stream, given: float | None, problems: Problems) -> flo
         return given
     if variable := stream.fs_guessed_from:
         if not given:
-            problems.warn(f"The variable {variable} was taken as the rate, {stream.fs:g} Hz. If it is not, set fs.")
+            problems.warn(
+                f"The variable {variable} was taken as the rate, {stream.fs:g} Hz. If it is not, set fs.",
+                code=codes.RATE_ASSUMED,
+                details={"variable": variable, "fs": stream.fs},
+            )
         elif given != stream.fs:
-            problems.warn(f"The variable {variable} is {stream.fs:g}, but fs is {given:g} Hz, which was used.")
+            problems.warn(
+                f"The variable {variable} is {stream.fs:g}, but fs is {given:g} Hz, which was used.",
+                code=codes.RATES_DISAGREE,
+                details={"variable": variable, "fs": given},
+            )
         return given or stream.fs
     if given and not np.isclose(stream.fs, given, rtol=1e-4):
-        problems.warn(f"fs is {given:g} Hz, but the file says {stream.fs:g} Hz. The file's rate was used.")
+        problems.warn(
+            f"fs is {given:g} Hz, but the file says {stream.fs:g} Hz. The file's rate was used.",
+            code=codes.RATES_DISAGREE,
+            details={"what": "header", "fs": stream.fs},
+        )
     return stream.fs
 
 
@@ -147,16 +172,26 @@ def _reconcile(measured: float, stated: float | None, stream: Stream, problems: 
     if stated:
         if abs(measured / stated - 1) > _SAME_RATE:
             origin = "the file's header" if stream.fs else "fs"
-            problems.warn(f"The timestamps suggest {measured:g} Hz, but {origin} says {stated:g} Hz, which was used.")
+            problems.warn(
+                f"The timestamps suggest {measured:g} Hz, but {origin} says {stated:g} Hz, which was used.",
+                code=codes.RATES_DISAGREE,
+                details={"what": "timestamps", "fs": stated},
+            )
         return stated
     for nominal in stream.nominal_rates:
         if measured != nominal and abs(measured / nominal - 1) < _SAME_RATE:
             problems.warn(
                 f"The timestamps jitter around this headset's nominal rate of {nominal:g} Hz, which was used. "
-                "Set fs to use another."
+                "Set fs to use another.",
+                code=codes.RATE_ASSUMED,
+                details={"what": "nominal", "fs": nominal},
             )
             return nominal
-    problems.note(f"The rate of {measured:g} Hz was taken from the timestamps. Set fs to use another.")
+    problems.note(
+        f"The rate of {measured:g} Hz was taken from the timestamps. Set fs to use another.",
+        code=codes.RATE_ASSUMED,
+        details={"what": "timestamps", "fs": measured},
+    )
     return measured
 
 
@@ -164,7 +199,11 @@ def _follow_timestamps(times: NDArray[np.float64], file: str, problems: Problems
     """Return the first sample of each unbroken run, and the rate within the runs."""
     steps = np.diff(times)
     if np.mean(steps < 0) > 0.45 or not (steps > 0).any():
-        raise InputError(f"{file}: its timestamps are not in order. Sort the rows by time, or remove the time column.")
+        raise InputError(
+            f"{file}: its timestamps are not in order. Sort the rows by time, or remove the time column.",
+            code=codes.TIMESTAMPS,
+            details={"what": "order"},
+        )
     jumps = _find_jumps(times, steps)
     firsts = np.r_[0, np.flatnonzero(jumps) + 1]
     # Where many samples share a stamp, only the first after each tick of the clock is timed by it.
@@ -176,12 +215,24 @@ def _follow_timestamps(times: NDArray[np.float64], file: str, problems: Problems
     index, centred = (values - (np.bincount(runs, values) / sizes)[runs] for values in (timed, times[timed]))
     period = float(index @ centred / max(float(index @ index), 1e-300))
     if not 1e-12 < period < np.inf:
-        raise InputError(f"{file}: its timestamps give no steady rate. Remove the time column, and set fs.")
+        raise InputError(
+            f"{file}: its timestamps give no steady rate. Remove the time column, and set fs.",
+            code=codes.TIMESTAMPS,
+            details={"what": "no rate"},
+        )
     scatter = float(np.abs(centred - period * index).max())
     if (steps[jumps] < 0).any():
-        problems.warn("The timestamps run backwards in places. The recording was split there, and kept in file order.")
+        problems.warn(
+            "The timestamps run backwards in places. The recording was split there, and kept in file order.",
+            code=codes.TIMESTAMPS,
+            details={"what": "backwards"},
+        )
     if scatter > max(1.0, 2 * period):
-        problems.warn(f"The timestamps stray up to {scatter:.2g} s from a steady rate. Samples were taken as even.")
+        problems.warn(
+            f"The timestamps stray up to {scatter:.2g} s from a steady rate. Samples were taken as even.",
+            code=codes.TIMESTAMPS,
+            details={"what": "stray", "seconds": scatter},
+        )
     # Give the roundest rate that the timestamps cannot tell from the fitted one.
     doubt = max(scatter / (period * np.ptp(index)), 1e-9)
     rates = (round(1 / period, digits) for digits in range(7))

@@ -40,7 +40,9 @@ def read_events(path: Path, problems: Problems, source: Source | None = None) ->
     if onset is None or label is None:
         raise InputError(
             f"{path} has the columns {listing(map(repr, table.columns))}, but an events file needs `onset` and "
-            "`duration` (or `start` and `stop`) in seconds, and `label` (or `trial_type`). Rename its columns."
+            "`duration` (or `start` and `stop`) in seconds, and `label` (or `trial_type`). Rename its columns.",
+            code=codes.EVENTS_UNUSABLE,
+            details={"what": "columns"},
         )
     length = duration or stop
     starts = _seconds(table[onset], path, problems)
@@ -54,10 +56,18 @@ def read_events(path: Path, problems: Problems, source: Source | None = None) ->
         if end is not None and not duration:
             seconds = end - start
         if seconds < 0:
-            raise InputError(f"{path}, row {row}: the event ends before it starts. Correct its {length}.")
+            raise InputError(
+                f"{path}, row {row}: the event ends before it starts. Correct its {length}.",
+                code=codes.EVENTS_UNUSABLE,
+                details={"what": "order", "row": int(row)},
+            )
         events.append(Annotation(start, seconds, text))
     if undated:
-        problems.warn(f"{path.name}: row {listing(undated)} has no {onset}, and was left out.")
+        problems.warn(
+            f"{path.name}: row {listing(undated)} has no {onset}, and was left out.",
+            code=codes.EVENTS_UNUSABLE,
+            details={"what": "no onset", "rows": len(undated)},
+        )
     return events
 
 
@@ -98,6 +108,8 @@ def _seconds(column: "pd.Series[str]", path: Path, problems: Problems) -> list[f
     for row, cell, number in zip(column.index, column, numbers, strict=True):
         if number is None and cell.lower() not in _EMPTY:
             raise InputError(
-                f"{path}, row {row}: {column.name} is {cell[:40]!r}. Give it in seconds on the recording's clock."
+                f"{path}, row {row}: {column.name} is {cell[:40]!r}. Give it in seconds on the recording's clock.",
+                code=codes.EVENTS_UNUSABLE,
+                details={"what": "not seconds", "row": int(row)},
             )
     return numbers

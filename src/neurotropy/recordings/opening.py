@@ -74,7 +74,7 @@ def open_streams(
     if not path.exists() and (header := path.with_name(f"{path.name}.hea")).is_file():
         path = header  # WFDB names a record without an extension
     if not path.exists():
-        raise InputError(f"{path} does not exist. {_advice_for_missing(path)}")
+        raise InputError(f"{path} does not exist. {_advice_for_missing(path)}", code=codes.FILE_ABSENT)
     path = main_file(path.absolute())
     with _explained(path, "a recording"):
         entry = identify(path)
@@ -86,7 +86,7 @@ def open_streams(
             for stream in streams:
                 stream.read([len(stream.signals) - 1], stream.n_samples - 1, stream.n_samples)
     if not streams:
-        raise InputError(f"{path.name} holds no samples. Copy or export the file again.")
+        raise InputError(f"{path.name} holds no samples. Copy or export the file again.", code=codes.NO_SAMPLES)
     streams = [_guarded(stream, path, entry.name) for stream in bids.apply_sidecars(path, streams, problems)]
     if names is not None:
         streams = give_names(streams, names, path.name, problems)
@@ -137,7 +137,11 @@ def find_recordings(folder: Path, problems: Problems | None = None) -> list[Path
                 (found if _looks_like_recording(path) else passed).append(path)
     if problems is not None and passed:
         shown = listing(sorted(path.relative_to(folder).as_posix() for path in passed))
-        problems.note(f"Passed over, as they do not look like recordings: {shown}.")
+        problems.note(
+            f"Passed over, as they do not look like recordings: {shown}.",
+            code=codes.PASSED_OVER,
+            details={"files": len(passed)},
+        )
     return sorted(found)
 
 
@@ -189,13 +193,21 @@ def _explained(path: Path, format_name: str) -> Iterator[None]:
     except InputError:
         raise
     except PermissionError as error:
-        raise InputError(f"{path.name} cannot be opened: permission denied. Check its permissions.") from error
+        raise InputError(
+            f"{path.name} cannot be opened: permission denied. Check its permissions.",
+            code=codes.FILE_ABSENT,
+            details={"what": "permission"},
+        ) from error
     except FileNotFoundError as error:
-        raise InputError(f"{path.name}: a file that belongs with it is missing. Copy all of its files.") from error
+        raise InputError(
+            f"{path.name}: a file that belongs with it is missing. Copy all of its files.", code=codes.COMPANION_MISSING
+        ) from error
     except MemoryError as error:
         raise InputError(
             f"{path.name} claims more samples than fit in memory. If it is not that long, its header is damaged: "
-            "copy or export it again. If it is, run it in a study, as EDF, which is read in blocks."
+            "copy or export it again. If it is, run it in a study, as EDF, which is read in blocks.",
+            code=codes.DAMAGED,
+            details={"what": "memory"},
         ) from error
     except Exception as error:
         needed = re.search(
@@ -203,10 +215,16 @@ def _explained(path: Path, format_name: str) -> Iterator[None]:
         )
         if needed:
             package = needed[1] or needed[2]
-            raise InputError(f"{path.name}: this format needs another package. Run: pip install {package}") from error
+            raise InputError(
+                f"{path.name}: this format needs another package. Run: pip install {package}",
+                code=codes.PACKAGE_MISSING,
+                details={"package": package},
+            ) from error
         raise InputError(
             f"{path.name} cannot be read as {format_name}: it is truncated, damaged or in another format "
-            f"({type(error).__name__}). Check its extension, or copy or export it again."
+            f"({type(error).__name__}). Check its extension, or copy or export it again.",
+            code=codes.DAMAGED,
+            details={"format": format_name},
         ) from error
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.measures.arguments import positive_number
+from neurotropy.recordings import codes
 from neurotropy.recordings.assembly import assemble
 from neurotropy.recordings.clock import gaps_in, time_of
 from neurotropy.recordings.formats.mne_objects import from_epochs, from_raw
@@ -120,7 +121,9 @@ def read(
         groups = "; ".join(f"{listing(other.channels)} at {other.fs:g} Hz" for other in others)
         problems.warn(
             f"The channels differ in rate or length, so those at {source.fs:g} Hz were read and these were not: "
-            f"{groups}. Name them in channels to read them."
+            f"{groups}. Name them in channels to read them.",
+            code=codes.CHANNELS_LEFT_OUT,
+            details={"what": "rate", "fs": source.fs},
         )
     recording = _load(source, problems)
     problems.emit()
@@ -156,7 +159,11 @@ def _load(source: Source, problems: Problems) -> Recording:
     if not present.all():
         present = np.isfinite(data).any(axis=0)
     if not present.any():
-        raise InputError(f"{source.name}: every sample of {listing(source.channels)} is missing. Check the export.")
+        raise InputError(
+            f"{source.name}: every sample of {listing(source.channels)} is missing. Check the export.",
+            code=codes.NO_SAMPLES,
+            details={"what": "all missing"},
+        )
     times = []
     for first, stop, start in source.segments:
         times += [start + sample / fs for sample in find_steps(data[:, first:stop], source.kinds, fs)]

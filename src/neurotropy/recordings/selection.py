@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.parsing.delimited import level_key
-from neurotropy.recordings import runs
+from neurotropy.recordings import codes, runs
 from neurotropy.recordings.events import read_events
 from neurotropy.recordings.runs import Runs
 from neurotropy.recordings.source import Annotation, Segment, Source
@@ -77,7 +77,10 @@ def choose(source: Source, selection: Selection, problems: Problems) -> Chosen:
         wanted = _annotated(source.name, annotations, selection.annotation, first, last, problems)
         if selection.stop is None and (late := [one for one in annotations if one.start > last + 1]):
             problems.warn(
-                f"{len(late)} annotations start after the recording ends at {last:g} s. Check that they are in seconds."
+                f"{len(late)} annotations start after the recording ends at {last:g} s. "
+                "Check that they are in seconds.",
+                code=codes.OUTSIDE_RECORDING,
+                details={"what": "late annotations", "annotations": len(late)},
             )
     marks = [one for one in annotations if not matches(one.label, selection.annotation) and is_bad(one.label)]
     spans = [one for one in marks if _bare(one.label) not in _JOINS]
@@ -94,7 +97,11 @@ def choose(source: Source, selection: Selection, problems: Problems) -> Chosen:
         gap = 0.0
     if kept < recorded:
         labels = listing(dict.fromkeys(one.label for one in spans))
-        problems.note(f"{(recorded - kept) / source.fs:.6g} s marked as bad ({labels}) were left out.")
+        problems.note(
+            f"{(recorded - kept) / source.fs:.6g} s marked as bad ({labels}) were left out.",
+            code=codes.MARKED_BAD,
+            details={"seconds": (recorded - kept) / source.fs},
+        )
     return Chosen(pieces, recorded / source.fs + gap, gap, (recorded - kept) / source.fs)
 
 
@@ -107,10 +114,16 @@ def _limits(source: Source, selection: Selection, problems: Problems) -> tuple[f
         asked = f"`start` is {first:g} s" if first >= end else f"`stop` is {last:g} s"
         raise InputError(
             f"{source.name} runs from {begin:g} to {end:g} s, but {asked}. "
-            "Give `start` and `stop` in seconds from the start of the file, and check its rate."
+            "Give `start` and `stop` in seconds from the start of the file, and check its rate.",
+            code=codes.OUTSIDE_RECORDING,
+            details={"what": "start and stop"},
         )
     if selection.stop is not None and selection.stop > end + 1 / source.fs:
-        problems.warn(f"`stop` is {selection.stop:g} s, but the recording ends at {end:g} s; it was used to its end.")
+        problems.warn(
+            f"`stop` is {selection.stop:g} s, but the recording ends at {end:g} s; it was used to its end.",
+            code=codes.OUTSIDE_RECORDING,
+            details={"what": "stop", "end": end},
+        )
     return first, last
 
 
@@ -136,11 +149,15 @@ def _annotated(
     if not found:
         labels = list(dict.fromkeys(one.label for one in annotations))
         remedy = suggest(label, labels) if labels else "It has none at all: name a table of them under `events`."
-        raise InputError(f"{name} has no annotation {label!r}. {remedy}")
+        raise InputError(
+            f"{name} has no annotation {label!r}. {remedy}", code=codes.NO_ANNOTATION, details={"annotation": label}
+        )
     if any(one.duration <= 0 for one in found):
         problems.warn(
             f"The annotation {label!r} has no duration, and was taken to last until the next annotation or the end. "
-            "If it should not, give durations in an `events` file."
+            "If it should not, give durations in an `events` file.",
+            code=codes.NO_DURATION,
+            details={"annotation": label},
         )
     onsets = [*(one.start for one in annotations if not is_bad(one.label)), math.inf]
     spans: list[list[float]] = []
@@ -154,7 +171,9 @@ def _annotated(
     if not spans:
         raise InputError(
             f"{name}: the annotation {label!r} (first at {found[0].start:g} s) lies outside the time from {first:g} to "
-            f"{last:g} s. Check `start` and `stop`, and that the events are in seconds."
+            f"{last:g} s. Check `start` and `stop`, and that the events are in seconds.",
+            code=codes.OUTSIDE_RECORDING,
+            details={"annotation": label},
         )
     return np.array(spans)
 
@@ -176,6 +195,3 @@ def _unmarked(inside: Runs, bad: Runs) -> list[tuple[int, int]]:
         edges = [first, *cuts[(cuts > first) & (cuts < stop)].tolist(), stop]
         pieces.extend(pairwise(edges))
     return pieces
-
-
-_is_bad, _matches = is_bad, matches

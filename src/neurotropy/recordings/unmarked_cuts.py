@@ -18,6 +18,7 @@ Samples = NDArray[np.float64]
 _SIDE_SECONDS = 0.25  # of signal compared on either side
 _SHARE = 0.75  # of the channels, since a cut may leave a few near their old level
 _OVER_NEIGHBOURS, _OVER_SPREAD = 2.0, 4.0
+_CALIBRATION = 50.0  # µV: amplifiers record steps up to this size as a test
 _STRIDE = 8
 _MOST_EXAMINED = 40
 
@@ -46,7 +47,7 @@ def _suspects(samples: Samples, rows: list[int]) -> NDArray[np.intp]:
     def moves(places: NDArray[np.intp]) -> Samples:
         return np.abs(coarse[:, places + 1] - coarse[:, places])[rows]
 
-    usual = np.nan_to_num(np.median(np.nan_to_num(moves(spaced)), axis=1))
+    usual = np.median(np.nan_to_num(moves(spaced)), axis=1)
     if len(alive := np.flatnonzero(usual > 0)) < 2:
         return np.empty(0, np.intp)
     screened = (np.abs(np.diff(coarse[rows[row]])) > 5 * usual[row] for row in alive[[0, -1]])
@@ -66,7 +67,8 @@ def _is_step(window: Samples) -> bool:
     alone = np.abs(jump) > _OVER_NEIGHBOURS * np.maximum(*neighbours)
     shift = (after.mean(axis=1) - before.mean(axis=1)) * np.sign(jump)
     lasting = (shift > np.abs(jump) / 3) & (shift > _OVER_SPREAD * np.minimum(before.std(axis=1), after.std(axis=1)))
-    return bool((alive & alone & lasting).sum() >= max(2, _SHARE * alive.sum()))
+    stepped = alive & alone & lasting
+    return bool(stepped.sum() >= max(2, _SHARE * alive.sum()) and np.median(np.abs(jump[stepped])) > _CALIBRATION)
 
 
 def report_steps(times: Sequence[float], problems: Problems) -> None:

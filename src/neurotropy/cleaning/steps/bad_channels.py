@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import signal
 
+from neurotropy.cleaning import codes
 from neurotropy.cleaning.steps.blocks import Samples, sample_windows
 from neurotropy.cleaning.stretches import Stretch
 from neurotropy.errors import Problems, listing
@@ -27,10 +28,18 @@ _UNRELATED, _RELATED = 0.4, 0.7
 def named(source: Source, names: Sequence[str], problems: Problems) -> set[int]:
     index = {electrode_key(name): position for position, name in enumerate(source.channels)}
     if absent := [name for name in names if electrode_key(name) not in index]:
-        problems.warn(f"`bad_channels` names {listing(absent)}, which this recording does not have.")
+        problems.warn(
+            f"`bad_channels` names {listing(absent)}, which this recording does not have.",
+            code=codes.BAD_CHANNELS,
+            details={"what": "absent", "channels": absent},
+        )
     bad = {index[electrode_key(name)] for name in names if name not in absent}
     if bad:
-        problems.note(f"Left out, as `bad_channels` asks: {listing(source.channels[c] for c in sorted(bad))}.")
+        problems.note(
+            f"Left out, as `bad_channels` asks: {listing(source.channels[c] for c in sorted(bad))}.",
+            code=codes.BAD_CHANNELS,
+            details={"what": "named", "channels": [source.channels[c] for c in sorted(bad)]},
+        )
     return bad
 
 
@@ -47,7 +56,9 @@ def detect(source: Source, stretches: list[Stretch], problems: Problems) -> set[
     if len(judged) < _FEWEST_CHANNELS:
         problems.warn(
             f"Bad channels were not looked for: that takes {_FEWEST_CHANNELS} channels to compare, each with "
-            f"{_FEWEST_WINDOWS * _WINDOW_SECONDS:g} s of signal."
+            f"{_FEWEST_WINDOWS * _WINDOW_SECONDS:g} s of signal.",
+            code=codes.BAD_CHANNELS,
+            details={"what": "not judged"},
         )
         return set()
     amplitude, noise, likeness = np.nanmedian(traits[:, :, judged], axis=0)
@@ -61,14 +72,18 @@ def detect(source: Source, stretches: list[Stretch], problems: Problems) -> set[
     for position, channel in enumerate(judged.tolist()):
         if reasons := [reason for reason, found in verdicts.items() if found[position]]:
             bad[channel] = reasons
-            problems.warn(f"{source.channels[channel]} was left out as a bad channel: it is {' and '.join(reasons)}.")
+            problems.warn(
+                f"{source.channels[channel]} was left out as a bad channel: it is {' and '.join(reasons)}.",
+                code=codes.BAD_CHANNELS,
+                details={"channel": source.channels[channel], "reasons": reasons},
+            )
     return set(bad)
 
 
 def _describe(window: Samples, fs: float) -> Samples:
     """Return each channel's amplitude, its share of fast activity and its highest correlation with another."""
     whole = np.isfinite(window).all(axis=1, keepdims=True)
-    tapered = signal.detrend(np.where(whole, window, 0)) * signal.get_window("hann", window.shape[1])
+    tapered = scipy.signal.detrend(np.where(whole, window, 0)) * scipy.signal.get_window("hann", window.shape[1])
     frequencies = np.fft.rfftfreq(window.shape[1], 1 / fs)
     in_band = (frequencies >= _BAND[0]) & (frequencies <= _BAND[1])
     spectrum = np.fft.rfft(tapered)[:, in_band]

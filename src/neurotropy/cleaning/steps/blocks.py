@@ -81,14 +81,28 @@ def restrict(stretch: Stretch, usable: list[Runs], fs: float) -> list[Stretch]:
     return [crop(masked, first, stop, fs) for first, stop in runs.union(usable).tolist()]
 
 
-def sample_windows(stretches: list[Stretch], spans: list[Runs], length: int, most: int) -> Iterator[Samples]:
-    """Read up to ``most`` windows that do not overlap, spread evenly over each stretch's ``spans``."""
+def spread_places(stretches: list[Stretch], spans: list[Runs], length: int, most: int) -> list[tuple[Stretch, int]]:
+    """Return where up to ``most`` windows start that do not overlap, spread evenly over each stretch's ``spans``."""
     places = [
         (stretch, start)
         for stretch, own in zip(stretches, spans, strict=True)
         for first, stop in own.tolist()
         for start in range(first, stop - length + 1, length)
     ]
-    for index in np.linspace(0, len(places) - 1, min(most, len(places))).round().astype(int):
-        stretch, start = places[index]
+    return [places[index] for index in np.linspace(0, len(places) - 1, min(most, len(places))).round().astype(int)]
+
+
+def sample_windows(stretches: list[Stretch], spans: list[Runs], length: int, most: int) -> Iterator[Samples]:
+    for stretch, start in spread_places(stretches, spans, length, most):
         yield stretch.read(start, start + length)
+
+
+def mostly_usable(stretches: list[Stretch]) -> tuple[list[int], list[int], list[Runs]]:
+    """Return the channels that are usable for over half as long as the best, and the others that ever are.
+
+    The third result holds, for each stretch, the time in which all of the former are usable.
+    """
+    usable = np.sum([list(map(runs.total, stretch.usable)) for stretch in stretches], axis=0)
+    is_kept = usable > usable.max() / 2
+    kept, skipped = np.flatnonzero(is_kept).tolist(), np.flatnonzero(~is_kept & (usable > 0)).tolist()
+    return kept, skipped, [runs.intersection([stretch.usable[c] for c in kept]) for stretch in stretches]

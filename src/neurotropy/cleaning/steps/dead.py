@@ -18,7 +18,7 @@ from neurotropy.recordings.unmarked_cuts import find_steps, report_steps
 from neurotropy.threads import map_threads
 
 DEAD_SECONDS = 0.5
-_FEWEST_REPEATS = 5  # below 10 Hz, half a second of equal samples happens by chance
+FEWEST_REPEATS = 5  # below 10 Hz, half a second of equal samples happens by chance
 _FEWEST_CLIPPED = 3  # many writers set the range from the signal, whose peak then touches it
 _RAIL_TOLERANCE = 2e-5  # of the range: one step of 16 bits, as some amplifiers stop a step short
 _OXIMETER = re.compile(r"s[pa][o0]2", re.IGNORECASE)
@@ -53,7 +53,7 @@ def scan(source: Source, pieces: list[Piece], problems: Problems, *, clipping: b
 
 def _scan_piece(source: Source, piece: Piece, steps: list[float], *, hold: bool) -> Scanned:
     """Scan one piece, and add to ``steps`` the time of each step in it."""
-    least = max(math.ceil(DEAD_SECONDS * source.fs - 1e-9), _FEWEST_REPEATS)
+    least = max(math.ceil(DEAD_SECONDS * source.fs - 1e-9), FEWEST_REPEATS)
     n_channels, n_samples = len(source.channels), piece.stop - piece.first
 
     def widen(first: int, stop: int) -> tuple[int, int]:

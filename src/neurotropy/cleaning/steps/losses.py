@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from neurotropy.cleaning import codes
 from neurotropy.cleaning.steps.dead import DEAD_SECONDS, Scanned
 from neurotropy.cleaning.steps.montages import Derivations
 from neurotropy.cleaning.stretches import Stretch
@@ -39,13 +40,19 @@ class Account:
                     row[:3] += [runs.total(runs.union(sets)) for sets in zip(*(faults[c] for c in needed), strict=True)]
         dead, saturated, clipped, in_bad = lost.T / source.fs
         self.losses["bad channel"] = float(in_bad.mean())
-        self._add("dead", dead - saturated, f"dead (missing, or one value for {DEAD_SECONDS:g} s or more)", problems)
+        why = f"dead (missing, or one value for {DEAD_SECONDS:g} s or more)"
+        if set(source.kinds) == {"slow"}:  # a steady vital sign is not dead
+            why = "lost signal"
+        self._add("dead", dead - saturated, why, problems)
         self._add("saturated", saturated, "saturated", problems)
         if (clipped - saturated).any():
             much = (clipped - saturated).max() > _CLIPPING_WORTH_A_WARNING * self.selected
-            (problems.warn if much else problems.note)(
+            report = problems.warn if much else problems.note
+            report(
                 f"Brief saturation was kept: {self._by_channel(clipped - saturated)}. "
-                "To leave it out, set `clipping = true` under [clean]."
+                "To leave it out, set `clipping = true` under [clean].",
+                code=codes.CLIPPING_KEPT,
+                details={"seconds": float((clipped - saturated).max())},
             )
 
     def add_rejected(
@@ -61,14 +68,20 @@ class Account:
         reasons = ", ".join(f"{reason} {lost:.6g} s" for reason, lost in self.losses.items() if lost)
         problems.warn(
             f"Nothing is usable in {listing(self._derivations)} of the {self.selected:.6g} s selected"
-            f"{f' ({reasons})' if reasons else ''}. Check the recording, its unit and the [clean] settings."
+            f"{f' ({reasons})' if reasons else ''}. Check the recording, its unit and the [clean] settings.",
+            code=codes.NOTHING_USABLE,
+            details={"seconds": self.selected},
         )
 
     def _add(self, reason: str, lost: np.ndarray, why: str, problems: Problems) -> None:
         self.losses[reason] += float(lost.mean())
         if lost.any():
             report = problems.warn if lost.max() > _WORTH_A_WARNING * self.selected else problems.note
-            report(f"Left out as {why}, of {self.selected:.6g} s: {self._by_channel(lost)}.")
+            report(
+                f"Left out as {why}, of {self.selected:.6g} s: {self._by_channel(lost)}.",
+                code=codes.TIME_LEFT_OUT,
+                details={"reason": reason, "seconds": float(lost.max())},
+            )
 
     def _by_channel(self, lost: np.ndarray) -> str:
         names = defaultdict(list)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from neurotropy.cleaning import codes
 from neurotropy.cleaning.steps.blocks import Samples, crop, in_blocks, restrict
 from neurotropy.cleaning.stretches import Stretch
 from neurotropy.errors import InputError, Problems, listing
@@ -25,7 +26,7 @@ MONTAGES = {
     for name, chains in _CHAINS.items()
 }
 _SHARE_IN_AVERAGE = 0.75
-_RAGGED_SECONDS = 1.0
+RAGGED_SECONDS = 1.0
 
 
 def as_recorded(source: Source) -> Derivations:
@@ -53,13 +54,23 @@ def bipolar(source: Source, pairs: Sequence[str], problems: Problems) -> Derivat
     if not built:
         raise InputError(
             f"{source.name} has none of the montage's pairs: it lacks {lacking}, and has {listing(names)}. "
-            "Give your own pairs as `montage`, or set `montage = false` under [clean]."
+            "Give your own pairs as `montage`, or set `montage = false` under [clean].",
+            code=codes.MONTAGE,
+            details={"what": "no pair"},
         )
     if missing:
-        problems.warn(f"The montage lacks {listing(missing, most=20)}, because the recording has no {lacking}.")
+        problems.warn(
+            f"The montage lacks {listing(missing, most=20)}, because the recording has no {lacking}.",
+            code=codes.MONTAGE,
+            details={"what": "absent", "pairs": list(missing)},
+        )
     needed = {position for weights in built.values() for position in weights}
     if unused := [name for position, name in enumerate(names) if position not in needed]:
-        problems.note(f"Left out, because the montage does not use them: {listing(unused)}.")
+        problems.note(
+            f"Left out, because the montage does not use them: {listing(unused)}.",
+            code=codes.MONTAGE,
+            details={"what": "unused", "channels": unused},
+        )
     return built
 
 
@@ -70,12 +81,22 @@ def referenced(source: Source, reference: Sequence[str], problems: Problems) -> 
         raise InputError(
             f"{source.name}: the reference {listing(absent)} is not among the channels read "
             f"({listing(source.channels)}). Change `reference` under [clean]. If the file has it but marks it as bad, "
-            "name it in the sheet's `channels` column."
+            "name it in the sheet's `channels` column.",
+            code=codes.REFERENCE,
+            details={"what": "absent", "channels": absent},
         )
     members = sorted({index[electrode_key(name)] for name in reference})
     if len(members) == len(source.channels):
-        raise InputError(f"{source.name} has no channel but the reference. Change `reference` under [clean].")
-    problems.note(f"Used as the reference, and so not measured: {listing(source.channels[i] for i in members)}.")
+        raise InputError(
+            f"{source.name} has no channel but the reference. Change `reference` under [clean].",
+            code=codes.REFERENCE,
+            details={"what": "no other channel"},
+        )
+    problems.note(
+        f"Used as the reference, and so not measured: {listing(source.channels[i] for i in members)}.",
+        code=codes.REFERENCE,
+        details={"channels": list(reference)},
+    )
     minus = dict.fromkeys(members, -1 / len(members))
     return {name: {i: 1.0, **minus} for i, name in enumerate(source.channels) if i not in minus}
 
@@ -102,22 +123,32 @@ def cut_for_average(stretches: list[Stretch], source: Source, problems: Problems
     An average of whichever channels are usable at each sample would put a step into every channel when one dies.
     """
     if len(source.channels) < 2:
-        raise InputError(f"{source.name} has one channel, which is its own average. Set `reference = false`.")
+        raise InputError(
+            f"{source.name} has one channel, which is its own average. Set `reference = false`.",
+            code=codes.REFERENCE,
+            details={"what": "one channel"},
+        )
     alive = [c for c in range(len(source.channels)) if any(len(stretch.usable[c]) for stretch in stretches)]
     quorum = max(2, math.ceil(len(alive) / 2))
     parts = [
         crop(stretch, first, stop, source.fs)
         for stretch in stretches
         for a, b in runs.covered(stretch.usable, quorum).tolist()
-        for first, stop in _steady_spans(stretch, *_trim(stretch, a, b, round(_RAGGED_SECONDS * source.fs)))
+        for first, stop in _steady_spans(stretch, *_trim(stretch, a, b, round(RAGGED_SECONDS * source.fs)))
     ]
     if lost := sum(stretch.n_samples for stretch in stretches) - sum(part.n_samples for part in parts):
-        problems.warn(f"{lost / source.fs:.4g} s were left out, in which too few channels were usable for an average.")
+        problems.warn(
+            f"{lost / source.fs:.4g} s were left out, in which too few channels were usable for an average.",
+            code=codes.TIME_LEFT_OUT,
+            details={"reason": "no average", "seconds": lost / source.fs},
+        )
     absent = {c for part in parts for c in set(range(len(source.channels))) - set(_members(part))}
     if absent:
         problems.warn(
             f"The average reference leaves out {listing(source.channels[c] for c in sorted(absent))} for the whole of "
-            "each stretch in which that channel is ever dead or bad, so that the reference has no steps."
+            "each stretch in which that channel is ever dead or bad, so that the reference has no steps.",
+            code=codes.REFERENCE,
+            details={"what": "left out of the average", "channels": len(absent)},
         )
     return parts
 

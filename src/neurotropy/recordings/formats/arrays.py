@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
+from neurotropy.recordings import codes
 from neurotropy.recordings.formats import eeglab
 from neurotropy.recordings.formats.stream import RowReader, Signal, Stream, array_reader, numbered_labels
 from neurotropy.recordings.formats.timestamps import in_seconds, is_counter, is_labelling
@@ -48,12 +49,18 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     if not arrays:
         raise InputError(
             f"{path.name} holds no plain array of {_SHORTEST} or more real numbers. Save the signal as one matrix, "
-            "not as a table, a cell array or an object."
+            "not as a table, a cell array or an object.",
+            code=codes.NO_SAMPLES,
+            details={"what": "no array"},
         )
     streams = [_stream(path, name, value, labels, problems) for name, value in arrays.items()]
     longest = max(stream.n_samples for stream in streams)
     if len(rivals := [s.variable for s in streams if s.n_samples == longest and len(s.signals) > 1]) > 1:
-        problems.warn(f"The variables {listing(rivals)} were all taken as channels of one recording. Check `channels`.")
+        problems.warn(
+            f"The variables {listing(rivals)} were all taken as channels of one recording. Check `channels`.",
+            code=codes.LAYOUT_ASSUMED,
+            details={"variables": rivals},
+        )
     fs, guessed_from = _stated_rate(variables)
     timing: dict[str, Any] = {
         "fs": fs,
@@ -106,7 +113,9 @@ def _load_numpy(path: Path) -> dict[str, Any]:
             raise
         raise InputError(
             f"{path.name} is not a plain NumPy array. Python objects are not loaded, as they can run code. "
-            "Save the numbers with numpy.save or numpy.savez."
+            "Save the numbers with numpy.save or numpy.savez.",
+            code=codes.UNKNOWN_FORMAT,
+            details={"what": "objects"},
         ) from None
     if loaded.dtype.names:
         return {name: np.array(loaded[name]) for name in loaded.dtype.names}
@@ -132,7 +141,9 @@ def _load_matlab(path: Path) -> dict[str, Any]:
             for name, item in file.items():
                 is_matrix = isinstance(item, h5py.Dataset) and item.ndim == 2 and item.dtype.kind in "fiu"
                 if is_matrix and item.nbytes > _MOST_COMPRESSION * path.stat().st_size:
-                    raise InputError(f"{path.name} claims more samples than it holds. Copy or save it again.")
+                    raise InputError(
+                        f"{path.name} claims more samples than it holds. Copy or save it again.", code=codes.TRUNCATED
+                    )
                 if is_matrix and item.size > 1 << 16 and item.attrs.get("MATLAB_class") != b"char":
                     large[name] = on_disk(name, item.shape)
             rest = [name for name in file if name not in large and not name.startswith("#")]
@@ -259,10 +270,16 @@ def _epochs(path: Path, value: NDArray[Any], counts: list[int], problems: Proble
     if value.ndim != 3 or channel is None:
         raise InputError(
             f"{path.name}: the axes of an array of shape {value.shape} are ambiguous. "
-            "Save it as (channels, time) or (epochs, channels, time)."
+            "Save it as (channels, time) or (epochs, channels, time).",
+            code=codes.LAYOUT_UNCLEAR,
+            details={"what": "axes"},
         )
     axes = listing({channel: "channels", time: "time"}.get(axis, "epochs") for axis in range(3))
-    problems.warn(f"An array of shape {value.shape} was read as ({axes}). If that is wrong, save it with labels.")
+    problems.warn(
+        f"An array of shape {value.shape} was read as ({axes}). If that is wrong, save it with labels.",
+        code=codes.LAYOUT_ASSUMED,
+        details={"axes": axes},
+    )
     return list(np.moveaxis(value, (channel, time), (1, 2)))
 
 

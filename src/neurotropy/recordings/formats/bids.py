@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from neurotropy.errors import InputError, Problems, listing
+from neurotropy.recordings import codes
 from neurotropy.recordings.channels import clean_name, electrodes, is_on_scalp
 from neurotropy.recordings.clock import is_boundary
 from neurotropy.recordings.formats.stream import Signal, Stream
@@ -44,7 +45,11 @@ def apply_sidecars(path: Path, streams: list[Stream], problems: Problems) -> lis
         facts = _read_json(file, problems) | facts
     rate, rates = _number(str(facts.get("SamplingFrequency"))), [stream.fs for stream in streams if stream.fs]
     if rate and rates and not any(math.isclose(rate, fs, rel_tol=1e-3) for fs in rates):
-        problems.warn(f"The BIDS sidecar says {rate:g} Hz, but the file says {max(rates):g} Hz, which was used.")
+        problems.warn(
+            f"The BIDS sidecar says {rate:g} Hz, but the file says {max(rates):g} Hz, which was used.",
+            code=codes.RATES_DISAGREE,
+            details={"what": "sidecar", "fs": max(rates)},
+        )
     if not rates:
         streams = [replace(stream, fs=rate) for stream in streams]
     return [_cut(stream, facts, problems) for stream in streams]
@@ -65,7 +70,9 @@ def _cut(stream: Stream, facts: dict[str, Any], problems: Problems) -> Stream:
     if not any(is_boundary(label) or label.lower().startswith("bad") for label in labels):
         problems.warn(
             f"The BIDS sidecar says that the recording is {form}, but not where it breaks, so it was read as one "
-            "piece. Give EpochLength there, or mark each break as `boundary` in events.tsv."
+            "piece. Give EpochLength there, or mark each break as `boundary` in events.tsv.",
+            code=codes.SIDECAR,
+            details={"what": "breaks"},
         )
     return stream
 
@@ -89,7 +96,7 @@ def _rows(table: Path, problems: Problems) -> list[dict[str, str]]:
     try:
         frame = read_table(table, problems)
     except InputError as error:
-        problems.warn(f"A BIDS sidecar was not used. {error}")
+        problems.warn(f"A BIDS sidecar was not used. {error}", code=codes.SIDECAR, details={"what": "table"})
         return []
     return [dict(zip(frame.columns.str.lower(), row, strict=True)) for row in frame.itertuples(index=False)]
 
@@ -122,7 +129,11 @@ def _with_filters(own: Equipment, row: dict[str, str]) -> Equipment:
 def _compare_channels(path: Path, streams: list[Stream], rows: dict[str, dict[str, str]], problems: Problems) -> None:
     signals = [signal for stream in streams for signal in stream.signals]
     if rows and (unlisted := [signal.label for signal in signals if signal.label not in rows]):
-        problems.warn(f"channels.tsv does not list {listing(unlisted)}, so their types were taken from their names.")
+        problems.warn(
+            f"channels.tsv does not list {listing(unlisted)}, so their types were taken from their names.",
+            code=codes.SIDECAR,
+            details={"what": "unlisted", "channels": unlisted},
+        )
     overruled = [
         signal.label
         for signal, kind in zip(signals, classify(signals), strict=True)
@@ -131,12 +142,18 @@ def _compare_channels(path: Path, streams: list[Stream], rows: dict[str, dict[st
     if overruled:
         problems.warn(
             f"channels.tsv calls every signal EEG, but the names of {listing(overruled)} say otherwise, and were "
-            "believed. Correct their types there, or name them in channels if they are EEG."
+            "believed. Correct their types there, or name them in channels if they are EEG.",
+            code=codes.SIDECAR,
+            details={"what": "types", "channels": overruled},
         )
     scales = {name: microvolts_per(row.get("units", "")) for name, row in rows.items()}
     differing = [s.label for s in signals if scales.get(s.label) not in (None, microvolts_per(s.unit))]
     if differing and path.suffix.lower() in (".edf", ".bdf"):  # the other formats are converted as they are read
-        problems.warn(f"channels.tsv and the file differ on the unit of {listing(differing)}. The file's was used.")
+        problems.warn(
+            f"channels.tsv and the file differ on the unit of {listing(differing)}. The file's was used.",
+            code=codes.SIDECAR,
+            details={"what": "units", "channels": differing},
+        )
 
 
 def _events(table: Path, problems: Problems) -> list[Annotation]:
@@ -147,7 +164,11 @@ def _events(table: Path, problems: Problems) -> list[Annotation]:
         if (onset := _number(row.get("onset", ""))) is not None:
             events.append(Annotation(onset, _number(row.get("duration", "")) or 0.0, label))
     if len(events) < len(rows):
-        problems.warn(f"{len(rows) - len(events)} rows of events.tsv have no onset, and were left out.")
+        problems.warn(
+            f"{len(rows) - len(events)} rows of events.tsv have no onset, and were left out.",
+            code=codes.EVENTS_UNUSABLE,
+            details={"what": "no onset", "rows": len(rows) - len(events)},
+        )
     return events
 
 
@@ -163,5 +184,7 @@ def _read_json(sidecar: Path, problems: Problems) -> dict[str, Any]:
     try:
         return dict(json.loads(sidecar.read_bytes()))
     except (ValueError, TypeError):
-        problems.warn(f"{sidecar.name} is not valid JSON, and was not used.")
+        problems.warn(
+            f"{sidecar.name} is not valid JSON, and was not used.", code=codes.SIDECAR, details={"what": "JSON"}
+        )
         return {}

@@ -98,8 +98,11 @@ def _open_binary(
     data: Path, settings: dict[str, str], gains: list[float], stored: int, problems: Problems
 ) -> tuple[int, RowReader]:
     dtype = _TYPES[settings.get("binaryformat", "INT_16").upper()]
-    is_big = settings.get("usebigendianorder", "").upper() == "YES" and dtype[0] != "f"  # it applies to integers
-    frames = Frames(data, (">" if is_big else "<") + dtype, stored, int(settings.get("dataoffset") or 0))
+    frames = Frames(data, "<" + dtype, stored, int(settings.get("dataoffset") or 0))
+    if settings.get("usebigendianorder", "").upper() == "YES":
+        swapped = frames._replace(dtype=">" + dtype)
+        # The entry is meant for integers, and only some writers apply it to floats.
+        frames = min(swapped, frames, key=_wildness) if dtype[0] == "f" else swapped
     promised = int(settings.get("datapoints") or 0)
     if not _is_by_channel(settings):
         return frames.count(problems, promised), frames.reader(gains)
@@ -120,6 +123,12 @@ def _open_binary(
         return samples
 
     return n_samples, read
+
+
+def _wildness(frames: Frames) -> float:
+    """Return how far the first floats are from 1, in powers of 2. In the wrong byte order they have any exponent."""
+    with np.errstate(invalid="ignore"):
+        return float(np.abs(np.frexp(frames.stored(0, min(frames.count(Problems()), 1000)))[1]).sum())
 
 
 def _read_text_samples(data: Path, settings: dict[str, str], count: int) -> NDArray[np.float64]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurotropy.errors import InputError, Problems, listing
+from neurotropy.recordings import codes
 from neurotropy.recordings.channels import clean_name, is_on_scalp
 from neurotropy.recordings.formats import exports
 from neurotropy.recordings.formats.exports import is_rate_name, stated_rate, stated_unit
@@ -43,15 +44,23 @@ def as_stream(columns: list[ExportColumn], title: str, file: str, problems: Prob
     numbers = iter(numbered_labels(len(kept)))
     kept = [column._replace(label=column.label or next(numbers)) for column in kept]
     if len(kept) < sum(column.is_numeric for column in columns):
-        problems.note("A column without a name rises steadily, so it was taken as an index or a clock.")
+        problems.note(
+            "A column without a name rises steadily, so it was taken as an index or a clock.",
+            code=codes.LAYOUT_ASSUMED,
+            details={"what": "index"},
+        )
     if words := [c.label or "one without a name" for c in columns if not c.is_numeric and c is not clock]:
-        problems.note(f"Columns that hold text, and no signal: {listing(words)}.")
+        problems.note(
+            f"Columns that hold text, and no signal: {listing(words)}.",
+            code=codes.CHANNELS_LEFT_OUT,
+            details={"what": "text", "channels": words},
+        )
     headset, openbci = exports.find_headset(kept), exports.is_openbci(kept, title)
     unit = stated_unit(title)
     claim: Kind | None = None
     nominal_rates: tuple[float, ...] = ()
     if headset:
-        unit, claim, nominal_rates = "uV", "eeg", headset.rates
+        unit, claim, nominal_rates = "uV", "eeg", exports.rates_of(headset, kept)
     elif openbci:
         unit, nominal_rates = "uV", exports.OPENBCI_RATES
     signals = [Signal(c.label, c.unit or unit, claim if _may_be_signal(c, kept, headset) else "other") for c in kept]
@@ -92,10 +101,16 @@ def _side_by_side(columns: list[ExportColumn], file: str, problems: Problems) ->
     if len(measured) > 1 or sizes.min() != sizes.max() or sizes[0] < 16:
         raise InputError(
             f"{file}: its column {key.label} names several channels, but they do not have equally many rows with one "
-            "value in each. Save the file with a column for each channel."
+            "value in each. Save the file with a column for each channel.",
+            code=codes.LAYOUT_UNCLEAR,
+            details={"what": "long table"},
         )
     rows = np.argsort(owners, kind="stable").reshape(len(names), -1)[np.argsort(firsts)]
-    problems.note(f"The column {key.label} names each row's channel, so the rows were sorted into {len(names)}.")
+    problems.note(
+        f"The column {key.label} names each row's channel, so the rows were sorted into {len(names)}.",
+        code=codes.LAYOUT_ASSUMED,
+        details={"what": "long table"},
+    )
     labels = [f"ch{name:g}" if key.is_numeric else name for name in names[np.argsort(firsts)]]
     (values,) = measured
     channels = [ExportColumn(label, values.unit, values.values[own]) for label, own in zip(labels, rows, strict=True)]
@@ -117,7 +132,9 @@ def _check_repeats(columns: list[ExportColumn], times: NDArray[np.float64], prob
             rows = rows[column.values[rows] == column.values[rows + 1]]
     if len(rows) > len(times) / 4:
         problems.warn(
-            f"{len(rows):,} rows repeat the time and values of the row before. If they are copies, remove them."
+            f"{len(rows):,} rows repeat the time and values of the row before. If they are copies, remove them.",
+            code=codes.TIMESTAMPS,
+            details={"what": "repeated", "rows": len(rows)},
         )
 
 
@@ -136,7 +153,9 @@ def _find_clock(
     for column in named:
         if re.match(r"time(?:s|stamps?)?\b", column.label.lower()) and _often_falls(column):
             raise InputError(
-                f"{file}: its timestamps are not in order. Sort the rows by time, or remove the time column."
+                f"{file}: its timestamps are not in order. Sort the rows by time, or remove the time column.",
+                code=codes.TIMESTAMPS,
+                details={"what": "order"},
             )
     return None, None
 
@@ -200,7 +219,9 @@ def _part_starts(columns: list[ExportColumn], problems: Problems) -> list[int]:
     for column in columns:
         if _PART.fullmatch(column.label.lower()) and 1 < len(firsts := _runs(column)[1]) <= len(column.values) // 8:
             problems.warn(
-                f"The column {column.label} divides the file into {len(firsts)} parts, which were kept apart."
+                f"The column {column.label} divides the file into {len(firsts)} parts, which were kept apart.",
+                code=codes.SPLIT,
+                details={"column": column.label, "parts": len(firsts)},
             )
             starts += firsts
     return starts

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems
+from neurotropy.recordings import codes
 from neurotropy.recordings.clock import lay_segments
 from neurotropy.recordings.formats.stream import RowReader, Signal, Stream
 from neurotropy.recordings.source import Annotation, Equipment
@@ -74,17 +75,27 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     if not tracks:
         raise InputError(
             f"{path.name} holds annotations only, and no signals. Give the recording that it belongs to, "
-            "and name this file in the sheet's events column."
+            "and name this file in the sheet's events column.",
+            code=codes.NO_SAMPLES,
+            details={"what": "annotations"},
         )
     if header.seconds <= 0:
-        raise InputError(f"{path.name}: its header gives the records no duration, so it has no rate. {_AGAIN}")
+        raise InputError(
+            f"{path.name}: its header gives the records no duration, so it has no rate. {_AGAIN}",
+            code=codes.DAMAGED,
+            details={"what": "no rate"},
+        )
     records = _whole_records(header, problems)
     onsets, annotations, started = _read_annotations(header, records)
     restarts = _restarts(header, records)
     firsts = _find_runs(header, onsets, max(track.length for track in tracks), problems)
     starts = [0.0] if len(firsts) == 1 else onsets[firsts].tolist()
     if uncalibrated := [track.signal.label for track in tracks if track.signal.rails is None]:
-        problems.warn(f"The header gives no valid range for {', '.join(uncalibrated)}, so these are raw counts.")
+        problems.warn(
+            f"The header gives no valid range for {', '.join(uncalibrated)}, so these are raw counts.",
+            code=codes.UNIT_ASSUMED,
+            details={"what": "range", "channels": uncalibrated},
+        )
     streams = []
     for count in dict.fromkeys(track.length for track in tracks):
         group, fs = [track for track in tracks if track.length == count], round(count / header.seconds, 9)
@@ -114,14 +125,18 @@ def _read_header(path: Path) -> _Header:
     with path.open("rb") as file:
         head = file.read(256)
         if head[:8].strip(b" \0") != b"0" and head[1:8] != b"BIOSEMI":
-            raise InputError(f"{path.name} does not start as an EDF or BDF file does. Check its format and extension.")
+            raise InputError(
+                f"{path.name} does not start as an EDF or BDF file does. Check its format and extension.",
+                code=codes.UNKNOWN_FORMAT,
+                details={"what": "not EDF"},
+            )
         if len(head) < 256:
-            raise InputError(f"{path.name} is truncated: it ends inside its header. {_AGAIN}")
+            raise InputError(f"{path.name} is truncated: it ends inside its header. {_AGAIN}", code=codes.TRUNCATED)
         count = int(_number(head[252:256], "number of signals", path, least=1))
         limits.CHANNELS.check(count, path.name, "Check that its header is sound.")
         table = file.read(256 * count)
     if len(table) < 256 * count:
-        raise InputError(f"{path.name} is truncated: it ends inside its header. {_AGAIN}")
+        raise InputError(f"{path.name} is truncated: it ends inside its header. {_AGAIN}", code=codes.TRUNCATED)
     tracks, offset = [], 0
     edges = np.cumsum([0, *_FIELD_WIDTHS]) * count
     for index in range(count):
@@ -192,23 +207,35 @@ def _number(field: bytes, what: str, path: Path, *, least: float = -math.inf) ->
         number = math.nan
     if not math.isfinite(number) or number < least:
         # The field is not shown: in a damaged header it may hold part of a name.
-        raise InputError(f"{path.name} has a damaged header: its {what} is not a valid number. {_AGAIN}")
+        raise InputError(
+            f"{path.name} has a damaged header: its {what} is not a valid number. {_AGAIN}",
+            code=codes.DAMAGED,
+            details={"field": what},
+        )
     return number
 
 
 def _whole_records(header: _Header, problems: Problems) -> int:
     held, spare = divmod(header.path.stat().st_size - header.position(0), max(1, header.record_bytes))
     if held < 1 or not header.record_bytes:
-        raise InputError(f"{header.path.name} is truncated: it holds less than one whole record. {_AGAIN}")
+        raise InputError(
+            f"{header.path.name} is truncated: it holds less than one whole record. {_AGAIN}", code=codes.TRUNCATED
+        )
     if held < header.records or (spare and header.records <= 0):
         promised = "and part of another"
         if header.records > 0:
             promised = f"of the {header.records:,} that its header promises"
-        problems.warn(f"The file is truncated: it holds {held:,} whole records {promised}. Those were read.")
+        problems.warn(
+            f"The file is truncated: it holds {held:,} whole records {promised}. Those were read.",
+            code=codes.TRUNCATED,
+            details={"records": held},
+        )
     elif held > header.records > 0:
         problems.warn(
             f"The header counts {header.records:,} records, but the file has room for {held:,}. "
-            "Only those counted were read."
+            "Only those counted were read.",
+            code=codes.DAMAGED,
+            details={"what": "spare records", "records": header.records},
         )
         return header.records
     return held
@@ -265,13 +292,25 @@ def _find_runs(header: _Header, onsets: NDArray[np.float64], fastest: int, probl
         if not (slips > -header.seconds / 2).all() or 2 * len(jumps) >= len(slips):
             return [0]
         if jumps.size:
-            problems.warn("The file is marked as continuous, but the times of its records have gaps, which were kept.")
+            problems.warn(
+                "The file is marked as continuous, but the times of its records have gaps, which were kept.",
+                code=codes.SPLIT,
+                details={"what": "record times", "places": jumps.size},
+            )
         return [0, *(jumps + 1).tolist()]
     if np.isnan(onsets).any():
-        raise InputError(f"{header.path.name} is discontinuous (EDF+D), but not every record has a time. {_AGAIN}")
+        raise InputError(
+            f"{header.path.name} is discontinuous (EDF+D), but not every record has a time. {_AGAIN}",
+            code=codes.DAMAGED,
+            details={"what": "record times"},
+        )
     jumps = np.flatnonzero(np.abs(slips) > header.seconds / fastest / 2)
     if (slips[jumps] < 0).any():
-        problems.warn("Some records overlap in time. The recording was split there, and kept in file order.")
+        problems.warn(
+            "Some records overlap in time. The recording was split there, and kept in file order.",
+            code=codes.SPLIT,
+            details={"what": "overlap"},
+        )
     return [0, *(jumps + 1).tolist()]
 
 
@@ -287,7 +326,11 @@ def _reader(header: _Header, tracks: list[_Track]) -> RowReader:
             for record in range(first // count, last, step):
                 records = min(step, last - record)
                 if len(stored := file.read(records * size)) < records * size:
-                    raise InputError(f"{header.path.name} became shorter while it was being read. Run again.")
+                    raise InputError(
+                        f"{header.path.name} became shorter while it was being read. Run again.",
+                        code=codes.TRUNCATED,
+                        details={"what": "while read"},
+                    )
                 digital = _decode(stored, header.width).reshape(records, -1)
                 base = record * count
                 low, high = max(first, base), min(stop, base + records * count)

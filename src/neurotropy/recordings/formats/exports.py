@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neurotropy.errors import Problems, listing
+from neurotropy.recordings import codes
 from neurotropy.recordings.channels import clean_name, is_on_scalp
 from neurotropy.recordings.formats.stream import ExportColumn
 from neurotropy.recordings.units import microvolts_per
@@ -62,7 +63,11 @@ def stated_rate(title: str, problems: Problems) -> float | None:
             rates.add(float(f"{(1000 if milli else 1) / period:.5g}"))  # the period is rounded
     if len(rates := rates - {0}) > 1:
         shown = listing(f"{rate:g}" for rate in sorted(rates))
-        problems.warn(f"The text above the numbers could mean any of {shown} Hz, so no rate was taken from it.")
+        problems.warn(
+            f"The text above the numbers could mean any of {shown} Hz, so no rate was taken from it.",
+            code=codes.RATES_DISAGREE,
+            details={"what": "title"},
+        )
     return rates.pop() if len(rates) == 1 else None
 
 
@@ -74,6 +79,16 @@ def find_headset(columns: list[ExportColumn]) -> Headset | None:
     scalp = {name for column in columns if is_on_scalp(name := clean_name(column.label))}
     fits = (h for h in _HEADSETS.values() if h.electrodes <= scalp <= h.electrodes | {"P7", "P8"})
     return next(fits, None)
+
+
+def rates_of(headset: Headset, columns: list[ExportColumn]) -> tuple[float, ...]:
+    """Return the rates that the headset may have had. Emotiv's counter starts again every second, which tells."""
+    counter = next((c.values for c in columns if c.label.upper().removeprefix("EEG.") == "COUNTER"), np.empty(0))
+    if len(wraps := np.flatnonzero(np.diff(counter) < 0)) > 2:
+        cycle = np.median(np.diff(wraps))  # some firmware adds one packet to each cycle
+        if fitting := tuple(rate for rate in headset.rates if 0 <= cycle - rate <= 1):
+            return fitting
+    return headset.rates
 
 
 def is_openbci(columns: list[ExportColumn], title: str) -> bool:
@@ -151,5 +166,9 @@ def without_count_row(columns: list[ExportColumn], problems: Problems) -> list[E
         return columns
     if len(numeric) == 1 and abs(numeric[0][0] - numeric[0][1]) <= 2 * np.nanmax(np.abs(np.diff(numeric[0][1:]))):
         return columns  # a sample, by chance
-    problems.note("The first row counts the samples, and was left out.")
+    problems.note(
+        "The first row counts the samples, and was left out.",
+        code=codes.LAYOUT_ASSUMED,
+        details={"what": "row of counts"},
+    )
     return [column._replace(values=column.values[1:]) for column in columns]

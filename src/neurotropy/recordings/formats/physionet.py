@@ -30,7 +30,11 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     files = _named_files(path)
     if missing := [name for name, file in files.items() if file is None]:
         suffix = Path(missing[0]).suffix
-        raise InputError(f"{path.name}: a {suffix} file that it names is missing. Put it in the same folder.")
+        raise InputError(
+            f"{path.name}: a {suffix} file that it names is missing. Put it in the same folder.",
+            code=codes.COMPANION_MISSING,
+            details={"suffix": suffix},
+        )
     aliases, record = None, str(path.with_suffix(""))
     if path.suffix != ".hea" or any(file and file.name != name for name, file in files.items()):
         # wfdb wants each name in just the case that the header gives.
@@ -39,7 +43,11 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     header = wfdb.rdheader(record)
     limits.CHANNELS.check(header.n_sig, path.name, "Check that its header is sound.")
     if not header.n_sig:
-        raise InputError(f"{path.name} describes no signals. Give the record that holds them.")
+        raise InputError(
+            f"{path.name} describes no signals. Give the record that holds them.",
+            code=codes.NO_SAMPLES,
+            details={"what": "no signals"},
+        )
     if isinstance(header, wfdb.MultiRecord):
         streams = _join_segments(header, Path(record).parent, files, problems)
     else:
@@ -120,10 +128,18 @@ def _named_files(path: Path, *, is_segment: bool = False) -> dict[str, Path | No
     with path.open(encoding="latin-1") as file:
         lines = [line.split() for line in file.read(1 << 22).splitlines() if line.strip()[:1] not in ("", "#")]
     if not lines or len(lines[0]) < 2 or not lines[0][1].isdigit():
-        raise InputError(f"{path.name} is not a WFDB header. Check its format and extension.")
+        raise InputError(
+            f"{path.name} is not a WFDB header. Check its format and extension.",
+            code=codes.UNKNOWN_FORMAT,
+            details={"what": "not WFDB"},
+        )
     names = [name for name in dict.fromkeys(line[0] for line in lines[1:]) if name != "~"]
     if any("/" in name or "\\" in name for name in names):
-        raise InputError(f"{path.name} names files in another folder. Put them beside it, and correct the header.")
+        raise InputError(
+            f"{path.name} names files in another folder. Put them beside it, and correct the header.",
+            code=codes.COMPANION_MISSING,
+            details={"what": "another folder"},
+        )
     files: dict[str, Path | None] = {}
     if "/" not in lines[0][0]:
         files = {name: beside(path, name) for name in names}
@@ -145,7 +161,8 @@ def _check_length(header: Any, files: dict[str, Path | None], path: Path) -> Non
             if int(frames * per_frame * _BYTES[header.fmt[index]]) > file.stat().st_size:
                 raise InputError(
                     f"{path.name} claims more samples than its {file.suffix} file holds: that is truncated. "
-                    "Copy it again."
+                    "Copy it again.",
+                    code=codes.TRUNCATED,
                 )
 
 

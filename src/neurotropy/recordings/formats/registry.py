@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from neurotropy.errors import InputError, listing
+from neurotropy.recordings import codes
 from neurotropy.recordings.formats.storage import sibling
 
 
@@ -86,19 +87,33 @@ def identify(path: Path) -> Format:
     if path.is_dir():
         if candidates:
             return candidates[0]
-        raise InputError(f"{path} is a folder, not a recording. Name a file in it, or run: neurotropy init FOLDER")
+        raise InputError(
+            f"{path} is a folder, not a recording. Name a file in it, or run: neurotropy init FOLDER",
+            code=codes.UNKNOWN_FORMAT,
+            details={"what": "folder"},
+        )
     with path.open("rb") as file:
         head = file.read(512)
     if not head:
-        raise InputError(f"{path.name} is empty (0 bytes). Copy or export the file again.")
+        raise InputError(
+            f"{path.name} is empty (0 bytes). Copy or export the file again.",
+            code=codes.NO_SAMPLES,
+            details={"what": "empty"},
+        )
     if head.startswith((b"version https://git-lfs", b"/annex/objects/")):
-        raise InputError(f"{path.name} is a placeholder left by Git LFS or git-annex. Fetch the file's content first.")
+        raise InputError(
+            f"{path.name} is a placeholder left by Git LFS or git-annex. Fetch the file's content first.",
+            code=codes.FILE_ABSENT,
+            details={"what": "placeholder"},
+        )
     if signed := [entry for entry in FORMATS if entry.signs(head)]:
         for entry in signed:
             if entry in candidates or (entry.module_name == "edf" and any(c.module_name == "edf" for c in candidates)):
                 return entry
         raise InputError(
-            f"{path.name} is mislabelled: it holds {signed[0].name} data. Rename it to end in {signed[0].suffixes[0]}."
+            f"{path.name} is mislabelled: it holds {signed[0].name} data. Rename it to end in {signed[0].suffixes[0]}.",
+            code=codes.UNKNOWN_FORMAT,
+            details={"holds": signed[0].name},
         )
     return _by_extension(path, candidates, binary=b"\0\0" in head or b"\x01" in head)
 
@@ -110,14 +125,30 @@ def _by_extension(path: Path, candidates: list[Format], *, binary: bool) -> Form
     if TEXT in candidates and (len(candidates) == 1 or not binary):
         return TEXT
     if suffix == ".data":
-        raise InputError(f"{path.name} cannot be read without its header {path.stem}.head. Put it in the same folder.")
+        raise InputError(
+            f"{path.name} cannot be read without its header {path.stem}.head. Put it in the same folder.",
+            code=codes.COMPANION_MISSING,
+            details={"what": "header"},
+        )
     owners = [entry.suffixes[0] for entry in FORMATS if suffix in entry.companions]
     if owners and suffix != ".mat":
         headers = " or ".join(path.stem + owner for owner in owners)
-        raise InputError(f"{path.name} cannot be read without its header {headers}. Put it in the same folder.")
+        raise InputError(
+            f"{path.name} cannot be read without its header {headers}. Put it in the same folder.",
+            code=codes.COMPANION_MISSING,
+            details={"what": "header"},
+        )
     if suffix == ".gz" and (inner := formats_named_by(path.with_suffix(""))) and not candidates:
-        raise InputError(f"{path.name} is gzipped {inner[0].name}, which is read only unpacked. Unpack it.")
+        raise InputError(
+            f"{path.name} is gzipped {inner[0].name}, which is read only unpacked. Unpack it.",
+            code=codes.UNKNOWN_FORMAT,
+            details={"what": "gzipped"},
+        )
     if not candidates:
         known = listing(dict.fromkeys(entry.suffixes[0] for entry in FORMATS), most=len(FORMATS))
-        raise InputError(f"{path.name} is not in a known format ({known}). Export it as EDF or CSV.")
+        raise InputError(
+            f"{path.name} is not in a known format ({known}). Export it as EDF or CSV.",
+            code=codes.UNKNOWN_FORMAT,
+            details={"suffix": suffix},
+        )
     return candidates[0]

@@ -15,6 +15,7 @@ from neurotropy.parsing.cells import body_lines, read_columns, to_numbers
 from neurotropy.parsing.decoding import as_text, read_bytes
 from neurotropy.parsing.layout import Layout, is_comment, sniff_layout, split_line
 from neurotropy.parsing.numerals import is_missing, is_number
+from neurotropy.recordings import codes
 from neurotropy.recordings.channels import clean_name, is_on_scalp
 from neurotropy.recordings.formats.columns import as_stream, is_time_label
 from neurotropy.recordings.formats.stream import ExportColumn, Signal, Stream
@@ -46,7 +47,9 @@ def _read_plain(path: Path, problems: Problems) -> list[Stream]:
     stream = as_stream(columns, "\n".join(layout.preamble), path.name, problems)
     if not stream.signals:
         raise InputError(
-            f"{path.name} holds rising numbers only, such as times or beats, and no sampled signal. Give a recording."
+            f"{path.name} holds rising numbers only, such as times or beats, and no sampled signal. Give a recording.",
+            code=codes.NO_SAMPLES,
+            details={"what": "times"},
         )
     return [stream]
 
@@ -77,7 +80,11 @@ def _headings(layout: Layout, problems: Problems) -> tuple[list[str], list[str]]
     if names and all(re.fullmatch(r"\d*|unnamed: \d+", name.lower()) for name in names):
         return [], units
     if _is_title(names, layout):
-        problems.note("The line above the numbers was taken as a title, not as names, so the channels were numbered.")
+        problems.note(
+            "The line above the numbers was taken as a title, not as names, so the channels were numbered.",
+            code=codes.LAYOUT_ASSUMED,
+            details={"what": "title"},
+        )
         return [], units
     return names, units
 
@@ -108,7 +115,9 @@ def _from_columns(
     if not names and any(is_on_scalp(clean_name(cell)) for cell in _last_line(layout)):
         raise InputError(
             f"{path.name}: the header has {len(_last_line(layout))} names, but the rows have {width} values. "
-            "Name every column. If the numbers have decimal commas, separate them with semicolons."
+            "Name every column. If the numbers have decimal commas, separate them with semicolons.",
+            code=codes.LAYOUT_UNCLEAR,
+            details={"what": "header"},
         )
     names, units = ([*texts, *[""] * width][:width] for texts in (names, units))
     columns = [
@@ -138,7 +147,11 @@ def _without_empty_rows(columns: list[ExportColumn], problems: Problems) -> list
         return kept if not empty.all() else []
     end = len(empty) - int(np.argmin(empty[::-1]))
     if count := int(empty[:end].sum()):
-        problems.warn(f"{count:,} rows hold no value, and were taken as missing samples. If they are not, remove them.")
+        problems.warn(
+            f"{count:,} rows hold no value, and were taken as missing samples. If they are not, remove them.",
+            code=codes.LAYOUT_ASSUMED,
+            details={"what": "empty rows", "rows": count},
+        )
     return [column._replace(values=column.values[:end]) for column in columns]
 
 
@@ -158,7 +171,11 @@ def _from_rows(path: Path, layout: Layout, problems: Problems) -> list[ExportCol
         words = next((index for index, cell in enumerate(cells) if is_number(cell) or is_missing(cell)), 0)
         values, strays = to_numbers(cells[words : len(cells) - (cells[-1] == "")], layout)
         if strays:
-            raise InputError(f"{path.name}, line {number}: value {strays[0] + words + 1} is not a number. Correct it.")
+            raise InputError(
+                f"{path.name}, line {number}: value {strays[0] + words + 1} is not a number. Correct it.",
+                code=codes.LAYOUT_UNCLEAR,
+                details={"what": "text", "line": number},
+            )
         columns.append(ExportColumn(" ".join(cells[:words]), "", values))
     # Where a heading starts with an empty cell, the first column holds labels or an index.
     if any(column.label for column in columns):
@@ -170,6 +187,14 @@ def _from_rows(path: Path, layout: Layout, problems: Problems) -> list[ExportCol
     elif _has_index(columns, layout):
         columns = [column._replace(values=column.values[1:]) for column in columns]
     if len(lengths := {len(column.values) for column in columns}) > 1:
-        raise InputError(f"{path.name}: its rows differ in length ({listing(sorted(lengths))}). Check for a cut line.")
-    problems.note("The file is wider than it is long, so each row was read as a channel.")
+        raise InputError(
+            f"{path.name}: its rows differ in length ({listing(sorted(lengths))}). Check for a cut line.",
+            code=codes.LAYOUT_UNCLEAR,
+            details={"what": "uneven rows"},
+        )
+    problems.note(
+        "The file is wider than it is long, so each row was read as a channel.",
+        code=codes.LAYOUT_ASSUMED,
+        details={"what": "a channel in each row"},
+    )
     return columns if any(lengths) else []

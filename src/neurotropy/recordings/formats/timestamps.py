@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurotropy.errors import Problems
+from neurotropy.recordings import codes
 
 _SECONDS_IN = {
     r"ms|msecs?|milli\w*": 1e-3,
@@ -76,7 +77,9 @@ def in_seconds(values: NDArray[np.float64], heading: str, problems: Problems) ->
         unit = next(size for longest, size in _UNIT_BY_STEP.items() if step < longest)
         if name := {_DAY: "days", 1e-3: "milliseconds", 1e-6: "microseconds"}.get(unit):
             problems.warn(
-                f"The time column names no unit. From the size of its steps, {name} were assumed. Check the rate."
+                f"The time column names no unit. From the size of its steps, {name} were assumed. Check the rate.",
+                code=codes.TIMESTAMPS,
+                details={"unit": name},
             )
     return (values - values[0]) * unit
 

@@ -180,7 +180,11 @@ def _gdf(path: Path, problems: Problems) -> Stream:
             factors[row] = 1 / given_scale(units[row]) if converted[row] else 1e-6
     kept = [row for row, count in enumerate(counts) if count == max(counts)]
     if slow := [signal.label for row, signal in enumerate(stream.signals) if row not in kept]:
-        problems.warn(f"Left out, as a GDF file's slower channels cannot be read at their own rate: {listing(slow)}.")
+        problems.warn(
+            f"Left out, as a GDF file's slower channels cannot be read at their own rate: {listing(slow)}.",
+            code=codes.CHANNELS_LEFT_OUT,
+            details={"what": "slower", "channels": slow},
+        )
 
     def read(rows: Sequence[int], first: int, stop: int) -> NDArray[np.float64]:
         stored = [kept[row] for row in rows]

@@ -12,6 +12,7 @@ import numpy as np
 import pyxdf
 
 from neurotropy.errors import InputError, Problems
+from neurotropy.recordings import codes
 from neurotropy.recordings.formats.stream import Mark, Signal, Stream, array_reader, numbered_labels
 from neurotropy.recordings.source import Kind
 
@@ -28,12 +29,22 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
         # Jitter and gaps are dealt with as for any other timestamps.
         loaded = [s for s in pyxdf.load_xdf(file, dejitter_timestamps=False)[0] if len(s["time_stamps"])]
     if damaged := any(record.levelno >= logging.ERROR for record in log) or any("footer" not in s for s in loaded):
-        problems.warn("The file is truncated or damaged, or its recorder did not stop cleanly. What is whole was read.")
+        problems.warn(
+            "The file is truncated or damaged, or its recorder did not stop cleanly. What is whole was read.",
+            code=codes.TRUNCATED,
+        )
     sampled = [stream for stream in loaded if _is_sampled(stream)]
     if not sampled and (damaged or not loaded):
-        raise InputError(f"{path.name} is truncated or damaged, and holds no whole sample. Copy the file again.")
+        raise InputError(
+            f"{path.name} is truncated or damaged, and holds no whole sample. Copy the file again.",
+            code=codes.TRUNCATED,
+        )
     if not sampled:
-        raise InputError(f"{path.name} holds markers only, and no sampled signal. Check which streams were recorded.")
+        raise InputError(
+            f"{path.name} holds markers only, and no sampled signal. Check which streams were recorded.",
+            code=codes.NO_SAMPLES,
+            details={"what": "markers"},
+        )
     markers = [
         (time, " ".join(map(str, values)))
         for stream in loaded
