@@ -189,7 +189,14 @@ _RULES = [
     Rule("equipment", "mains_60", "mains at 60 Hz", "µV", _mains(60), "set `notch = 60` under [clean]"),
     Rule("artifact", "muscle_artifact", "muscle artifact", "µV", _muscle, _NO_MUSCLE, _STATED),
     Rule("artifact", "eye_artifact", "eye artifact", "µV", _eyes, 'set `ica = ["eye"]` under [clean]'),
-    Rule("artifact", "heart_artifact", "heart artifact", "µV", _heart, 'set `ica = ["heart"]` under [clean]'),
+    Rule(
+        "artifact",
+        "heart_artifact",
+        "heart artifact",
+        "µV",
+        _heart,
+        'set `ica = ["heart"]` under [clean], if the files have an ECG',
+    ),
     Rule(
         "artifact",
         "raw_high_edge",
