@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal, stats
+import scipy
 
 from neurotropy.cardiac.detection import detect_beats
 from neurotropy.cardiac.intervals import Intervals, differences
@@ -47,7 +47,9 @@ class Tally(NamedTuple):
 
 def band_pass(ecg: Floats, fs: float) -> Floats:
     """Keep 0.5 to 40 Hz at zero phase, so that the filter itself moves no peak."""
-    return signal.sosfiltfilt(signal.butter(4, (0.5, min(40, 0.45 * fs)), "bandpass", fs=fs, output="sos"), ecg)
+    return scipy.signal.sosfiltfilt(
+        scipy.signal.butter(4, (0.5, min(40, 0.45 * fs)), "bandpass", fs=fs, output="sos"), ecg
+    )
 
 
 def noise_at(snr: float, noise: Floats, ecg: Floats, scale: str) -> Floats:
@@ -127,7 +129,7 @@ def _p_values(first: Floats, second: Floats, paired: bool) -> Floats:
         if paired:
             # With ties among few pairs, SciPy's own choice tries every pattern of signs, trial by trial.
             method = "exact" if len(first) <= 50 else "asymptotic"
-            p[testable] = stats.wilcoxon(*columns, nan_policy="omit", method=method).pvalue
+            p[testable] = scipy.stats.wilcoxon(*columns, nan_policy="omit", method=method).pvalue
         else:
-            p[testable] = stats.mannwhitneyu(*columns, nan_policy="omit").pvalue
+            p[testable] = scipy.stats.mannwhitneyu(*columns, nan_policy="omit").pvalue
     return p

@@ -5,9 +5,9 @@ best, and of two detections within 0.2 s the one with more belief is kept.
 """
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import ndimage, signal
 
 from neurotropy.cardiac.beats import Beats, spans_of
 from neurotropy.cardiac.pan_tompkins import PanTompkins
@@ -43,7 +43,7 @@ class Published:
         belief, ignorance, usable = masses[_QRS], masses[-1], live[:, margin:-margin].any(axis=0)
         passed = (masses[:-1].argmax(axis=0) == _QRS) & (belief > _LEAST_BELIEF) & (ignorance < _MOST_IGNORANCE)
         height = np.where(passed, belief, 0)
-        highest = ndimage.maximum_filter1d(height, 2 * round(_REFRACTORY * self._fs) + 1)
+        highest = scipy.ndimage.maximum_filter1d(height, 2 * round(_REFRACTORY * self._fs) + 1)
         t = np.flatnonzero(passed & (height == highest))
         t = t[(np.diff(t, prepend=-len(height)) > _REFRACTORY * self._fs) & (t >= margin) & (t < len(height) - margin)]
         unusable = first + spans_of(np.logical_not(usable))
@@ -77,8 +77,8 @@ def _standardised(x: Floats) -> Floats:
 def _masses(x: Floats, live: NDArray[np.bool_], templates: Floats) -> Floats:
     """Return the masses, (time, 7), of one lead's correlations with its templates. Dead time is pure ignorance."""
     x, width = x - np.median(x), templates.shape[1]
-    products = signal.oaconvolve(np.pad(x, width // 2)[None], templates[:, ::-1], "valid", axes=1)
-    squares = ndimage.uniform_filter1d(x**2, width, mode="constant")
-    variance = squares - ndimage.uniform_filter1d(x, width, mode="constant") ** 2
+    products = scipy.signal.oaconvolve(np.pad(x, width // 2)[None], templates[:, ::-1], "valid", axes=1)
+    squares = scipy.ndimage.uniform_filter1d(x**2, width, mode="constant")
+    variance = squares - scipy.ndimage.uniform_filter1d(x, width, mode="constant") ** 2
     varied = live & (variance > 1e-12 * squares.max())  # less is rounding error
     return from_correlations(np.clip(products / np.sqrt(width * np.where(varied, variance, np.inf)), -1, 1).T)

@@ -6,6 +6,7 @@ from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
@@ -108,15 +109,13 @@ def _segments(rr: Floats, at: Floats, segment: float, least_sound: float) -> tup
 
 
 def _welch(rr: Floats, at: Floats, segment: float, detrend: str) -> Iterator[_Spectra]:
-    from scipy.interpolate import CubicSpline
-
     holes = np.flatnonzero(np.diff(at) - rr[1:] > _LONGEST_HOLE) + 1
     for run, run_at in zip(np.split(rr, holes), np.split(at, holes), strict=True):
         if len(run) < _LEAST_INTERVALS:
             continue
         starts, seconds = _segments(run, run_at, segment, _LEAST_SOUND["welch"])
         clock = np.arange(max(2, round(seconds * _RATE))) / _RATE
-        resampled = _detrended(CubicSpline(run_at, run)(starts[:, None] + clock), clock, detrend)
+        resampled = _detrended(scipy.interpolate.CubicSpline(run_at, run)(starts[:, None] + clock), clock, detrend)
         window = np.hanning(len(clock) + 1)[:-1]
         length = fft.next_fast_len(2 * len(clock), real=True)
         density = 2 * np.abs(fft.rfft(resampled * window, length)) ** 2 / (_RATE * window @ window)
