@@ -26,6 +26,11 @@ def opened(path, **options):
     return source, source.read(0, source.segments[-1].stop), warnings
 
 
+def codes_of(problems):
+    """Return the codes of the warnings."""
+    return [problem.code for problem in problems if problem.level == "warning"]
+
+
 def as_raw(samples, names=NAMES):
     return mne.io.RawArray(samples * 1e-6, mne.create_info(names, FS, "eeg"), verbose="error")
 

@@ -72,3 +72,12 @@ def test_times_of_day_pass_midnight():
 def test_a_counter_that_wraps_around_shows_lost_samples():
     numbers = np.delete(np.arange(1000.0), [255, 256, 700])
     np.testing.assert_array_equal(count_samples(numbers % 256), numbers)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(("packet", "error"), [(100, 0.002), (12, 0.005), (250, 0.001)])
+def test_jitter_of_packets_is_no_gap_and_a_lost_packet_is(seed, packet, error):
+    times = np.arange(12_000) / 500 + np.repeat(np.random.default_rng(seed).normal(0, error, 12_000 // packet), packet)
+    assert len(clock_of(times)[0].segments) == 1
+    times[6000:] += 0.1
+    assert [segment.first for segment in clock_of(times)[0].segments] == [0, 6000]

@@ -47,6 +47,8 @@ def test_brainvision_eeglab_fif_and_gdf_equal_mne(data):
             rows = [row for row, kind in enumerate(source.kinds) if kind in ("eeg", "ecg")]
             assert source.fs == raw.info["sfreq"]
             assert_allclose(samples[rows], raw.get_data(rows) * 1e6, rtol=1e-12, err_msg=path.name)
+            if "bids" not in path.parts:  # its sidecar adds events
+                assert sorted(one.label for one in source.annotations) == sorted(raw.annotations.description)
 
 
 def test_a_hypnogram_serves_as_an_events_file(data):

@@ -99,3 +99,8 @@ def test_wrong_arguments_are_shown(tmp_path, options, message):
     np.save(tmp_path / "a.npy", noise())
     with pytest.raises(ValueError, match=message):
         open_sources(tmp_path / "a.npy", **{"fs": FS} | options, problems=Problems())
+
+
+def test_a_notebook_shows_labels_as_text():
+    page = nt.Recording(noise(), 128, ["<b>", "C3", "ECG"], annotations=[(1, 0, "<i>")] * 2, name="a&b")._repr_html_()
+    assert all(part in page for part in ("a&amp;b", "&lt;b&gt;", "&lt;i&gt; (2)", "(ecg)</th><td>ECG", "128 Hz"))

@@ -77,6 +77,9 @@ def calibrate(
         return _give_up(f"its calibration failed ({error})", problems)
     if not (np.isfinite(mixing).all() and np.isfinite(thresholds).all()):
         return _give_up("its calibration gave no finite thresholds", problems)
+    calibration = Calibration(channels, mixing, thresholds, (numerator, denominator))
+    if is_discontinuous:
+        calibration = _above_bursts(calibration, model, round(WINDOW_SECONDS * fs))
     if skipped := [names[c] for c in others]:
         problems.warn(
             f"Artifact subspace reconstruction skipped {listing(skipped)}: dead for half the time or more.",
@@ -85,16 +88,23 @@ def calibrate(
         )
     basis = "clean signal"
     if is_discontinuous:
-        basis = "bursts, because the trace is discontinuous; artifacts no larger than the bursts stay in"
+        basis = "bursts, because the trace is discontinuous; artifacts under twice their size stay in"
     problems.note(
         f"Artifact subspace reconstruction was calibrated on {model.shape[1] / fs:.0f} s of {basis}.",
         code=codes.ASR_CALIBRATED,
         details={"on": basis, "seconds": model.shape[1] / fs},
     )
-    calibration = Calibration(channels, mixing, thresholds, (numerator, denominator))
     if has_bursts and background < _LOW:
         _check_bursts(seconds, levels >= loud, calibration, problems)
     return calibration
+
+
+def _above_bursts(calibration: Calibration, bursts: Samples, window: int) -> Calibration:
+    """Raise each axis's threshold to twice what the large bursts reach. meegkit fits it to the small ones."""
+    relative = np.linalg.pinv(calibration.thresholds).T @ scipy.signal.lfilter(*calibration.weighting, bursts)
+    windows = relative[:, : relative.shape[1] // window * window].reshape(len(relative), -1, window)
+    reached = np.quantile(np.sqrt((windows**2).mean(axis=2)), 0.95, axis=1)
+    return calibration._replace(thresholds=calibration.thresholds * np.maximum(1, 2 * reached)[:, None])
 
 
 def _check_bursts(seconds: Samples, is_loud: NDArray[np.bool_], calibration: Calibration, problems: Problems) -> None:
@@ -105,7 +115,7 @@ def _check_bursts(seconds: Samples, is_loud: NDArray[np.bool_], calibration: Cal
         before = seconds[:, second]
         after = before + _repair(before, weighted[:, second], calibration)
         kept.append(after.std() / before.std())
-    if (share := float(np.median(kept))) < _LEAST_KEPT:
+    if (share := float(np.mean(kept))) < _LEAST_KEPT:
         problems.warn(
             "The trace alternates between quiet and loud in most channels, and artifact subspace reconstruction "
             f"leaves {share:.0%} of the loud seconds' amplitude. If those are bursts and no artifacts, set "

@@ -149,7 +149,7 @@ def _decompose(samples: Samples, source: Source) -> tuple[Samples, Samples]:
 
 def _witnesses(sources: list[Source], kind: Kind, band: tuple[float, float], times: Samples) -> dict[str, Samples]:
     """Return the live channels of a kind, filtered, at ``times`` of shape (chunks, time)."""
-    found = {}
+    found: dict[str, Samples] = {}
     for source in sources:
         rows = [row for row, own in enumerate(source.kinds) if own == kind]
         if not rows or source.fs < 2.5 * band[0] + 20:
@@ -203,7 +203,8 @@ def _find_eyes(sample: _Sample, eog: dict[str, Samples]) -> dict[int, str] | Non
 
 def _find_heart(sample: _Sample, ecg: dict[str, Samples]) -> dict[int, str] | None:
     """Return the components that repeat one shape at each beat, or None if there are no beats to go by."""
-    half, found = round(0.06 * sample.fs), None
+    half = round(0.06 * sample.fs)
+    found: dict[int, str] | None = None
     for name, lead in ecg.items():
         upright = lead * np.sign(scipy.stats.skew(lead.ravel()) or 1)
         height = np.median(upright.max(axis=1)) / 2

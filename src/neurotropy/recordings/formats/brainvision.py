@@ -149,7 +149,8 @@ def _read_text_samples(data: Path, settings: dict[str, str], count: int) -> NDAr
 def _read_markers(path: Path | None, n_samples: int, problems: Problems) -> tuple[list[Mark], dict[int, datetime]]:
     """Return the markers, and the date of each segment's first sample where it is given."""
     lines = sections(read_header_text(path)).get("marker infos", []) if path else []
-    marks, dates, unusable = [], {}, 0
+    marks, unusable = [], 0
+    dates: dict[int, datetime] = {}
     for line in lines:
         kind, text, position, size, _, date, *_ = [*line.partition("=")[2].split(","), *[""] * 5]
         if not position.strip().isdigit() or int(position) > n_samples + 1:
