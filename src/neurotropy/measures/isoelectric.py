@@ -196,9 +196,10 @@ def _sharpness(x: Floats, fs: float) -> Floats:
 
 def _may_beat(batch: Floats, fs: float, threshold: float) -> NDArray[np.bool_]:
     """Say which rows often have a spike on a quiet second."""
-    shares = np.zeros(len(batch))
-    _count_spiky_seconds(batch, round(0.03 * fs), round(fs / _LEAST_RATE), threshold, np.empty(round(fs)), shares)
-    return shares / (batch.shape[1] // round(fs)) >= _LEAST_SHARE / 2
+    counts, second = np.zeros(len(batch)), round(fs)
+    _count_spiky_seconds(batch, round(0.03 * fs), round(fs / _LEAST_RATE), threshold, np.empty(second), counts)
+    seconds = batch.shape[1] // second
+    return counts >= max(min(2, seconds / 3), seconds * _LEAST_SHARE / 2)
 
 
 @kernel(fastmath={"nnan", "nsz"}, allocates=False)

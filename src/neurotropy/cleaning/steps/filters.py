@@ -13,6 +13,7 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from neurotropy.cleaning.codes import FILTER_LIMITED
 from neurotropy.cleaning.steps.blocks import Samples, in_blocks, restrict
 from neurotropy.cleaning.stretches import Stretch
 from neurotropy.compiled import kernel
@@ -56,12 +57,16 @@ def design_kernel(
     if low >= nyquist:
         raise InputError(
             f"{name} is sampled at {fs:g} Hz and holds nothing above {nyquist:g} Hz, but the band-pass starts at "
-            f"{low:g} Hz. Check the rate, or lower `bandpass`."
+            f"{low:g} Hz. Check the rate, or lower `bandpass`.",
+            code=FILTER_LIMITED,
+            details={"fs": fs, "what": "high-pass"},
         )
     if high >= nyquist:
         problems.warn(
             f"The band-pass ends at {high:g} Hz, but a recording at {fs:g} Hz holds nothing above {nyquist:g} Hz, so "
-            f"no low-pass was applied. To treat all recordings alike, end `bandpass` below {nyquist:g} Hz."
+            f"no low-pass was applied. To treat all recordings alike, end `bandpass` below {nyquist:g} Hz.",
+            code=FILTER_LIMITED,
+            details={"fs": fs, "what": "low-pass"},
         )
     elif high:
         width = min(max(high / 4, 2), max(nyquist - high, 0.1))
@@ -71,7 +76,11 @@ def design_kernel(
         taps = _subtract(taps, _lowpass(low - width / 2, width, fs))
     for mains in notch:
         if mains - 1 >= nyquist:
-            problems.note(f"No notch was applied at {mains:g} Hz: a recording at {fs:g} Hz ends at {nyquist:g} Hz.")
+            problems.note(
+                f"No notch was applied at {mains:g} Hz: a recording at {fs:g} Hz ends at {nyquist:g} Hz.",
+                code=FILTER_LIMITED,
+                details={"fs": fs, "what": f"notch at {mains:g} Hz"},
+            )
         elif mains - 1 < top:
             taps = scipy.signal.fftconvolve(taps, _notches(mains, top, fs))
     return Kernel(taps, top)
@@ -103,7 +112,11 @@ def design_resampler(fs: float, target: float, top: float) -> Resampler | None:
     if ratio == 1:
         return None
     if ratio < Fraction(1, 1_000):
-        raise InputError(f"A rate of {fs:g} Hz is too far from {target:g} Hz to resample. Check `fs` and `resample`.")
+        raise InputError(
+            f"A rate of {fs:g} Hz is too far from {target:g} Hz to resample. Check `fs` and `resample`.",
+            code=FILTER_LIMITED,
+            details={"fs": fs, "what": "resampling"},
+        )
     up, down = (ratio if target < fs else 1 / ratio).as_integer_ratio()
     nyquist = min(fs, target) / 2
     # A signal that is already narrow leaves room for a wide transition, and so for a short filter.
