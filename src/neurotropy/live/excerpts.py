@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from neurotropy.cleaning.pipeline import Cleaning, clean
-from neurotropy.cleaning.steps import amplitude, dead, filters
+from neurotropy.cleaning.steps import amplitude, asr, dead, filters, montages
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.errors import Problems
 from neurotropy.features.from_intervals import listed_beats_signal
@@ -27,16 +27,13 @@ from neurotropy.recordings.source import Segment, Source
 
 ROUNDING = 1e-6  # of a sample
 
-_FEWEST_REPEATS = 5  # samples that show a slowly sampled channel to be dead
-_ASR_WINDOW_SECONDS, _ASR_SETTLING_SECONDS = 0.5, 3.0
-_AVERAGE_SECONDS = 1.0  # within which channels that drop out are taken to do so together
 _LEARNING_STEPS = ("bad_channels", "asr", "ica")
 _SHAPING_STEPS = ("bandpass", "notch", "resample", "asr", "ica", "reject")
 
 
 def learning_steps(cleaning: Cleaning) -> list[str]:
     """Return the names of the steps that must see a long piece of signal before they can clean any."""
-    given = {name: getattr(cleaning, name, None) for name in _LEARNING_STEPS}
+    given = {name: getattr(cleaning, name) for name in _LEARNING_STEPS}
     given["bad_channels"] = cleaning.bad_channels is True
     return [name for name, value in given.items() if value]
 
@@ -59,7 +56,7 @@ class Cleaner:
             probe = self._probe()
             self.channels, self.fs = probe.channels, probe.fs
         self.lookahead, self._period = self._reach()
-        self._lookback = self.lookahead + (_ASR_SETTLING_SECONDS if cleaning.asr else 0.0)
+        self._lookback = self.lookahead + (asr.SETTLING_SECONDS if cleaning.asr else 0.0)
 
     def learn(self, begin: float, seconds: float, now: float, *, ended: bool) -> None:
         """Fit the steps that learn, if the baseline is over. It goes on until there is signal for half of it."""
@@ -119,15 +116,15 @@ class Cleaner:
         cleaning, fs = self._cleaning, self.source.fs
         seconds, up, down, period = 0.0, 1, 1, 1
         if set(self.source.kinds) != {"slow"}:  # a vital sign is not dead for holding one value
-            seconds = max(math.ceil(dead.DEAD_SECONDS * fs - ROUNDING), _FEWEST_REPEATS) / fs
+            seconds = max(math.ceil(dead.DEAD_SECONDS * fs - ROUNDING), dead.FEWEST_REPEATS) / fs
         kernel = filters.design_kernel(fs, cleaning.bandpass, cleaning.notch or [], self.source.name, Problems())
         seconds += len(kernel.taps) // 2 / fs
         if cleaning.resample and (resampler := filters.design_resampler(fs, cleaning.resample, kernel.top)):
             up, down = resampler.up, resampler.down
             seconds += resampler.delay / self.fs + 2 / fs
         if cleaning.reference == "average" and not cleaning.montage:
-            seconds += _AVERAGE_SECONDS
-        for used, window in ((cleaning.asr, _ASR_WINDOW_SECONDS), (cleaning.reject, amplitude.WINDOW_SECONDS)):
+            seconds += montages.RAGGED_SECONDS
+        for used, window in ((cleaning.asr, asr.WINDOW_SECONDS), (cleaning.reject, amplitude.WINDOW_SECONDS)):
             if used:  # both lay half-overlapping windows
                 half = max(1, round(window * self.fs / 2))
                 seconds, period = seconds + 2 * half / self.fs, math.lcm(period, half)

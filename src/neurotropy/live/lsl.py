@@ -327,8 +327,10 @@ def _describe(info: Any) -> Described:
         channels = [{}] * info.channel_count()
     signals = []
     for own, number in zip(channels, numbered_labels(len(channels)), strict=True):
-        kind = KINDS.get((own.get("type") or info.type()).lower(), "other")
-        signals.append(Signal(own.get("label") or number, own.get("unit", ""), kind))
+        stated = (own.get("type") or info.type()).lower()
+        kind = KINDS.get(stated, "other")
+        intracranial = kind == "eeg" and stated != "eeg"  # its names say nothing of the scalp, so the type decides
+        signals.append(Signal(own.get("label") or number, own.get("unit", ""), kind, certain=intracranial))
     return Described(info.name(), info.type(), info.nominal_srate(), signals, info.hostname(), info.source_id())
 
 
