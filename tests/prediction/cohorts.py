@@ -20,7 +20,7 @@ def sheet(subjects, **columns):
 def long_table(
     values, recordings, *, measure="entropy", channels=CHANNELS, band="", scale=None, start=0.0, duration=10.0
 ):
-    """Rows of the feature table, from values of shape (samples, channels)."""
+    """SampleRows of the feature table, from values of shape (samples, channels)."""
     n, width = np.shape(values)
     each = {"recording": recordings, "start": start, "duration": duration}
     table = pd.DataFrame({name: np.repeat(np.broadcast_to(cells, n), width) for name, cells in each.items()})

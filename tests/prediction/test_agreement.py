@@ -14,9 +14,9 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from neurotropy.prediction.samples import Samples
-from neurotropy.prediction.scores import Outcome, score_sets, scorer
-from neurotropy.prediction.validation import strict_thresholds
+from neurotropy.prediction.samples.gathering import Samples
+from neurotropy.prediction.validation.scores import HeldOut, score_sets, scorer
+from neurotropy.prediction.validation.crossing import strict_thresholds
 from tests.prediction.cohorts import long_table, predict, score, sheet, two_groups
 
 FOREST = {"criterion": "entropy", "min_impurity_decrease": 0.01, "max_features": 0.25, "random_state": 0}
@@ -57,7 +57,7 @@ def test_weighted_scores_with_ties_equal_scikit_learns(seed):
     y = np.arange(40) % 2
     p = (0.3 * y + 0.7 * random.random(40)).round(1)
     weights, called = random.integers(0, 3, 40) * random.random(40), (p > 0.5).astype(int)
-    ours = scorer(y, Outcome(np.c_[1 - p, p], called, np.c_[p, p] > 0.65), [1])(weights[None])
+    ours = scorer(y, HeldOut(np.c_[1 - p, p], called, np.c_[p, p] > 0.65), [1])(weights[None])
     false, true, _ = metrics.roc_curve(y, p, sample_weight=weights, drop_intermediate=False)
     expected = {
         "auc": metrics.roc_auc_score(y, p, sample_weight=weights),
@@ -75,7 +75,7 @@ def test_weighted_scores_with_ties_equal_scikit_learns(seed):
 
 def scored(y, subjects, resamples=2000, **sets):
     samples = Samples(pd.DataFrame(), y, subjects, ["a", "b"], "b", "epoch")
-    outcomes = {name: Outcome(np.c_[1 - p, p], (p > 0.5).astype(int), np.c_[p, p] > 1) for name, p in sets.items()}
+    outcomes = {name: HeldOut(np.c_[1 - p, p], (p > 0.5).astype(int), np.c_[p, p] > 1) for name, p in sets.items()}
     return score_sets(samples, outcomes, np.ones(len(y)), resamples=resamples, seed=0)
 
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from neurotropy.errors import Problems
-from neurotropy.prediction.columns import Column, plan_columns
-from neurotropy.prediction.matrix import Matrix, stack
+from neurotropy.prediction.samples.columns import FeatureColumn, plan_columns
+from neurotropy.prediction.samples.matrix import Matrix, stack
 from neurotropy.prediction.settings import Prediction
 from tests.prediction.cohorts import CHANNELS, long_table, messages, predict, sheet, summarise, two_groups
 
@@ -61,7 +61,7 @@ def windows(measure, starts, duration, channel="F3"):
 
 def matched(*parts):
     keys = pd.concat(parts)[["measure", "channel"]].drop_duplicates().to_numpy()
-    rows = stack(list(Matrix([Column(m, "eeg", channels=(c,)) for m, c in keys]).per_epoch(parts)))
+    rows = stack(list(Matrix([FeatureColumn(m, "eeg", channels=(c,)) for m, c in keys]).per_epoch(parts)))
     return rows.values.T
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from neurotropy.prediction import run
-from neurotropy.prediction.fitting import Learner
-from neurotropy.prediction.folds import Fold
+from neurotropy.prediction.models.fitting import Learner
+from neurotropy.prediction.validation.folds import Fold
 from tests.prediction.cohorts import long_table, predict, score, sheet, two_groups
 
 SUBJECTS, COPIES = 60, 5
@@ -76,7 +76,7 @@ def test_a_subjects_own_label_and_its_fold_mates_features_do_not_reach_its_predi
 def test_no_fit_before_the_last_sees_every_subject_and_inner_fits_stay_inside_their_fold(monkeypatch):
     seen, fit = [], Learner.fit
     monkeypatch.setattr(Learner, "fit", lambda self, X, y, who: seen.append(set(who)) or fit(self, X, y, who))
-    monkeypatch.setattr("neurotropy.prediction.validation.map_threads", map)
+    monkeypatch.setattr("neurotropy.prediction.validation.crossing.map_threads", map)
     rows = predict(*two_groups(), folds=3).predictions
     for number, fold in enumerate(sorted(set(rows["fold"]))):
         *inner, outer = seen[4 * number : 4 * number + 4]

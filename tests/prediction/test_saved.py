@@ -18,8 +18,8 @@ from sklearn.linear_model import LogisticRegression
 
 from neurotropy.errors import InputError
 from neurotropy.prediction import saved
-from neurotropy.prediction.fitting import Fitted
-from neurotropy.prediction.portable import from_arrays, to_arrays
+from neurotropy.prediction.models.fitting import Fitted
+from neurotropy.prediction.models.portable import from_arrays, to_arrays
 from neurotropy.prediction.saved import load_model, save_model
 from tests.prediction.cohorts import parts_of, predict, summarise, two_groups
 

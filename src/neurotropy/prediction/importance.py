@@ -5,16 +5,16 @@ from collections import defaultdict
 import numpy as np
 
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.columns import Column
-from neurotropy.prediction.fitting import Fitted
-from neurotropy.prediction.samples import Codes
+from neurotropy.prediction.samples.columns import FeatureColumn
+from neurotropy.prediction.models.fitting import Fitted
+from neurotropy.prediction.samples.gathering import Codes
 
 _TRIALS = 200  # held-out samples tried in each fold; a few samples are tried several times
 _BATCH_CELLS = 4_000_000
 
 
 def fold_importance(
-    fitted: Fitted, columns: list[Column], train: Floats, test: Floats, y: Codes, weights: Floats, seed: int
+    fitted: Fitted, columns: list[FeatureColumn], train: Floats, test: Floats, y: Codes, weights: Floats, seed: int
 ) -> dict[tuple[str, str], float]:
     """Return the rise in the Brier score when a group of features takes the values of random training samples.
 
@@ -35,6 +35,6 @@ def fold_importance(
         batch = np.repeat(tried[None], len(exchanges[first : first + size]), axis=0)
         for copy, members in zip(batch, exchanges[first : first + size], strict=True):
             copy[:, members] = donors[:, members]
-        probabilities = fitted.probabilities(batch.reshape(-1, tried.shape[1])).reshape(len(batch), *truth.shape)
+        probabilities = fitted.outputs(batch.reshape(-1, tried.shape[1])).reshape(len(batch), *truth.shape)
         losses += ((probabilities - truth) ** 2).sum(axis=2).mean(axis=1).tolist()
     return {group: loss - losses[0] for group, loss in zip(groups, losses[1:], strict=True)}

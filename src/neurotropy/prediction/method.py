@@ -1,11 +1,11 @@
 """Describe a prediction for the methods section of a paper."""
 
 from neurotropy.errors import listing
-from neurotropy.prediction.fitting import GRIDS
-from neurotropy.prediction.folds import Fold, classes_of_subjects
-from neurotropy.prediction.samples import Features, Samples
+from neurotropy.prediction.models.fitting import GRIDS
+from neurotropy.prediction.validation.folds import Fold, classes_of_subjects
+from neurotropy.prediction.samples.gathering import Features, Samples
 from neurotropy.prediction.settings import Prediction
-from neurotropy.prediction.validation import INNER_FOLDS
+from neurotropy.prediction.validation.crossing import INNER_FOLDS
 
 _SPREADS = {"each": "per channel", "summary": "summarised over channels", "regions": "averaged within regions"}
 _TUNED = {"logistic": "penalty", "knn": "number of neighbours", "forest": "leaf size"}

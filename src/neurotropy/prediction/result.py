@@ -8,7 +8,7 @@ import pandas as pd
 from neurotropy.prediction.settings import Prediction
 
 if TYPE_CHECKING:
-    from neurotropy.prediction.model import Model
+    from neurotropy.prediction.models.trained import TrainedModel
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class PredictionResult:
     differences: pd.DataFrame
     predictions: pd.DataFrame
     importance: pd.DataFrame
-    models: dict[str, "Model"]
+    models: dict[str, "TrainedModel"]
     classes: list[str]
     positive: str | None
     per: str

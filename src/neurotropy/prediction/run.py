@@ -10,18 +10,18 @@ from neurotropy.errors import InputError, Problems
 from neurotropy.features.catalog import MEASURES
 from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.cautions import collinearity_cautions, feature_cautions, sample_cautions
+from neurotropy.prediction.validation.cautions import collinearity_cautions, feature_cautions, sample_cautions
 from neurotropy.prediction.checks import check_sheet, naming_target
-from neurotropy.prediction.columns import Column, plan_columns
-from neurotropy.prediction.fitting import Learner
-from neurotropy.prediction.folds import Fold, make_folds, sample_weights
+from neurotropy.prediction.samples.columns import FeatureColumn, plan_columns
+from neurotropy.prediction.models.fitting import Learner
+from neurotropy.prediction.validation.folds import Fold, make_folds, sample_weights
 from neurotropy.prediction.method import describe
-from neurotropy.prediction.model import Model, probability_table
+from neurotropy.prediction.models.trained import TrainedModel, probability_table
 from neurotropy.prediction.result import PredictionResult
-from neurotropy.prediction.samples import Epochs, Features, Samples, gather_samples
-from neurotropy.prediction.scores import score_sets
+from neurotropy.prediction.samples.gathering import Epochs, Features, Samples, gather_samples
+from neurotropy.prediction.validation.scores import score_sets
 from neurotropy.prediction.settings import Prediction
-from neurotropy.prediction.validation import Validated, permutation_p, strict_thresholds, tuned, validate
+from neurotropy.prediction.validation.crossing import Validated, permutation_p, strict_thresholds, tuned, validate
 
 
 def run_prediction(
@@ -126,11 +126,11 @@ def _predictions(
 
 def _final_model(
     name: str, learner: Learner, features: Features, samples: Samples, result: Validated, summary: pd.DataFrame
-) -> Model:
+) -> TrainedModel:
     everything = features.values, samples.y, samples.subjects
     fitted = tuned(learner, *everything).fit(*everything)
     columns = [features.columns[i] for i in fitted.kept]
-    return Model(
+    return TrainedModel(
         target=learner.prediction.target,
         kind=learner.prediction.model,
         features=name,
@@ -144,7 +144,7 @@ def _final_model(
     )
 
 
-def _needed_channels(columns: list[Column], summary: pd.DataFrame) -> list[str]:
+def _needed_channels(columns: list[FeatureColumn], summary: pd.DataFrame) -> list[str]:
     """Return the channels with features of their own, and of those that are pooled, the ones no recording lacked."""
     counts = summary.groupby("channel", observed=True)["recording"].nunique()
     universal = set(counts.index[counts == summary["recording"].nunique()])

@@ -19,11 +19,11 @@ from skops.io.exceptions import UntrustedTypesFoundException
 
 from neurotropy import limits
 from neurotropy.errors import InputError
-from neurotropy.prediction.columns import Column
-from neurotropy.prediction.fitting import Fitted
-from neurotropy.prediction.model import Model
-from neurotropy.prediction.portable import from_arrays, to_arrays
-from neurotropy.prediction.samples import Epochs
+from neurotropy.prediction.samples.columns import FeatureColumn
+from neurotropy.prediction.models.fitting import Fitted
+from neurotropy.prediction.models.trained import TrainedModel
+from neurotropy.prediction.models.portable import from_arrays, to_arrays
+from neurotropy.prediction.samples.gathering import Epochs
 from neurotropy.storage import atomic, check_format_version
 from neurotropy.version import __version__
 
@@ -37,7 +37,7 @@ _PROBES = 16
 class SavedModel:
     """A model, with the cleaning and measure settings that gave its features."""
 
-    model: Model
+    model: TrainedModel
     settings: dict[str, Any]
 
     @property
@@ -46,16 +46,16 @@ class SavedModel:
         return self.model.channels
 
     def predict(self, summary: pd.DataFrame, epochs: Epochs) -> pd.DataFrame:
-        """Predict recordings that were measured with `settings`. See `Model.predict`."""
+        """Predict recordings that were measured with `settings`. See `TrainedModel.predict`."""
         return self.model.predict(summary, epochs)
 
 
-def save_model(path: Path, model: Model, *, settings: dict[str, Any]) -> None:
+def save_model(path: Path, model: TrainedModel, *, settings: dict[str, Any]) -> None:
     """Write a model. Invented samples and their probabilities go with it, for `load_model` to test it on."""
     fitted = model.fitted
     probes = fitted.centre + fitted.spread * np.random.default_rng(0).standard_normal((_PROBES, len(fitted.kept)))
     arrays = vars(fitted) | {"estimator": to_arrays(fitted.estimator)}
-    parts = {"fitted": arrays, "probes": probes, "answers": fitted.probabilities(probes)}
+    parts = {"fitted": arrays, "probes": probes, "answers": fitted.outputs(probes)}
     plain = {field.name: getattr(model, field.name) for field in fields(model) if field.name != "fitted"}
     description = {
         "format_version": FORMAT_VERSION,
@@ -77,11 +77,11 @@ def load_model(path: Path | str) -> SavedModel:
         parts = skops.io.load(path)
         stored = parts["fitted"]
         fitted = Fitted(**stored | {"estimator": from_arrays(stored["estimator"], len(stored["kept"]))})
-        columns = TypeAdapter(list[Column]).validate_python(description["model"]["columns"])
-        saved = SavedModel(Model(**description["model"] | {"columns": columns}, fitted=fitted), description["settings"])
+        columns = TypeAdapter(list[FeatureColumn]).validate_python(description["model"]["columns"])
+        saved = SavedModel(TrainedModel(**description["model"] | {"columns": columns}, fitted=fitted), description["settings"])
         if len(columns) != len(fitted.kept) or len(saved.model.classes) != fitted.n_classes:
             raise ValueError("its description does not fit its estimator")
-        if not np.allclose(fitted.probabilities(parts["probes"]), parts["answers"], rtol=0, atol=1e-6):
+        if not np.allclose(fitted.outputs(parts["probes"]), parts["answers"], rtol=0, atol=1e-6):
             raise ValueError("it no longer gives the answers that it gave when it was saved")
     except UntrustedTypesFoundException:
         raise InputError(

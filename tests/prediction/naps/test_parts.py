@@ -5,7 +5,7 @@ from sklearn.neighbors import NearestNeighbors
 
 import neurotropy as nt
 from neurotropy.evidence import MassFunction
-from neurotropy.prediction.naps.panel import Plan
+from neurotropy.prediction.naps.panel import FusionPlan
 from neurotropy.prediction.naps.sensors import class_splits, draw_sensors
 from neurotropy.prediction.naps.trees import fill_bag, grow_bagged_trees, nearest_in_set
 from neurotropy.prediction.naps.verdict import model_ignorance, panel_masses, probabilities
@@ -68,7 +68,7 @@ def test_out_of_bag_skill_is_at_chance_on_noise_despite_smote(noise, rng):
 def test_probabilities_are_the_plausibilities_of_dempsters_rule_on_sets(rng):
     rows = rng.normal(size=(40, 5)).astype(np.float32)
     model = nt.NAPSClassifier(0, n_sensors=8, selection="ignorance").fit(rows, np.arange(40) % 4)
-    plan, row, present = Plan(8, 11, 20, 6, guided=False, committee=False), rows[:1] / 2, np.ones((1, 5), bool)
+    plan, row, present = FusionPlan(8, 11, 20, 6, guided=False, committee=False), rows[:1] / 2, np.ones((1, 5), bool)
     sources = []
     for panel in model.panels_:
         sets = [tuple(np.flatnonzero(panel["split"] == which)) for which in range(len(panel["shares"]))]

@@ -16,7 +16,7 @@ from neurotropy.errors import UndefinedMeasureWarning, listing
 from neurotropy.evidence.sets import as_set
 from neurotropy.measures.arguments import one_of, whole_number
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.naps.panel import Panel, Plan, train_panel
+from neurotropy.prediction.naps.panel import Panel, FusionPlan, train_panel
 from neurotropy.prediction.naps.sensors import class_splits, sets_of_samples
 from neurotropy.prediction.naps.trees import Indices, Singles
 from neurotropy.prediction.naps.verdict import concentration, probabilities
@@ -184,12 +184,12 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _plan(self) -> Plan:
+    def _plan(self) -> FusionPlan:
         one_of("selection", self.selection, ("skill", "ignorance"))
         one_of("fusion", self.fusion, ("dempster", "committee"))
         guided = self.selection == "skill"
         n_kept = (_DEFAULT_KEPT if guided else _PUBLISHED_KEPT) if self.n_kept is None else self.n_kept
-        return Plan(
+        return FusionPlan(
             n_sensors=whole_number("n_sensors", self.n_sensors),
             sensor_size=whole_number("sensor_size", self.sensor_size),
             n_trees=whole_number("n_trees", self.n_trees),
@@ -208,7 +208,7 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
         labels: np.ndarray,
         columns: Indices,
         groups: Indices,
-        plan: Plan,
+        plan: FusionPlan,
         rng: np.random.Generator,
         name: str,
     ) -> list[Panel]:

@@ -27,7 +27,7 @@ class Panel(TypedDict):
     thresholds: Singles
 
 
-class Plan(NamedTuple):
+class FusionPlan(NamedTuple):
     """The classifier's settings, checked. ``guided`` selects by skill; without it, all is as published."""
 
     n_sensors: int
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
     committee: bool
 
 
-class _Model(NamedTuple):
+class _Member(NamedTuple):
     sensor: Indices
     skill: float
     gains: Singles
@@ -53,18 +53,18 @@ def train_panel(
     split: Indices,
     columns: Indices,
     groups: Indices | None,
-    plan: Plan,
+    plan: FusionPlan,
     rng: np.random.Generator,
 ) -> Panel:
     """Train on a table of (features, samples), whose features are these ``columns`` of the whole."""
     members = [np.flatnonzero(sets == which) for which in range(split.max() + 1)]
 
-    def train(job: tuple[Indices, np.random.Generator]) -> _Model:
+    def train(job: tuple[Indices, np.random.Generator]) -> _Member:
         return _train_model(table, members, job[0], plan.n_trees, job[1])
 
     alone = _separation(table, members) if plan.guided else np.ones(len(table))
     merit, gains, uses = alone**2, np.zeros(len(table)), np.zeros(len(table))
-    kept: list[_Model] = []
+    kept: list[_Member] = []
     for batch in np.array_split(np.arange(plan.n_sensors), min(_ROUNDS, plan.n_sensors) if plan.guided else 1):
         sensors = draw_sensors(_chances(merit), groups, len(batch), plan.sensor_size, rng)
         models = list(map_threads(train, zip(sensors, rng.spawn(len(batch)), strict=True)))
@@ -93,17 +93,17 @@ def _chances(merit: Floats) -> Floats:
 
 def _train_model(
     table: Singles, members: list[Indices], sensor: Indices, n_trees: int, rng: np.random.Generator
-) -> _Model:
+) -> _Member:
     members = [
         rng.choice(some, _MOST_OF_A_SET, replace=False) if len(some) > _MOST_OF_A_SET else some for some in members
     ]
     bounds = np.cumsum([0, *map(len, members)], dtype=np.int64)
     seen = np.ascontiguousarray(table[sensor[:, None], np.concatenate(members)])
     links, thresholds, roots, skill, gains = grow_bagged_trees(seen, bounds, n_trees, rng)
-    return _Model(sensor, skill, gains, roots, links, thresholds)
+    return _Member(sensor, skill, gains, roots, links, thresholds)
 
 
-def _gather(models: list[_Model], split: Indices, shares: Floats, columns: Indices) -> Panel:
+def _gather(models: list[_Member], split: Indices, shares: Floats, columns: Indices) -> Panel:
     sizes = [len(model.links) for model in models]
     offsets = np.cumsum([0, *sizes[:-1]], dtype=np.int32)
     links = np.concatenate([model.links for model in models])

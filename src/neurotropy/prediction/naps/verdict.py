@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.naps.panel import Panel, Plan
+from neurotropy.prediction.naps.panel import Panel, FusionPlan
 from neurotropy.prediction.naps.trees import Singles, count_votes
 
 _WORTH = 8.0  # a panel's models share their samples, so together they count as this many independent sources
@@ -23,7 +23,7 @@ def model_ignorance(votes: Floats, shares: Floats) -> Floats:
     return (1 - concentration(votes) + concentration(shares)) / 2
 
 
-def probabilities(panels: list[Panel], rows: Singles, present: np.ndarray, n_classes: int, plan: Plan) -> Floats:
+def probabilities(panels: list[Panel], rows: Singles, present: np.ndarray, n_classes: int, plan: FusionPlan) -> Floats:
     """Fuse all panels for rows of (samples, features), of which ``present`` marks the values not imputed.
 
     Under Dempster's rule the plausibility of one class is, but for a constant, the product of its plausibilities in
@@ -42,7 +42,7 @@ def probabilities(panels: list[Panel], rows: Singles, present: np.ndarray, n_cla
     return totals / totals.sum(axis=1, keepdims=True)
 
 
-def panel_masses(panel: Panel, rows: Singles, present: np.ndarray, plan: Plan) -> Floats:
+def panel_masses(panel: Panel, rows: Singles, present: np.ndarray, plan: FusionPlan) -> Floats:
     """Return the masses of the selected models, (samples, models, sets + 1)."""
     trees = panel["sensors"], panel["roots"], panel["links"], panel["thresholds"]
     votes = count_votes(rows, *trees, len(panel["shares"])) / panel["roots"].shape[1]

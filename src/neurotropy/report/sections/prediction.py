@@ -3,7 +3,7 @@
 import pandas as pd
 
 from neurotropy.prediction.result import PredictionResult
-from neurotropy.prediction.scores import METRICS
+from neurotropy.prediction.validation.scores import METRICS
 from neurotropy.report.figures.prediction_curves import calibration_plot, curves_plot, ignorance_plot
 from neurotropy.report.figures.prediction_panels import confusion_plot, importance_plots
 from neurotropy.report.page.blocks import Block, Paragraph, Section, Table

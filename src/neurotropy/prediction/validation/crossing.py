@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.fitting import GRIDS, Learner
-from neurotropy.prediction.folds import Fold, make_folds, sample_weights, shuffled_labels, stratified_folds
+from neurotropy.prediction.models.fitting import GRIDS, Learner
+from neurotropy.prediction.validation.folds import Fold, make_folds, sample_weights, shuffled_labels, stratified_folds
 from neurotropy.prediction.importance import fold_importance
-from neurotropy.prediction.samples import Codes, Samples
-from neurotropy.prediction.scores import Outcome, scorer
+from neurotropy.prediction.samples.gathering import Codes, Samples
+from neurotropy.prediction.validation.scores import HeldOut, scorer
 from neurotropy.threads import map_threads
 
 INNER_FOLDS = 3
 
 
 class Validated(NamedTuple):
-    outcome: Outcome
+    outcome: HeldOut
     ignorance: Floats | None
     importance: pd.DataFrame
 
@@ -33,14 +33,14 @@ def validate(learner: Learner, X: Floats, samples: Samples, folds: list[Fold]) -
         training = X[train], y[train], samples.subjects[train]
         chosen, inner = validate_inside(learner, *training)
         fitted = chosen.fit(*training)
-        probabilities[test], thresholds[test] = fitted.probabilities(X[test]), strict_thresholds(inner, y[train])
+        probabilities[test], thresholds[test] = fitted.outputs(X[test]), strict_thresholds(inner, y[train])
         if ignorance is not None:
             ignorance[test] = fitted.ignorance(X[test])
         rises = fold_importance(fitted, learner.columns, training[0], X[test], y[test], weights[test], learner.seed)
         return [(*group, name, rise) for group, rise in rises.items()]
 
     rows = [row for found in map_threads(run, folds) for row in found]
-    outcome = Outcome(probabilities, probabilities.argmax(axis=1), probabilities > thresholds)
+    outcome = HeldOut(probabilities, probabilities.argmax(axis=1), probabilities > thresholds)
     return Validated(outcome, ignorance, pd.DataFrame(rows, columns=["by", "name", "fold", "importance"]))
 
 
@@ -72,13 +72,13 @@ def _held_out(learner: Learner, X: Floats, y: Codes, subjects: Codes, folds: lis
     for _, train, test in folds:
         training = X[train], y[train], subjects[train]
         chosen = tuned(learner, *training) if learner.setting is None else learner
-        probabilities[test] = chosen.fit(*training).probabilities(X[test])
+        probabilities[test] = chosen.fit(*training).outputs(X[test])
     return probabilities
 
 
 def _plain_scores(y: Codes, probabilities: Floats, focus: list[int], weights: Floats) -> dict[str, float]:
     """Return the scores that need no threshold from training."""
-    outcome = Outcome(probabilities, probabilities.argmax(axis=1), np.zeros(probabilities.shape, bool))
+    outcome = HeldOut(probabilities, probabilities.argmax(axis=1), np.zeros(probabilities.shape, bool))
     scores = scorer(y, outcome, focus)(weights[None])
     return {metric: float(value[0]) for metric, value in scores.items() if not metric.endswith("trained_threshold")}
 

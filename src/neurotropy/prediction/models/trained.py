@@ -8,16 +8,16 @@ import pandas as pd
 
 from neurotropy.errors import InputError, listing, suggest
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.columns import SHEET, Column
-from neurotropy.prediction.fitting import Fitted
-from neurotropy.prediction.matrix import Matrix, add_sheet, stack
-from neurotropy.prediction.samples import Epochs
+from neurotropy.prediction.samples.columns import SHEET, FeatureColumn
+from neurotropy.prediction.models.fitting import Fitted
+from neurotropy.prediction.samples.matrix import Matrix, add_sheet, stack
+from neurotropy.prediction.samples.gathering import Epochs
 from neurotropy.prediction.settings import class_name
 from neurotropy.recordings.channels import electrode_key
 
 
 @dataclass(frozen=True)
-class Model:
+class TrainedModel:
     """``channels`` are those that a recording must have. ``thresholds`` are, for each class, the probability above
     which validation raised no false alarm."""
 
@@ -29,7 +29,7 @@ class Model:
     positive: str | None
     thresholds: list[float]
     channels: list[str]
-    columns: list[Column]
+    columns: list[FeatureColumn]
     fitted: Fitted
 
     @property
@@ -55,7 +55,7 @@ class Model:
             raise InputError(f"{names}: none of the model's features could be measured, so nothing can be predicted.")
         rows = stack(blocks)
         add_sheet(rows, self.columns, summary.drop_duplicates("recording"))
-        probabilities = self.fitted.probabilities(rows.values)
+        probabilities = self.fitted.outputs(rows.values)
         ignorance = self.fitted.ignorance(rows.values) if self.kind == "naps" else None
         table = probability_table(rows.values, probabilities, ignorance, self.classes)
         if self.positive is not None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from neurotropy.features.columns import KEYS
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.columns import SHEET, Column, tidy_keys
+from neurotropy.prediction.samples.columns import SHEET, FeatureColumn, tidy_keys
 from neurotropy.prediction.settings import class_name
 from neurotropy.recordings.channels import electrode_key
 
@@ -26,7 +26,7 @@ _OVER_CHANNELS: dict[str, Callable[..., Any]] = {
 }
 
 
-class Rows(NamedTuple):
+class SampleRows(NamedTuple):
     """Samples: ``index`` has their ``recording, start, duration``, and ``values`` a column for each feature."""
 
     index: pd.DataFrame
@@ -44,7 +44,7 @@ class _Series(NamedTuple):
 class Matrix:
     """Computes the given columns. Those of the sheet stay missing until `add_sheet`."""
 
-    def __init__(self, columns: Sequence[Column]) -> None:
+    def __init__(self, columns: Sequence[FeatureColumn]) -> None:
         self._columns = columns
         # Each (measure, channel) owns one run of places in a row of inputs, with a place for each (band, scale).
         needed: dict[tuple[str, str], dict[tuple[str, int], None]] = defaultdict(dict)
@@ -62,14 +62,14 @@ class Matrix:
             for c in columns
         ]
 
-    def per_recording(self, summary: pd.DataFrame) -> Rows:
+    def per_recording(self, summary: pd.DataFrame) -> SampleRows:
         rows, recordings = pd.factorize(summary["recording"].astype(str))
         places = self._locate(summary)
         inputs = np.full((len(recordings), len(self._places)), np.nan)
         inputs[rows[places >= 0], places[places >= 0]] = summary["value"].to_numpy(float)[places >= 0]
-        return Rows(pd.DataFrame({"recording": recordings, "start": np.nan, "duration": np.nan}), self._compute(inputs))
+        return SampleRows(pd.DataFrame({"recording": recordings, "start": np.nan, "duration": np.nan}), self._compute(inputs))
 
-    def per_epoch(self, parts: Iterable[pd.DataFrame]) -> Iterator[Rows]:
+    def per_epoch(self, parts: Iterable[pd.DataFrame]) -> Iterator[SampleRows]:
         """Yield each recording's epochs: the windows of the measure that has the shortest ones."""
         pieces = (piece for part in parts for piece in part.groupby("recording", sort=False, observed=True))
         for recording, own in groupby(pieces, key=lambda piece: piece[0]):
@@ -84,7 +84,7 @@ class Matrix:
                 for number, one in series.items():
                     inputs[:, self._edges[number] : self._edges[number + 1]] = _at_epochs(one, start, duration)
                 index = pd.DataFrame({"recording": str(recording), "start": start, "duration": duration})
-                yield Rows(index, self._compute(inputs))
+                yield SampleRows(index, self._compute(inputs))
 
     def _locate(self, table: pd.DataFrame) -> NDArray[np.intp]:
         """Return each row's place among the inputs, or -1."""
@@ -127,7 +127,7 @@ class Matrix:
         return values
 
 
-def add_sheet(rows: Rows, columns: Sequence[Column], factors: pd.DataFrame) -> None:
+def add_sheet(rows: SampleRows, columns: Sequence[FeatureColumn], factors: pd.DataFrame) -> None:
     """Fill in the sheet's columns. ``factors`` has one row for each recording."""
     at = pd.Index(factors["recording"].astype(str)).get_indexer(rows.index["recording"])
     for i, column in enumerate(columns):
@@ -141,8 +141,8 @@ def add_sheet(rows: Rows, columns: Sequence[Column], factors: pd.DataFrame) -> N
             rows.values[:, i] = np.where(np.isfinite(numbers), numbers, np.nan)[at]
 
 
-def stack(blocks: Sequence[Rows]) -> Rows:
-    return Rows(pd.concat([rows.index for rows in blocks], ignore_index=True), np.vstack([b.values for b in blocks]))
+def stack(blocks: Sequence[SampleRows]) -> SampleRows:
+    return SampleRows(pd.concat([rows.index for rows in blocks], ignore_index=True), np.vstack([b.values for b in blocks]))
 
 
 def _joined(blocks: list[_Series]) -> _Series:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from neurotropy.errors import listing
-from neurotropy.prediction.columns import SHEET
-from neurotropy.prediction.folds import Fold, classes_of_subjects
-from neurotropy.prediction.samples import Features, Samples
+from neurotropy.prediction.samples.columns import SHEET
+from neurotropy.prediction.validation.folds import Fold, classes_of_subjects
+from neurotropy.prediction.samples.gathering import Features, Samples
 from neurotropy.prediction.settings import Prediction
 
 _FEW_SUBJECTS = 20

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from scipy.stats import rankdata
 
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.folds import classes_of_subjects
-from neurotropy.prediction.samples import Codes, Samples
+from neurotropy.prediction.validation.folds import classes_of_subjects
+from neurotropy.prediction.samples.gathering import Codes, Samples
 
 METRICS = {
     "auc": "AUC",
@@ -33,7 +33,7 @@ _BLOCK_CELLS = 500_000
 Scores = dict[str, Floats]
 
 
-class Outcome(NamedTuple):
+class HeldOut(NamedTuple):
     """Held-out results, (samples, classes): probabilities, and whether each passed the threshold fixed in training."""
 
     probabilities: Floats
@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
     passed: NDArray[np.bool_]
 
 
-def scorer(y: Codes, outcome: Outcome, focus: list[int]) -> Callable[[Floats], Scores]:
+def scorer(y: Codes, outcome: HeldOut, focus: list[int]) -> Callable[[Floats], Scores]:
     """Return a function from weights (resamples, samples) to each metric. One that lacks a class gives NaN."""
     truth = y[:, None] == np.arange(outcome.probabilities.shape[1])
     right = truth & (outcome.predicted == y)[:, None]
@@ -86,7 +86,7 @@ def _ranker(truth: NDArray[np.bool_], scores: Floats) -> Callable[[Floats], Floa
     return rank
 
 
-def chance_levels(samples: Samples, outcome: Outcome, weights: Floats) -> dict[str, float]:
+def chance_levels(samples: Samples, outcome: HeldOut, weights: Floats) -> dict[str, float]:
     """Return what guessing would score: for accuracy, naming the commonest class; for rates, guessing as often."""
     focus, shares = samples.focus, np.bincount(samples.y, weights) / weights.sum()
     called = np.average(outcome.predicted[:, None] == np.array(focus), axis=0, weights=weights).mean()
@@ -124,7 +124,7 @@ def _block_sizes(count: int, width: int) -> list[int]:
 
 
 def score_sets(
-    samples: Samples, outcomes: dict[str, Outcome], weights: Floats, *, resamples: int, seed: int
+    samples: Samples, outcomes: dict[str, HeldOut], weights: Floats, *, resamples: int, seed: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return each set's scores, and the differences between sets. All sets share their resamples."""
     values, resampled, rows = {}, {}, []
@@ -153,7 +153,7 @@ def _interval(resampled: pd.Series) -> list[float]:
 
 
 def _paired_test(
-    samples: Samples, one: Outcome, other: Outcome, weights: Floats, count: int, seed: int
+    samples: Samples, one: HeldOut, other: HeldOut, weights: Floats, count: int, seed: int
 ) -> dict[str, float]:
     """Return two-sided p values from exchanging the two sets' predictions, subject by subject.
 
@@ -161,7 +161,7 @@ def _paired_test(
     than ``count`` different exchanges, all are tried, and p is exact.
     """
     ranked = [outcome._replace(probabilities=rankdata(outcome.probabilities, axis=0)) for outcome in (one, other)]
-    both = Outcome(*(np.concatenate(pair) for pair in zip(*ranked, strict=True)))
+    both = HeldOut(*(np.concatenate(pair) for pair in zip(*ranked, strict=True)))
     score = scorer(np.tile(samples.y, 2), both, samples.focus)
 
     def distance(exchanged: NDArray[np.bool_]) -> Floats:

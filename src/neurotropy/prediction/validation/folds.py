@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.samples import Codes, Samples
+from neurotropy.prediction.samples.gathering import Codes, Samples
 from neurotropy.prediction.settings import Prediction
 
 

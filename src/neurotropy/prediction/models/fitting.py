@@ -14,10 +14,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import NearestNeighbors
 
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.columns import SHEET, Column
-from neurotropy.prediction.folds import sample_weights
+from neurotropy.prediction.samples.columns import SHEET, FeatureColumn
+from neurotropy.prediction.validation.folds import sample_weights
 from neurotropy.prediction.naps.classifier import NAPSClassifier
-from neurotropy.prediction.samples import Codes, varying_columns
+from neurotropy.prediction.samples.gathering import Codes, varying_columns
 from neurotropy.prediction.settings import Prediction
 
 GRIDS: dict[str, tuple[float, ...]] = {"logistic": (100, 10, 1, 0.1), "knn": (25, 11, 5, 1), "forest": (10, 3, 1)}
@@ -62,7 +62,7 @@ class Learner:
     """A way to fit. ``setting`` is the value that tuning chooses: the penalty, the neighbours or the leaf size."""
 
     prediction: Prediction
-    columns: list[Column]
+    columns: list[FeatureColumn]
     n_classes: int
     seed: int
     setting: float | None = None
@@ -150,7 +150,7 @@ def _explained_variance(X: Floats, y: Codes, weights: Floats) -> Floats:
     return ((members @ X) ** 2 / members.sum(axis=1, keepdims=True)).sum(axis=0) / (weights @ X**2)
 
 
-def _on_best_channels(columns: list[Column], explained: Floats, count: int) -> NDArray[np.bool_]:
+def _on_best_channels(columns: list[FeatureColumn], explained: Floats, count: int) -> NDArray[np.bool_]:
     """Mark the columns on each measure's best channels, and those that belong to no channel."""
     by_measure: dict[str, dict[str, list[float]]] = {}
     for column, share in zip(columns, explained.tolist(), strict=True):

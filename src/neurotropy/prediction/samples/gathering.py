@@ -11,9 +11,9 @@ from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.features.columns import IDENTITY
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.columns import SHEET, Column
+from neurotropy.prediction.samples.columns import SHEET, FeatureColumn
 from neurotropy.prediction.feature_sets import CHANNEL_MEAN
-from neurotropy.prediction.matrix import Matrix, Rows, add_sheet, stack
+from neurotropy.prediction.samples.matrix import Matrix, SampleRows, add_sheet, stack
 from neurotropy.prediction.settings import Prediction, class_name
 from neurotropy.prediction.targets import check_labels, label_epochs, label_values, positive_class, usable_classes
 from neurotropy.recordings.channels import electrode_key
@@ -41,13 +41,13 @@ class Samples:
 
 @dataclass(frozen=True)
 class Features:
-    columns: list[Column]
+    columns: list[FeatureColumn]
     values: Floats
 
 
 def gather_samples(
     prediction: Prediction,
-    sets: dict[str, list[Column]],
+    sets: dict[str, list[FeatureColumn]],
     *,
     summary: pd.DataFrame,
     factors: pd.DataFrame,
@@ -85,14 +85,14 @@ def gather_samples(
 
 def _labelled_rows(
     prediction: Prediction,
-    columns: list[Column],
+    columns: list[FeatureColumn],
     per: str,
     summary: pd.DataFrame,
     factors: pd.DataFrame,
     epochs: Epochs,
     annotations: pd.DataFrame,
     log: Problems,
-) -> Rows:
+) -> SampleRows:
     """Return the samples that have a class, which the index holds as ``label``, and some feature."""
     source, recordings = prediction.source(factors), factors["recording"].astype(str)
     if source == "annotation":
@@ -102,7 +102,7 @@ def _labelled_rows(
     if per == "epoch" and not measured.any():
         raise InputError("Predicting epochs needs a measure among the features. Add a [[measure]] of the EEG or ECG.")
     matrix = Matrix(columns + target)
-    blocks: Iterable[Rows] = matrix.per_epoch(epochs()) if per == "epoch" else [matrix.per_recording(summary)]
+    blocks: Iterable[SampleRows] = matrix.per_epoch(epochs()) if per == "epoch" else [matrix.per_recording(summary)]
     in_sheet = pd.Series(label_values(factors[prediction.target], prediction) if source == "sheet" else "", recordings)
     kept, cells = [], 0
     for index, values in blocks:
@@ -116,7 +116,7 @@ def _labelled_rows(
         usable = np.flatnonzero(pd.notna(labels) & (np.isfinite(values).any(axis=1) | ~measured.any()))
         if per == "epoch":
             usable = _thinned(usable, index, prediction.most_epochs, log)
-        kept.append(Rows(index.assign(label=labels).iloc[usable], values[usable]))
+        kept.append(SampleRows(index.assign(label=labels).iloc[usable], values[usable]))
         cells += kept[-1].values.size
         limits.FEATURE_CELLS.check(cells, "The feature matrix", "Lower most_epochs, or choose fewer features.")
     if not sum(len(rows.index) for rows in kept):
@@ -141,7 +141,7 @@ def _thinned(usable: Codes, index: pd.DataFrame, most: int, log: Problems) -> Co
     return usable[np.linspace(0, len(usable) - 1, most).round().astype(int)]
 
 
-def _target_column(summary: pd.DataFrame, target: str, factors: pd.DataFrame) -> Column:
+def _target_column(summary: pd.DataFrame, target: str, factors: pd.DataFrame) -> FeatureColumn:
     slow = [str(name) for name in summary.loc[summary["measure"] == CHANNEL_MEAN, "channel"].unique()]
     if electrode_key(target) not in map(electrode_key, slow):
         raise InputError(
@@ -149,7 +149,7 @@ def _target_column(summary: pd.DataFrame, target: str, factors: pd.DataFrame) ->
             f"{suggest(target, [*slow, *factors.columns.difference(IDENTITY)])} `neurotropy inspect FILE` lists a "
             "recording's channels. Where the sheet names channels, it must name this one too."
         )
-    return Column(CHANNEL_MEAN, "slow", channels=(target,))
+    return FeatureColumn(CHANNEL_MEAN, "slow", channels=(target,))
 
 
 def _check_annotations(annotations: pd.DataFrame, prediction: Prediction, log: Problems) -> None:
@@ -163,7 +163,7 @@ def _check_annotations(annotations: pd.DataFrame, prediction: Prediction, log: P
         log.warn(sentence)
 
 
-def _varying(name: str, columns: list[Column], values: Floats, log: Problems) -> Features:
+def _varying(name: str, columns: list[FeatureColumn], values: Floats, log: Problems) -> Features:
     """Leave out the columns that hold one value or none. No label is looked at, so nothing can leak."""
     varies = varying_columns(values)
     if not varies.any():

@@ -1,4 +1,4 @@
-"""Plan the columns of a feature matrix: which values of the feature table each is made of, and how."""
+"""FusionPlan the columns of a feature matrix: which values of the feature table each is made of, and how."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ Spread = Literal["each", "summary", "regions"]
 
 
 @dataclass(frozen=True)
-class Column:
+class FeatureColumn:
     """One feature: the mean over ``scales``, then perhaps its logarithm, then a statistic over ``channels``.
 
     ``place`` is the channel, the region or the statistic. A sheet column has no channels; if it holds text, the
@@ -72,7 +72,7 @@ def plan_columns(
     signals: Mapping[str, str],
     asked: Iterable[str],
     log: Problems,
-) -> dict[str, list[Column]]:
+) -> dict[str, list[FeatureColumn]]:
     """Return each feature set's columns. The target's own channel is in none of them.
 
     ``asked`` are the study's measures. One that gave no value costs only its own features.
@@ -83,7 +83,7 @@ def plan_columns(
     own = [name for name in keys["channel"].unique() if electrode_key(name) == electrode_key(prediction.target)]
     by_measure = dict(list(keys[~keys["channel"].isin(own)].groupby("measure", sort=False)))
 
-    def columns_of(choice: FeatureChoice) -> Iterable[Column]:
+    def columns_of(choice: FeatureChoice) -> Iterable[FeatureColumn]:
         if choice.measure in by_measure:
             rows = _chosen_rows(by_measure[choice.measure], choice)
             modality = signals.get(choice.measure, "eeg")
@@ -145,7 +145,7 @@ def _measure_columns(
     spread: Spread,
     regions: Mapping[str, list[str]] | None,
     log: Problems,
-) -> Iterator[Column]:
+) -> Iterator[FeatureColumn]:
     channels = tuple(rows["channel"].unique())
     if spread == "each":
         places = [(name, (name,), "mean") for name in channels]
@@ -158,7 +158,7 @@ def _measure_columns(
         scales = tuple(sorted(in_band["scale"].unique().tolist()))
         for pooled in [scales] if choice.average else [(scale,) for scale in scales]:
             for place, members, statistic in places:
-                yield Column(choice.measure, modality, str(band), pooled, choice.log, members, statistic, place, spread)
+                yield FeatureColumn(choice.measure, modality, str(band), pooled, choice.log, members, statistic, place, spread)
 
 
 def _regions_of(
@@ -172,8 +172,8 @@ def _regions_of(
     return {name: tuple(members) for name, members in found.items()}
 
 
-def _sheet_columns(values: pd.Series) -> list[Column]:
+def _sheet_columns(values: pd.Series) -> list[FeatureColumn]:
     if pd.api.types.is_numeric_dtype(values):
-        return [Column(str(values.name), SHEET)]
+        return [FeatureColumn(str(values.name), SHEET)]
     levels = sorted({str(class_name(value)) for value in values.dropna()})
-    return [Column(str(values.name), SHEET, level=level) for level in levels]
+    return [FeatureColumn(str(values.name), SHEET, level=level) for level in levels]
