@@ -47,7 +47,9 @@ def two_groups(n=24, effect=2.0, seed=0, **columns):
     return factors, long_table(values, factors["recording"])
 
 
-def predict(factors, table, *, annotations=NO_ANNOTATIONS, problems=None, seed=0, signals=None, **settings):
+def predict(
+    factors, table, *, annotations=NO_ANNOTATIONS, problems=None, seed=0, signals=None, around=None, **settings
+):
     return run_prediction(
         Prediction(**{"target": "group", "resamples": 100, "trees": 10} | settings),
         summary=summarise(table),
@@ -58,6 +60,7 @@ def predict(factors, table, *, annotations=NO_ANNOTATIONS, problems=None, seed=0
         seed=seed,
         problems=Problems() if problems is None else problems,
         signals=signals,
+        around=around,
     )
 
 

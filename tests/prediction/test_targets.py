@@ -43,7 +43,8 @@ def test_an_epoch_takes_the_one_annotation_that_covers_it():
     spans = [(0, 5, "a"), (5, 19, "a"), (2, 3, "a"), (24, 26, "b"), (40, 10, "a"), (55, 0, "b"), (30, 40, "note")]
     annotations = pd.DataFrame(spans, columns=["start", "duration", "label"])
     prediction = Prediction(target="annotation", classes=["a", "b"], unmarked="none")
-    labels = label_epochs(np.arange(6) * 10.0, np.full(6, 10.0), annotations, prediction)
+    annotations["class"] = label_values(annotations["label"], prediction)
+    labels = label_epochs(np.arange(6) * 10.0, np.full(6, 10.0), annotations, prediction.unmarked)
     assert labels.tolist() == ["a", "a", None, "b", None, "none"]
 
 

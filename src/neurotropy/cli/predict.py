@@ -35,6 +35,7 @@ def predict(
     fs: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    names: options.Names = None,
     trust: Annotated[
         list[str] | None, typer.Option(metavar="MODULE:FUNCTION", help="A function of your own that the model may run.")
     ] = None,
@@ -52,13 +53,18 @@ def predict(
 
     if bool(files) == bool(sheet):
         raise InputError("Name the recordings after the model, or give --sheet, but not both.")
-    if sheet and (fs is not None or unit or channels):
-        raise InputError("With --sheet, give the rate, the unit and the channels in its columns fs, unit and channels.")
-    problems, names = Problems(), options.channel_names(channels)
+    if sheet and (fs is not None or unit or channels or names):
+        raise InputError(
+            "With --sheet, give the rate, the unit and the channels in its columns fs, unit, channels and "
+            "channel_names."
+        )
+    problems = Problems()
     if sheet:
         rows = read_sheet(sheet, root=root.absolute() if root else None, problems=problems)
     else:
-        rows = sheet_of_files([(root or Path()) / file for file in files or []], fs=fs, unit=unit, channels=names)
+        paths = [(root or Path()) / file for file in files or []]
+        chosen, given = options.channel_names(channels), options.channel_names(names)
+        rows = sheet_of_files(paths, fs=fs, unit=unit, channels=chosen, names=given)
     with (
         nullcontext(str(output)) if output else tempfile.TemporaryDirectory() as folder,
         progress_bar() as progress,

@@ -9,9 +9,17 @@ import pandas as pd
 
 from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.features.columns import IDENTITY
+from neurotropy.prediction.codes import IMPOSSIBLE_PREDICTION, NAME_MATCHED, NO_TARGET_VALUE
 from neurotropy.prediction.feature_sets import expand_sets
 from neurotropy.prediction.settings import ANNOTATION, Prediction
-from neurotropy.prediction.targets import check_labels, label_values, positive_class, usable_classes
+from neurotropy.prediction.targets import (
+    agreed,
+    check_labels,
+    check_quantity,
+    label_values,
+    positive_class,
+    usable_classes,
+)
 
 
 def check_prediction(
@@ -21,26 +29,31 @@ def check_prediction(
 
     With ``measures``, the labels of the study's measures, the names in the feature sets are checked too.
     """
-    log = Problems()
+    log, written = Problems(), prediction.target
+    prediction = prediction.as_in_sheet(factors.columns)
+    if prediction.target != written:
+        log.note(f"The target {written!r} is taken to be the sheet's column {prediction.target!r}.", code=NAME_MATCHED)
     try:
         with naming_target(prediction, log, problems):
             check_sheet(prediction, factors, log)
             if measures is not None:
                 expand_sets(prediction, measures, factors)
     except InputError as error:
-        problems.error(str(error))
+        problems.caught(error)
 
 
 @contextmanager
 def naming_target(prediction: Prediction, log: Problems, problems: Problems) -> Iterator[None]:
     """Start the block's error, and its entries in ``log``, with the target, since a study may predict several."""
-    prefix = f"Predicting {prediction.target}: "
+    prefix, target = f"Predicting {prediction.target}: ", {"target": prediction.target}
     try:
         yield
     except InputError as error:
-        raise InputError(f"{prefix}{error}") from None
+        raise InputError(f"{prefix}{error}", code=IMPOSSIBLE_PREDICTION, details=target) from None
     finally:
-        problems.extend(replace(problem, message=prefix + problem.message) for problem in log)
+        problems.extend(
+            replace(each, message=prefix + each.message, details={**each.details, **target}) for each in log
+        )
 
 
 def check_sheet(prediction: Prediction, factors: pd.DataFrame, log: Problems) -> None:
@@ -52,34 +65,37 @@ def check_sheet(prediction: Prediction, factors: pd.DataFrame, log: Problems) ->
     if prediction.target in IDENTITY or prediction.target == prediction.hold_out:
         raise InputError("Its values are held out whole, so no model can have seen them. Choose another target.")
     source = prediction.source(columns)
-    if source == "channel" and not prediction.cuts:
+    if source == "channel" and not prediction.is_numeric:
         raise InputError(
             f"The sheet has no such column. {suggest(prediction.target, [*columns, ANNOTATION])} "
-            "If it is a slow channel, give the cuts between its classes."
+            "If it is a slow channel, give the cuts between its classes, or set quantity = true."
         )
     if source == "annotation" and prediction.per == "recording":
         raise InputError('Annotations label epochs, not recordings. Remove per = "recording".')
     if prediction.hold_out:
         _check_sites(factors, prediction.hold_out)
     if source == "sheet":
-        _check_classes(prediction, factors, log)
+        _check_column(prediction, factors, log)
     elif factors["subject"].nunique() < 2:
         raise InputError("Validation by subject needs at least two subjects, and the sheet has one.")
 
 
-def _check_classes(prediction: Prediction, factors: pd.DataFrame, log: Problems) -> None:
+def _check_column(prediction: Prediction, factors: pd.DataFrame, log: Problems) -> None:
     values = factors[prediction.target]
-    for sentence in check_labels(values.dropna().tolist(), prediction):
-        log.warn(sentence)
+    check_labels(values.dropna().tolist(), prediction, log)
     labels = label_values(values, prediction)
+    outside = "outside `valid`" if prediction.quantity else "in no class"
     for recording, value in factors.loc[pd.isna(labels), ["recording", prediction.target]].to_numpy():
         if pd.isna(value):
-            log.warn("Left out, because its cell is empty.", recording=recording)
+            log.warn("Left out, because its cell is empty.", code=NO_TARGET_VALUE, recording=recording)
         else:
-            log.note(f"Left out, because {value!r} is in no class.", recording=recording)
-    classes, sentences = usable_classes(labels, factors["subject"], prediction)
-    for sentence in sentences:
-        log.warn(sentence)
+            message, details = f"Left out, because {value!r} is {outside}.", {"cell": str(value)}
+            log.note(message, code=NO_TARGET_VALUE, details=details, recording=recording)
+    labels = agreed(labels)
+    if prediction.quantity:
+        check_quantity(labels, factors["subject"])
+        return
+    classes = usable_classes(labels, factors["subject"], prediction, log)
     positive_class(classes, prediction)
     if prediction.hold_out:
         kept = pd.Series(labels).isin(classes).to_numpy()

@@ -6,11 +6,16 @@ import numpy as np
 import pandas as pd
 
 from neurotropy.errors import InputError, Problems, suggest
+from neurotropy.features.catalog import MEASURES
 from neurotropy.features.columns import IDENTITY
+from neurotropy.prediction.codes import FEATURE_LEFT_OUT
 from neurotropy.prediction.settings import FeatureChoice, Prediction
-from neurotropy.prediction.targets import label_values
+from neurotropy.prediction.targets import agreed, label_values
 
 CHANNEL_MEAN = "channel_mean"
+SPECTRUM = "spectrum"  # the baseline's feature set
+BASELINE_POWER, BASELINE_SHARE, BASELINE_EXPONENT = "baseline_band_power", "baseline_band_share", "baseline_exponent"
+BASELINE_MEASURES = (BASELINE_POWER, BASELINE_SHARE, BASELINE_EXPONENT)
 _MOST_GRADES = 10  # a number with more values than this is a quantity, not a code
 
 
@@ -18,7 +23,7 @@ def expand_sets(
     prediction: Prediction, measures: Collection[str], factors: pd.DataFrame
 ) -> dict[str, list[FeatureChoice]]:
     """Return each set as choices of measures and sheet columns only."""
-    default = [FeatureChoice(measure=name) for name in measures if name != CHANNEL_MEAN]
+    default = [FeatureChoice(measure=name) for name in measures if name not in (CHANNEL_MEAN, *BASELINE_MEASURES)]
     known = [*measures, *factors.columns]
     sets: dict[str, list[FeatureChoice]] = {}
     for name, choices in (prediction.features or {"all": default}).items():
@@ -35,8 +40,29 @@ def expand_sets(
                     f"Add it as a [[measure]], or give your own features. {suggest(choice.measure, [*known, *sets])}"
                 )
         sets[name] = expanded
+    if prediction.baseline:
+        if taken := sets.keys() & {SPECTRUM, combined_set(prediction)}:
+            raise InputError(f"baseline adds a feature set named {taken.pop()!r}. Give your own another name.")
+        own = [choice for choices in sets.values() for choice in choices]
+        sets[SPECTRUM] = [FeatureChoice(measure=name) for name in BASELINE_MEASURES if name in measures]
+        sets[combined_set(prediction)] = own + sets[SPECTRUM]
+    _check_selected(prediction, measures)
     predictors = [FeatureChoice(measure=name) for name in prediction.predictors]
     return {name: choices + predictors for name, choices in sets.items()}
+
+
+def combined_set(prediction: Prediction) -> str:
+    """Return the name of the set that holds the baseline and all the user's sets."""
+    own = next(iter(prediction.features)) if len(prediction.features) == 1 else "all"
+    return f"{own} + {SPECTRUM}"
+
+
+def _check_selected(prediction: Prediction, measures: Collection[str]) -> None:
+    if not isinstance(prediction.select_channels, dict):
+        return
+    for name in prediction.select_channels:
+        if name not in measures and name not in MEASURES:  # a preset may name a measure that the user skips
+            raise InputError(f"select_channels names {name!r}, which is not a measure. {suggest(name, measures)}")
 
 
 def is_fair_predictor(name: str, prediction: Prediction, factors: pd.DataFrame, log: Problems) -> bool:
@@ -50,7 +76,8 @@ def is_fair_predictor(name: str, prediction: Prediction, factors: pd.DataFrame, 
         reason = "it merely restates the target"
     else:
         return True
-    log.warn(f"The column {name!r} is not used as a feature, because {reason}.")
+    message = f"The column {name!r} is not used as a feature, because {reason}."
+    log.warn(message, code=FEATURE_LEFT_OUT, details={"column": name})
     return False
 
 
@@ -69,12 +96,12 @@ def _restates_subject(values: pd.Series, subjects: pd.Series) -> bool:
 def _restates_target(values: pd.Series, target: pd.Series, prediction: Prediction) -> bool:
     if values.name == target.name:
         return True
-    classes = pd.Series(label_values(target, prediction), index=target.index).dropna()
+    classes = pd.Series(agreed(label_values(target, prediction)), index=target.index).dropna()
     values, target = values[classes.index], target[classes.index]
     if values.nunique() < 2 or classes.nunique() < 2:
         return False
     if pd.api.types.is_numeric_dtype(values):
-        if prediction.cuts and abs(values.rank().corr(target.rank())) > 0.999:
+        if prediction.is_numeric and abs(values.rank().corr(pd.to_numeric(target, "coerce").rank())) > 0.999:
             return True
         if values.nunique() > min(_MOST_GRADES, len(values) / 2):
             return False

@@ -1,6 +1,6 @@
 """From a study's tables to validated scores and fitted models."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,18 +10,20 @@ from neurotropy.errors import InputError, Problems
 from neurotropy.features.catalog import MEASURES
 from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.validation.cautions import collinearity_cautions, feature_cautions, sample_cautions
 from neurotropy.prediction.checks import check_sheet, naming_target
-from neurotropy.prediction.samples.columns import FeatureColumn, plan_columns
-from neurotropy.prediction.models.fitting import Learner
-from neurotropy.prediction.validation.folds import Fold, make_folds, sample_weights
+from neurotropy.prediction.codes import POSITIVE_CLASS
+from neurotropy.prediction.feature_sets import SPECTRUM, combined_set
 from neurotropy.prediction.method import describe
-from neurotropy.prediction.models.trained import TrainedModel, probability_table
+from neurotropy.prediction.models.fitting import Learner
+from neurotropy.prediction.models.trained import TrainedModel, output_table
 from neurotropy.prediction.result import PredictionResult
-from neurotropy.prediction.samples.gathering import Epochs, Features, Samples, gather_samples
-from neurotropy.prediction.validation.scores import score_sets
+from neurotropy.prediction.samples.columns import FeatureColumn, plan_columns
+from neurotropy.prediction.samples.gathering import Epochs, Features, Measured, Samples, gather_samples
 from neurotropy.prediction.settings import Prediction
+from neurotropy.prediction.validation.cautions import warn_of_collinearity, warn_of_features, warn_of_samples
 from neurotropy.prediction.validation.crossing import Validated, permutation_p, strict_thresholds, tuned, validate
+from neurotropy.prediction.validation.folds import Fold, make_folds, sample_weights
+from neurotropy.prediction.validation.scores import score_sets
 
 
 def run_prediction(
@@ -35,31 +37,44 @@ def run_prediction(
     seed: int,
     problems: Problems,
     signals: Mapping[str, str] | None = None,
+    around: tuple[float, float] | None = None,
+    whole: Collection[str] = (),
 ) -> PredictionResult:
     """Validate each feature set on the same folds of subjects, then fit it on all of them.
 
     ``epochs()`` yields the feature table in parts, recording after recording, and is called only where samples are
     epochs. ``signals`` gives the kind of signal for measures under a label of their own; unknown ones count as EEG.
+    With ``around``, the windows of all measures but the ``whole`` ones are laid around the annotations.
     Raises InputError where nothing can be validated.
     """
-    log = Problems()
+    log, prediction = Problems(), prediction.as_in_sheet(factors.columns)
     with naming_target(prediction, log, problems):
         check_sheet(prediction, factors, log)
         kinds = {name: measure.signal for name, measure in MEASURES.items()} | dict(signals or {})
+        at_events = set(summary["measure"].unique()).difference(whole) if around else set()
         planned = plan_columns(
-            prediction, summary, factors, regions=regions, signals=kinds, asked=signals or {}, log=log
+            prediction,
+            summary,
+            factors,
+            regions=regions,
+            signals=kinds,
+            asked=signals or {},
+            at_events=at_events,
+            log=log,
         )
         samples, sets = gather_samples(
-            prediction, planned, summary=summary, factors=factors, epochs=epochs, annotations=annotations, log=log
+            prediction, planned, Measured(summary, factors, epochs, annotations, around), log
         )
         folds = make_folds(samples, prediction, np.random.default_rng(seed))
         _check_folds(samples, folds, prediction, log)
-        for name, features in sets.items():
-            for caution in feature_cautions(name, features, samples, prediction):
-                log.warn(caution)
-        for caution in collinearity_cautions(sets):
-            log.warn(caution)
-    learners = {name: Learner(prediction, one.columns, len(samples.classes), seed) for name, one in sets.items()}
+        own = _own_sets(sets, prediction)
+        for name, features in (own or sets).items():
+            warn_of_features(name, features, samples, log)
+        warn_of_collinearity(own, log)
+    learners = {
+        name: Learner(prediction, one.columns, len(samples.classes), seed, disputed=one.disputed)
+        for name, one in sets.items()
+    }
     results = {name: validate(learners[name], one.values, samples, folds) for name, one in sets.items()}
     weights = sample_weights(samples.subjects, prediction)
     scores, differences = _score(learners, sets, samples, results, weights)
@@ -76,20 +91,29 @@ def run_prediction(
         per=samples.per,
         warnings=_warnings(log),
         method=describe(prediction, samples, sets, folds),
+        measures={name: list(dict.fromkeys(column.measure for column in one.columns)) for name, one in sets.items()},
+        main=max(own or sets, key=lambda name: len(sets[name].columns)),
     )
+
+
+def _own_sets(sets: dict[str, Features], prediction: Prediction) -> dict[str, Features]:
+    """Return the sets that the user chose, without those of the baseline."""
+    added = (SPECTRUM, combined_set(prediction)) if prediction.baseline else ()
+    return {name: features for name, features in sets.items() if name not in added}
 
 
 def _check_folds(samples: Samples, folds: list[Fold], prediction: Prediction, log: Problems) -> None:
     for name, train, _ in folds:
-        if len(np.unique(samples.y[train])) < 2:
+        if samples.classes and len(np.unique(samples.y[train])) < 2:
             raise InputError(
                 f"With the fold {name} held out, fewer than two classes are left to learn from. "
                 "Add subjects, or validate in another way."
             )
-    for caution in sample_cautions(samples, folds, prediction):
-        log.warn(caution)
+        if not len(train):
+            raise InputError(f"With the fold {name} held out, nothing is left to learn from. Remove hold_out.")
+    warn_of_samples(samples, folds, prediction, log)
     if samples.positive and not prediction.positive:
-        log.note(f"The positive class is {samples.positive!r}. To choose another, set `positive`.")
+        log.note(f"The positive class is {samples.positive!r}. To choose another, set `positive`.", code=POSITIVE_CLASS)
 
 
 def _score(
@@ -104,7 +128,7 @@ def _score(
     scores, differences = score_sets(samples, outcomes, weights, resamples=first.prediction.resamples, seed=first.seed)
     scores["p"] = np.nan
     for name, learner in learners.items() if first.prediction.permutations else []:
-        p = permutation_p(learner, sets[name].values, samples, outcomes[name].probabilities)
+        p = permutation_p(learner, sets[name].values, samples, outcomes[name].outputs)
         scores.loc[scores["features"] == name, "p"] = scores["metric"].map(p)
     sizes = {"n_subjects": samples.subjects.max() + 1, "n_samples": len(samples.y)}
     return scores.assign(positive=samples.positive or "", **sizes), differences
@@ -116,12 +140,11 @@ def _predictions(
     held_out_in = np.empty(len(weights), object)
     for name, _, test in folds:
         held_out_in[test] = name
+    actual = np.array(samples.classes)[samples.y] if samples.classes else samples.y
     known = samples.index[["recording", "subject", "start", "duration"]].assign(
-        fold=held_out_in, weight=weights, actual=np.array(samples.classes)[samples.y]
+        fold=held_out_in, weight=weights, actual=actual
     )
-    return known.join(
-        probability_table(features.values, result.outcome.probabilities, result.ignorance, samples.classes)
-    )
+    return known.join(output_table(features.values, result.outcome.outputs, result.ignorance, samples.classes))
 
 
 def _final_model(
@@ -132,12 +155,12 @@ def _final_model(
     columns = [features.columns[i] for i in fitted.kept]
     return TrainedModel(
         target=learner.prediction.target,
-        kind=learner.prediction.model,
+        kind=learner.prediction.kind,
         features=name,
         per=samples.per,
         classes=samples.classes,
         positive=samples.positive,
-        thresholds=strict_thresholds(result.outcome.probabilities, samples.y).tolist(),
+        thresholds=strict_thresholds(result.outcome.outputs, samples.y).tolist() if samples.classes else [],
         channels=_needed_channels(columns, summary[summary["recording"].astype(str).isin(samples.index["recording"])]),
         columns=columns,
         fitted=replace(fitted, kept=np.arange(len(columns))),
@@ -155,10 +178,9 @@ def _needed_channels(columns: list[FeatureColumn], summary: pd.DataFrame) -> lis
 def _warnings(log: Problems) -> list[str]:
     found = [problem for problem in log if problem.level == "warning"]
     general = [problem.message for problem in found if not problem.recording]
-    left_out = len({problem.recording for problem in found} - {""})
-    return general + [f"Recordings left out, with no class or no feature: {left_out}. See problems.csv."] * (
-        left_out > 0
-    )
+    if left_out := len({problem.recording for problem in found} - {""}):
+        general.append(f"Recordings left out, with no label or no feature: {left_out}. See problems.csv.")
+    return general
 
 
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -166,4 +188,4 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _named(table: pd.DataFrame, prediction: Prediction) -> pd.DataFrame:
-    return pd.DataFrame({"target": prediction.target, "model": prediction.model}, table.index).join(table)
+    return pd.DataFrame({"target": prediction.target, "model": prediction.kind}, table.index).join(table)

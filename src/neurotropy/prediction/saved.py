@@ -1,10 +1,11 @@
-"""Save a fitted model, and load it without running code from the file.
+"""Save a fitted model, load it without running code from the file, and check what it is applied to.
 
 The file is a skops archive of plain arrays and containers, with one more member, ``neurotropy.json``, that describes
 the model. That member is read first, so that a newer format is recognised before any of its types is met.
 """
 
 import json
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -18,16 +19,20 @@ from pydantic import TypeAdapter
 from skops.io.exceptions import UntrustedTypesFoundException
 
 from neurotropy import limits
-from neurotropy.errors import InputError
-from neurotropy.prediction.samples.columns import FeatureColumn
+from neurotropy.errors import InputError, Problems, listing
+from neurotropy.features.columns import ALL_CHANNELS
+from neurotropy.features.user_measures import is_user_measure, source_digest
+from neurotropy.prediction.codes import MEASURE_CHANGED, UNFIT_FOR_MODEL, UNLIKE_CHANNELS
 from neurotropy.prediction.models.fitting import Fitted
-from neurotropy.prediction.models.trained import TrainedModel
 from neurotropy.prediction.models.portable import from_arrays, to_arrays
+from neurotropy.prediction.models.trained import TrainedModel
+from neurotropy.prediction.samples.columns import FeatureColumn
 from neurotropy.prediction.samples.gathering import Epochs
+from neurotropy.recordings.channels import electrode_key
 from neurotropy.storage import atomic, check_format_version
 from neurotropy.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 added quantities, boosting, NAPS's linear sensors, events, and digests of users' measures
 _DESCRIPTION = "neurotropy.json"
 _WHAT = "a saved model"
 _PROBES = 16
@@ -35,7 +40,10 @@ _PROBES = 16
 
 @dataclass(frozen=True)
 class SavedModel:
-    """A model, with the cleaning and measure settings that gave its features."""
+    """A model, with the cleaning and measure settings that gave its features.
+
+    To apply it: measure with `settings_to_measure`, call `check_signal` for each recording, then `predict`.
+    """
 
     model: TrainedModel
     settings: dict[str, Any]
@@ -49,9 +57,73 @@ class SavedModel:
         """Predict recordings that were measured with `settings`. See `TrainedModel.predict`."""
         return self.model.predict(summary, epochs)
 
+    def settings_to_measure(self, path: Path, trusted: Collection[str], problems: Problems) -> dict[str, Any]:
+        """Return the study's ``clean, epochs, measure``, with only the measures that the model uses.
+
+        Raises InputError for a user's function that is not ``trusted``, or that has been edited since.
+        """
+        used = {column.measure for column in self.model.columns}
+        measures = [entry for entry in self.settings["measure"] if entry["label"] in used] or self.settings["measure"]
+        for name in filter(is_user_measure, (entry["name"] for entry in measures)):
+            if name not in trusted:
+                raise InputError(
+                    f"{path} needs the function {name}, and a model never runs code unasked. If you trust that "
+                    f"function, put its module in this folder and add: --trust {name}"
+                )
+            self._check_digest(name, path, problems)
+        return {"clean": self.settings["clean"], "epochs": self.settings["epochs"], "measure": measures}
+
+    def check_signal(self, name: str, rates: Iterable[float], channels: Iterable[str], problems: Problems) -> None:
+        """Refuse EEG at another rate than the study's, after cleaning, and warn of channels that may mislead."""
+        known = self.settings["rates"]
+        if strange := [fs for fs in rates if known and not np.isclose(fs, known, rtol=0.01).any()]:
+            raise InputError(
+                f"{name} is sampled at {strange[0]:g} Hz, but the model was fitted at "
+                f"{listing(f'{fs:g}' for fs in known)} Hz, and the measures depend on the rate. "
+                "Set `resample` under [clean] in the model's study, and run that again.",
+                code=UNFIT_FOR_MODEL,
+                details={"rate": f"{strange[0]:g} Hz"},
+            )
+        if unlike := self._unlike(channels):
+            problems.warn(
+                f"Its channels differ from the model's study's in {listing(unlike)}. The average reference, and a "
+                "measure of all channels, depend on every one, so the prediction may be off. Use the same channels.",
+                code=UNLIKE_CHANNELS,
+                details={"channels": unlike},
+                recording=name,
+            )
+
+    def _check_digest(self, name: str, path: Path, problems: Problems) -> None:
+        stored, details = self.settings.get("digests", {}).get(name), {"measure": name}
+        if stored is None:
+            problems.warn(
+                f"{path} is too old to tell whether your measure {name} is still the one that it was fitted on. If "
+                "you have edited that, run the model's study again.",
+                code=MEASURE_CHANGED,
+                details=details,
+            )
+        elif stored != source_digest(name, None):
+            raise InputError(
+                f"Your measure {name} has changed since {path} was fitted: its module is not the same, so the "
+                "predictions could be wrong. Restore the module, or run the model's study again.",
+                code=MEASURE_CHANGED,
+                details=details,
+            )
+
+    def _unlike(self, channels: Iterable[str]) -> list[str]:
+        """Return the channels that only the study or only the recording has, if they reach the model's features."""
+        clean = self.settings["clean"]
+        averaged = clean["reference"] == "average" and not clean["montage"]
+        pooled = any(column.modality == "eeg" and ALL_CHANNELS in column.channels for column in self.model.columns)
+        then = {electrode_key(name): name for name in self.settings.get("channels", [])}
+        now = {electrode_key(name): name for name in channels}
+        if not (then and now and (averaged or pooled)):
+            return []
+        return [name for key, name in (then | now).items() if (key in then) != (key in now)]
+
 
 def save_model(path: Path, model: TrainedModel, *, settings: dict[str, Any]) -> None:
-    """Write a model. Invented samples and their probabilities go with it, for `load_model` to test it on."""
+    """Write a model. Invented samples and their outputs go with it, for `load_model` to test it on."""
     fitted = model.fitted
     probes = fitted.centre + fitted.spread * np.random.default_rng(0).standard_normal((_PROBES, len(fitted.kept)))
     arrays = vars(fitted) | {"estimator": to_arrays(fitted.estimator)}
@@ -78,7 +150,9 @@ def load_model(path: Path | str) -> SavedModel:
         stored = parts["fitted"]
         fitted = Fitted(**stored | {"estimator": from_arrays(stored["estimator"], len(stored["kept"]))})
         columns = TypeAdapter(list[FeatureColumn]).validate_python(description["model"]["columns"])
-        saved = SavedModel(TrainedModel(**description["model"] | {"columns": columns}, fitted=fitted), description["settings"])
+        saved = SavedModel(
+            TrainedModel(**description["model"] | {"columns": columns}, fitted=fitted), description["settings"]
+        )
         if len(columns) != len(fitted.kept) or len(saved.model.classes) != fitted.n_classes:
             raise ValueError("its description does not fit its estimator")
         if not np.allclose(fitted.outputs(parts["probes"]), parts["answers"], rtol=0, atol=1e-6):

@@ -1,14 +1,25 @@
 """One ``[[predict]]`` table of a study file."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PositiveInt, field_validator, model_validator
 
 from neurotropy.limits import RESAMPLES
 from neurotropy.settings import Settings, listed
 
 ANNOTATION = "annotation"  # the target that stands for the recordings' annotations
+NAPS_OPTIONS = (
+    "selection",
+    "fusion",
+    "splits",
+    "mix_modalities",
+    "linear",
+    "n_sensors",
+    "sensor_size",
+    "n_trees",
+    "n_kept",
+)
 
 
 def class_name(value: Any) -> Any:
@@ -47,15 +58,19 @@ class Prediction(Settings):
 
     target: str = Field(
         min_length=1,
-        description='A sheet column, a slow channel such as "SpO2" (with cuts), or "annotation" for the annotations.',
+        description='A sheet column, a slow channel such as "SpO2", or "annotation" for the annotations.',
     )
-    model: Literal["logistic", "knn", "forest", "naps"] = Field("logistic", description="The classifier.")
+    quantity: bool = Field(False, description="Predict a numeric target itself, not classes of it.")
+    model: Literal["logistic", "knn", "forest", "naps", "boosting"] = Field(
+        "logistic", description='The model. For a quantity, "logistic" is its linear form, ridge regression.'
+    )
     cuts: Annotated[list[float], BeforeValidator(listed)] = Field(
         [], description="Cut a numeric target into classes here. A value on a cut belongs to the class above it."
     )
     valid: tuple[float, float] | None = Field(
         None,
-        description="The lowest and highest true value of a target with cuts. A cell or a mean outside has no class.",
+        description="The lowest and highest true value of a quantity, or of a target with cuts. A cell or a mean "
+        "outside is left out, and a quantity is predicted within them.",
     )
     classes: dict[str, Annotated[list[ClassName], BeforeValidator(listed)]] = Field(
         {},
@@ -79,14 +94,21 @@ class Prediction(Settings):
         description="Named feature sets, compared on the same folds. Each lists measures, sheet columns or earlier "
         "sets. A plain list is one set. By default one set holds every measure except the means of slow channels.",
     )
+    baseline: Literal["spectrum"] | None = Field(
+        None,
+        description="Add band power and the aperiodic exponent as a feature set, and that together with your features, "
+        "to see whether they add anything to the spectrum.",
+    )
     predictors: Names = Field([], description="Sheet columns, such as age, that join every feature set.")
     channels: Literal["auto", "each", "summary", "regions"] = Field(
         "auto",
         description='"each": features per channel. "summary": their median, mean, SD, minimum and maximum over '
         'channels. "regions": their mean per region. "auto": "each" if recordings share their channels, or "summary".',
     )
-    select_channels: int | None = Field(
-        None, ge=1, description="Keep this many channels of each measure, picked inside each training fold."
+    select_channels: PositiveInt | dict[str, PositiveInt] | None = Field(
+        None,
+        description="Keep this many channels of each measure, picked inside each training fold. A table, as in "
+        "{ band_power = 3 }, gives measures their own numbers, and the others keep all channels.",
     )
     select_features: int | None = Field(
         None, ge=1, description="Keep this many features, picked inside each training fold, and the sheet's columns."
@@ -104,9 +126,31 @@ class Prediction(Settings):
     )
     neighbours: int = Field(5, ge=1, description="For knn: the number of neighbours.")
     penalty: float = Field(1.0, gt=0, description="For logistic: the strength of the ridge penalty (1 / C).")
-    trees: int = Field(200, ge=1, le=10_000, description="For forest: the number of trees.")
+    trees: int = Field(200, ge=1, le=10_000, description="For forest and boosting: the number of trees.")
+    selection: Literal["skill", "ignorance"] = Field(
+        "skill", description="For naps: keep the models of best skill, or as published those of least ignorance."
+    )
+    fusion: Literal["dempster", "committee"] = Field("dempster", description="For naps: Dempster's rule, or a vote.")
+    splits: Literal["all", "one-against-rest"] = Field(
+        "all", description="For naps: the ways in which the classes are gathered into sets."
+    )
+    mix_modalities: bool = Field(
+        False, description="For naps: sensors of two EEG channels and three features of other modalities, as published."
+    )
+    linear: bool = Field(True, description="For naps with selection by skill: add linear sensors of many features.")
+    n_sensors: int = Field(100, ge=1, le=10_000, description="For naps: the sensors drawn for each split.")
+    sensor_size: int = Field(11, ge=1, description="For naps: the features in a sensor.")
+    n_trees: int = Field(20, ge=1, le=10_000, description="For naps: the trees of a sensor's model.")
+    n_kept: int | None = Field(
+        None, ge=1, description="For naps: the models kept of each split. By default 32 by skill, or 6 by ignorance."
+    )
     tune: bool = Field(
-        False, description="Choose the neighbours, the penalty or the forest's leaf size inside each training fold."
+        False, description="Choose the neighbours, the penalty or the size of the trees inside each training fold."
+    )
+    importance: Literal["held-out", "impurity"] = Field(
+        "held-out",
+        description="How much worse held-out predictions get without a measure or channel; or, for a forest, each "
+        "feature's mean decrease in impurity.",
     )
     resamples: int = Field(
         1000, ge=100, le=RESAMPLES.most, description="Resamples of subjects, for intervals and paired tests."
@@ -128,10 +172,18 @@ class Prediction(Settings):
     @model_validator(mode="after")
     def _check_combinations(self) -> Self:
         labels = [label for merged in self.classes.values() for label in merged]
+        of_naps = [name for name in NAPS_OPTIONS if getattr(self, name) != Prediction.model_fields[name].default]
         faults = {
             f"cuts is {self.cuts}; expected different numbers.": len(set(self.cuts)) < len(self.cuts),
             "Give cuts or classes, not both.": self.cuts and self.classes,
-            "valid applies only to a target with cuts.": self.valid and not self.cuts,
+            "valid applies only to a target with cuts, or a quantity.": self.valid and not self.is_numeric,
+            "A quantity has no classes, so remove cuts, classes and positive.": self.quantity
+            and (self.cuts or self.classes or self.positive),
+            "Annotations are labels, so quantity does not apply.": self.quantity and self.target == ANNOTATION,
+            'NAPS tells classes apart. For a quantity, choose a model such as "boosting".': self.quantity
+            and self.model == "naps",
+            f'{", ".join(of_naps)}: only for model = "naps".': of_naps and self.model != "naps",
+            'importance = "impurity" needs model = "forest".': self.importance == "impurity" and self.model != "forest",
             f"valid is {self.valid}; expected [lowest, highest].": self.valid and self.valid[0] >= self.valid[1],
             "classes puts a label in two classes.": len(set(labels)) < len(labels),
             "Annotations are labels, so cuts does not apply.": self.cuts and self.target == ANNOTATION,
@@ -144,8 +196,43 @@ class Prediction(Settings):
             raise ValueError(" ".join(found))
         return self
 
-    def source(self, sheet_columns: Iterable[str]) -> Literal["sheet", "annotation", "channel"]:
+    @property
+    def is_numeric(self) -> bool:
+        return self.quantity or bool(self.cuts)
+
+    @property
+    def kind(self) -> str:
+        """The model's name in tables and files."""
+        if self.quantity and self.model == "logistic":
+            return "ridge"
+        return self.model
+
+    def channels_kept(self, measure: str) -> int | None:
+        """Return how many channels of a measure are selected, or None for all."""
+        if isinstance(self.select_channels, dict):
+            return self.select_channels.get(measure)
+        return self.select_channels
+
+    def source(self, sheet_columns: Collection[str]) -> Literal["sheet", "annotation", "channel"]:
         """Say where the target's values come from."""
-        if self.target in set(sheet_columns):
+        if _as_in_sheet(self.target, sheet_columns) in set(sheet_columns):
             return "sheet"
         return "annotation" if self.target == ANNOTATION else "channel"
+
+    def as_in_sheet(self, sheet_columns: Collection[str]) -> Self:
+        """Return it with the sheet's own spelling of the columns that it names, since a sheet lowers their case."""
+        names = {
+            "target": _as_in_sheet(self.target, sheet_columns),
+            "hold_out": self.hold_out and _as_in_sheet(self.hold_out, sheet_columns),
+            "predictors": [_as_in_sheet(name, sheet_columns) for name in self.predictors],
+        }
+        return self.model_copy(update=names)
+
+
+def _as_in_sheet(name: str, columns: Collection[str]) -> str:
+    def key(text: str) -> str:
+        return "_".join(text.casefold().split())
+
+    if name in set(columns):
+        return name
+    return next((column for column in columns if key(column) == key(name)), name)

@@ -95,8 +95,6 @@ def _predictions(content: StudyContent) -> tuple[list[Finding], list[Section]]:
     mains, sections = [], []
     for result, caveats in zip(content.predictions, chain(content.checks.of_predictions, repeat([])), strict=False):
         main, *others = prediction.prediction_findings(result)
-        if isinstance(main, str):
-            main = Finding(main.rstrip("."))
         rows = sorted({row for caveat in caveats for row in caveat.rows})
         mains.append(replace(main, caveats=caveat_clauses(caveats, rows)))
         section = prediction.prediction_section(result)

@@ -1,6 +1,7 @@
 """Keep what a report shows beside the result tables, so that its figures can be drawn again from the folder."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from neurotropy.features.columns import SUMMARY_COLUMNS
+from neurotropy.prediction.result import PredictionResult
 from neurotropy.report.content import MeasureInfo, StudyContent
 from neurotropy.stats.comparison import Comparison
 from neurotropy.stats.result import ComparisonResult
@@ -27,7 +29,11 @@ def store_content(content: StudyContent, folder: Path) -> dict[str, Any]:
         layout = {name: getattr(result, name) for name in _LAYOUT}
         sizes = {"tests": len(result.tests), "follow_ups": len(result.follow_ups)}
         comparisons.append({"settings": result.comparison.model_dump(mode="json"), "layout": layout, **sizes})
-    return {"measures": {label: asdict(info) for label, info in content.measures.items()}, "comparisons": comparisons}
+    return {
+        "measures": {label: asdict(info) for label, info in content.measures.items()},
+        "comparisons": comparisons,
+        "predictions": [result.stored() for result in content.predictions],
+    }
 
 
 def stored_content(results: "Results") -> StudyContent:
@@ -39,9 +45,20 @@ def stored_content(results: "Results") -> StudyContent:
         factors=summary.drop(columns=SUMMARY_COLUMNS, errors="ignore").drop_duplicates("recording"),
         measures={label: MeasureInfo(**info) for label, info in stored["measures"].items()},
         comparisons=_comparisons(results, stored["comparisons"]),
+        predictions=[
+            PredictionResult.from_tables(own, partial(_rows_of_prediction, results, number))
+            for number, own in enumerate(stored["predictions"], start=1)
+        ],
         quality=results.table("quality"),
         problems=[],
     )
+
+
+def _rows_of_prediction(results: "Results", number: int, name: str) -> pd.DataFrame:
+    if name not in results.provenance["tables"]:  # one feature set has no differences
+        return pd.DataFrame()
+    rows = results.table(name)
+    return rows[rows["prediction"] == number].reset_index(drop=True)
 
 
 def _comparisons(results: "Results", stored: list[dict[str, Any]]) -> list[ComparisonResult]:

@@ -1,32 +1,40 @@
-"""Add what must be measured to follow a target or a factor within recordings, so that a user names only that."""
+"""Add what must be measured for a baseline, or to follow a target or a factor within recordings."""
 
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from neurotropy.errors import Code, Problems
+from neurotropy.cleaning.pipeline import Cleaning
+from neurotropy.errors import Code, InputError, Problems
 from neurotropy.features.requests import MeasureSettings, Request, is_channel_name
 from neurotropy.features.windows import is_whole
-from neurotropy.prediction.feature_sets import CHANNEL_MEAN
+from neurotropy.measures.spectral import NAMED_BANDS
+from neurotropy.prediction.feature_sets import BASELINE_EXPONENT, BASELINE_POWER, BASELINE_SHARE, CHANNEL_MEAN
 from neurotropy.prediction.settings import FeatureChoice, Prediction
 from neurotropy.stats.comparison import Comparison, name_key
 from neurotropy.study.changing_factors import PER_ANNOTATION, SLIDING, is_annotation, means_of, twin_ending
 from neurotropy.study.settings import Study
 
-MEASURE_ADDED = Code("measure_added", "A measure was added, to follow a target or a factor within recordings.")
+MEASURE_ADDED = Code(
+    "measure_added", "A measure was added, for a baseline or to follow a target or a factor within recordings."
+)
 
 _WINDOW, _STEP = 180.0, 30.0  # seconds; Activation Complexity needs about 140
+_EXPONENT_BAND = (2.0, 28.0)
+_BELOW_THE_CORNER = 0.9  # of a low-pass, whose slope would be taken for the signal's
 
 
 def with_changing_targets(
     study: Study, requests: Sequence[Request], sheet_columns: Collection[str], problems: Problems
 ) -> Study:
-    """Add a slow channel's mean, and twins in shorter windows of the measures that would cover a whole recording.
+    """Add the spectrum, a slow channel's mean, and twins in shorter windows of the measures of a whole recording.
 
     The study's own measures stay as they are, and its comparisons skip the new ones, which nobody asked to test.
     """
     additions = _Additions(study, requests, problems)
     predict = [additions.for_prediction(prediction, sheet_columns) for prediction in study.predict]
     of_predictions = list(additions.added)
+    if any(prediction.baseline for prediction in study.predict):
+        additions.for_baseline(study.clean)
     for comparison in study.compare:
         additions.for_comparison(comparison, sheet_columns)
     compare = []
@@ -56,6 +64,26 @@ class _Additions:
                 if name in self._whole and not self._whole[name].window:
                     sliding[name] = self._add_twin(name, SLIDING, prediction.target)
         return _renamed(prediction, sliding)
+
+    def for_baseline(self, cleaning: Cleaning) -> None:
+        """Add the spectrum, as far as the cleaning passes it."""
+        if not any(request.signal == "eeg" for request in self._requests):
+            raise InputError('baseline = "spectrum" is the spectrum of the EEG, and no measure is of EEG. Remove it.')
+        low, high = cleaning.bandpass or (0.0, float("inf"))
+        if cleaning.resample:
+            high = min(high, _BELOW_THE_CORNER * cleaning.resample / 2)
+        passed = {name: [max(first, low), min(last, high)] for name, (first, last) in NAMED_BANDS.items()}
+        bands = {name: edges for name, edges in passed.items() if edges[1] - edges[0] >= 1}
+        slope = [max(_EXPONENT_BAND[0], low / _BELOW_THE_CORNER), min(_EXPONENT_BAND[1], _BELOW_THE_CORNER * high)]
+        if not bands:
+            raise InputError('baseline = "spectrum" needs a band-pass that leaves some of 0.5 to 45 Hz. Remove it.')
+        measures: list[dict[str, Any]] = [{"name": "band_power", "label": BASELINE_POWER, "bands": bands, "log": True}]
+        if len(bands) > 1:  # a measure of complexity ignores the gain, so its rival must be able to
+            measures.append(measures[0] | {"label": BASELINE_SHARE, "relative": True})
+        if slope[1] >= 2 * slope[0]:
+            measures.append({"name": "aperiodic_exponent", "label": BASELINE_EXPONENT, "band": slope})
+        for settings in measures:
+            self._add(settings, f"{settings['label']} is measured too, for a prediction's baseline. It is not tested.")
 
     def for_comparison(self, comparison: Comparison, sheet_columns: Collection[str]) -> None:
         names = comparison.inside_recordings(sheet_columns)
@@ -106,4 +134,7 @@ def _renamed(prediction: Prediction, labels: dict[str, str]) -> Prediction:
             one if one in sets else one.model_copy(update={"measure": labels.get(one.measure, one.measure)})
             for one in choices
         ]
-    return prediction.model_copy(update={"features": features})
+    counts = prediction.select_channels
+    if isinstance(counts, dict):
+        counts = counts | {labels[name]: count for name, count in counts.items() if name in labels}
+    return prediction.model_copy(update={"features": features, "select_channels": counts})

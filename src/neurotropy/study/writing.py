@@ -2,17 +2,16 @@
 
 from typing import Any
 
-from neurotropy.prediction.saved import save_model
 from neurotropy.report.content import StudyContent
 from neurotropy.report.study import write_report
 from neurotropy.results.content import store_content
 from neurotropy.results.folder import ResultsFolder
 from neurotropy.results.writing import publish
-from neurotropy.storage import file_stem
 from neurotropy.study.analysis import Analysis
 from neurotropy.study.cohort import Cohort
 from neurotropy.study.illustrations import alarms_of, example_hearts, example_traces
 from neurotropy.study.methods_text import measure_info, methods_text
+from neurotropy.study.models import save_models
 from neurotropy.study.plan import Plan
 from neurotropy.workers.workforce import Progress
 
@@ -22,7 +21,7 @@ def write_results(
 ) -> None:
     progress("Writing the tables and the report", 0, 2)
     cohort.write_features(folder.staging / "features.parquet", [request.label for request in plan.recipe.requests])
-    _save_models(folder, plan, cohort, analysis)
+    save_models(folder.staging / "models", plan, cohort, analysis.predictions)
     progress("Writing the tables and the report", 1, 2)
     content = _content(plan, cohort, analysis)
     write_report(content, folder.staging)
@@ -53,12 +52,3 @@ def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
         methods=methods,
         references=references,
     )
-
-
-def _save_models(folder: ResultsFolder, plan: Plan, cohort: Cohort, analysis: Analysis) -> None:
-    settings = {name: plan.settings[name] for name in ("clean", "epochs", "measure")}
-    settings |= {"rates": cohort.eeg_rates, "channels": cohort.eeg_channels}
-    for number, result in enumerate(analysis.predictions, start=1):
-        for features, model in result.models.items():
-            name = file_stem(f"{number}-{result.prediction.target}-{result.prediction.model}-{features}")
-            save_model(folder.staging / "models" / f"{name}.skops", model, settings=settings)

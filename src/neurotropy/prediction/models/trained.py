@@ -8,10 +8,11 @@ import pandas as pd
 
 from neurotropy.errors import InputError, listing, suggest
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.samples.columns import SHEET, FeatureColumn
+from neurotropy.prediction.codes import UNFIT_FOR_MODEL
 from neurotropy.prediction.models.fitting import Fitted
-from neurotropy.prediction.samples.matrix import Matrix, add_sheet, stack
+from neurotropy.prediction.samples.columns import SHEET, FeatureColumn
 from neurotropy.prediction.samples.gathering import Epochs
+from neurotropy.prediction.samples.matrix import Matrix, add_sheet, stack
 from neurotropy.prediction.settings import class_name
 from neurotropy.recordings.channels import electrode_key
 
@@ -19,7 +20,7 @@ from neurotropy.recordings.channels import electrode_key
 @dataclass(frozen=True)
 class TrainedModel:
     """``channels`` are those that a recording must have. ``thresholds`` are, for each class, the probability above
-    which validation raised no false alarm."""
+    which validation raised no false alarm. A model of a quantity has no classes."""
 
     target: str
     kind: str
@@ -42,7 +43,8 @@ class TrainedModel:
 
         The result has ``target, model, features, recording, start, duration, predicted, missing`` (the share of
         features that were undefined), ``probability_<class>``, ``ignorance`` for NAPS, and ``passes_threshold``
-        where there is a positive class. A sample with no defined measure has no prediction.
+        where there is a positive class. For a quantity, ``predicted`` is its value.
+        A sample with no defined measure has no prediction.
         Raises InputError for a recording that lacks a channel, a measure or a sheet column that the model needs.
         """
         for recording, rows in summary.groupby("recording", sort=False, observed=True):
@@ -55,12 +57,12 @@ class TrainedModel:
             raise InputError(f"{names}: none of the model's features could be measured, so nothing can be predicted.")
         rows = stack(blocks)
         add_sheet(rows, self.columns, summary.drop_duplicates("recording"))
-        probabilities = self.fitted.outputs(rows.values)
+        outputs = self.fitted.outputs(rows.values)
         ignorance = self.fitted.ignorance(rows.values) if self.kind == "naps" else None
-        table = probability_table(rows.values, probabilities, ignorance, self.classes)
+        table = output_table(rows.values, outputs, ignorance, self.classes)
         if self.positive is not None:
             at = self.classes.index(self.positive)
-            table["passes_threshold"] = pd.array(probabilities[:, at] > self.thresholds[at], "boolean")
+            table["passes_threshold"] = pd.array(outputs[:, at] > self.thresholds[at], "boolean")
         measured = [column.modality != SHEET for column in self.columns]
         blank = np.isnan(rows.values[:, measured] if any(measured) else rows.values).all(axis=1)
         table.loc[blank, table.columns.drop("missing")] = None
@@ -74,11 +76,17 @@ class TrainedModel:
         if lacking or (known and present.isdisjoint(map(electrode_key, known))):
             raise InputError(
                 f"{recording} lacks channels that the model was fitted on: {listing(lacking or known)}. It has "
-                f"{listing(rows['channel'].unique())}. Fit a model on the channels that your recordings share."
+                f"{listing(rows['channel'].unique())}. Fit a model on the channels that your recordings share.",
+                code=UNFIT_FOR_MODEL,
+                details={"channels": lacking or known},
             )
         measures = {column.measure for column in self.columns if column.channels}
         if absent := sorted(measures - set(rows["measure"].unique())):
-            raise InputError(f"{recording} has no values of {listing(absent)}, which the model needs.")
+            raise InputError(
+                f"{recording} has no values of {listing(absent)}, which the model needs.",
+                code=UNFIT_FOR_MODEL,
+                details={"measures": absent},
+            )
         for name in self.predictors:
             if name not in rows:
                 raise InputError(f"The model needs each recording's {name!r}. Give a sheet with that column.")
@@ -95,7 +103,13 @@ def _check_cell(cell: object, levels: Collection[str], where: str) -> None:
         raise InputError(f"{where} is {cell!r}, and the model needs a number.")
 
 
-def probability_table(X: Floats, probabilities: Floats, ignorance: Floats | None, classes: list[str]) -> pd.DataFrame:
-    table = pd.DataFrame({"predicted": np.array(classes)[probabilities.argmax(axis=1)], "missing": np.isnan(X).mean(1)})
-    table[[f"probability_{name}" for name in classes]] = probabilities
-    return table if ignorance is None else table.assign(ignorance=ignorance)
+def output_table(X: Floats, outputs: Floats, ignorance: Floats | None, classes: list[str]) -> pd.DataFrame:
+    """Return what `Fitted.outputs` gave for the samples X, under the names that tables have."""
+    missing = np.isnan(X).mean(axis=1)
+    if not classes:
+        return pd.DataFrame({"predicted": outputs[:, 0], "missing": missing})
+    table = pd.DataFrame({"predicted": np.array(classes)[outputs.argmax(axis=1)], "missing": missing})
+    table[[f"probability_{name}" for name in classes]] = outputs
+    if ignorance is not None:
+        table["ignorance"] = ignorance
+    return table

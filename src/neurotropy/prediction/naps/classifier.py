@@ -16,8 +16,9 @@ from neurotropy.errors import UndefinedMeasureWarning, listing
 from neurotropy.evidence.sets import as_set
 from neurotropy.measures.arguments import one_of, whole_number
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.naps.panel import Panel, FusionPlan, train_panel
-from neurotropy.prediction.naps.sensors import class_splits, sets_of_samples
+from neurotropy.prediction.naps.linear import LinearSensor, train_linear
+from neurotropy.prediction.naps.panel import FusionPlan, Panel, train_panel
+from neurotropy.prediction.naps.sensors import OTHER_MODALITY, class_splits, sets_of_samples
 from neurotropy.prediction.naps.trees import Indices, Singles
 from neurotropy.prediction.naps.verdict import concentration, probabilities
 from neurotropy.threads import map_threads
@@ -40,8 +41,9 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
     so an absent modality is pure ignorance. A label that is a set trains each split that does not cut it.
 
     Departures: selection is by out-of-bag skill; each cut of a tree is the best of eight random ones; SMOTE works
-    within each bag, so that out-of-bag samples are unseen; each split draws its own sensors, and no sensor mixes
-    modalities; a model sees at most 1,000 samples of a set; no model is more than 99.9% reliable.
+    within each bag, so that out-of-bag samples are unseen; each split draws its own sensors; a model sees at most
+    1,000 samples of a set; no model is more than 99.9% reliable; linear sensors join the trees. For the published
+    method, give ``selection="ignorance", splits="one-against-rest", mix_modalities=True, n_sensors=175``.
 
     Parameters
     ----------
@@ -64,6 +66,14 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
     fusion : "dempster" or "committee"
         Dempster's rule, whose plausibilities are scaled to probabilities, or the sum of the models' masses, each
         shared among the classes of its set.
+    splits : "all" or "one-against-rest"
+        The latter, with four classes and selection by ignorance, gives the dissertation's 24 models.
+    mix_modalities : bool
+        Draw every sensor across the modalities, as published: four features from each of two groups of the modality
+        "eeg" (or else of the largest), and three from the others.
+    linear : bool
+        With selection by skill, give each modality a linear sensor of up to all its features too. It counts as far
+        as it validates within the training samples.
 
     Examples
     --------
@@ -88,6 +98,9 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
         n_kept: int | None = None,
         selection: str = "skill",
         fusion: str = "dempster",
+        splits: str = "all",
+        mix_modalities: bool = False,
+        linear: bool = True,
     ) -> None:
         self.random_state = random_state
         self.groups = groups
@@ -98,6 +111,9 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
         self.n_kept = n_kept
         self.selection = selection
         self.fusion = fusion
+        self.splits = splits
+        self.mix_modalities = mix_modalities
+        self.linear = linear
 
     def fit(self, X: ArrayLike, y: Any) -> Self:
         """Train on X of shape (samples, features), where NaN is missing. A label in y is a class or a set of them."""
@@ -114,11 +130,18 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
         self.center_, self.scale_ = _center_and_scale(table)
         rows = _standardise(table, self.center_, self.scale_)
         self.panels_: list[Panel] = []
+        self.linear_sensors_: list[LinearSensor] = []
         rng = self._generator(0)
+        if self.mix_modalities and self.modalities is not None:
+            names = list(self.modalities)
+            main = modalities[names.index("eeg")] if "eeg" in names else np.bincount(modalities).argmax()
+            groups = np.where(modalities == main, groups, OTHER_MODALITY)
+            self._train(table, rows, labels, np.arange(table.shape[1]), groups, plan, rng, "X")
+            return self
         for code in range(modalities.max() + 1):
             own = np.flatnonzero(modalities == code)
             name = "X" if self.modalities is None else f"The modality {list(self.modalities)[own[0]]!r}"
-            self.panels_ += self._train(table[:, own], rows[:, own], labels, own, groups[own], plan, rng, name)
+            self._train(table[:, own], rows[:, own], labels, own, groups[own], plan, rng, name)
         return self
 
     def add_modality(self, X: ArrayLike, y: Any, *, groups: Sequence[Hashable] | None = None) -> Self:
@@ -143,9 +166,7 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
         center, scale = _center_and_scale(table)
         columns = self.n_features_in_ + np.arange(table.shape[1])
         codes, rng = _codes(groups, "groups", table.shape[1]), self._generator(self.n_features_in_)
-        self.panels_ += self._train(
-            table, _standardise(table, center, scale), labels, columns, codes, plan, rng, "The new modality"
-        )
+        self._train(table, _standardise(table, center, scale), labels, columns, codes, plan, rng, "The new modality")
         self.center_, self.scale_ = np.append(self.center_, center), np.append(self.scale_, scale)
         self.n_features_in_: int = len(self.center_)
         if hasattr(self, "feature_names_in_"):
@@ -163,7 +184,7 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
         def fuse_block(start: int) -> Floats:
             block = table[start : start + _ROWS_IN_A_BLOCK]
             rows = _standardise(block, self.center_, self.scale_)
-            return probabilities(self.panels_, rows, ~np.isnan(block), len(self.classes_), plan)
+            return probabilities(self.panels_, rows, ~np.isnan(block), len(self.classes_), plan, self.linear_sensors_)
 
         return np.concatenate(list(map_threads(fuse_block, range(0, len(table), _ROWS_IN_A_BLOCK))))
 
@@ -187,8 +208,10 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
     def _plan(self) -> FusionPlan:
         one_of("selection", self.selection, ("skill", "ignorance"))
         one_of("fusion", self.fusion, ("dempster", "committee"))
-        guided = self.selection == "skill"
-        n_kept = (_DEFAULT_KEPT if guided else _PUBLISHED_KEPT) if self.n_kept is None else self.n_kept
+        one_of("splits", self.splits, ("all", "one-against-rest"))
+        guided, n_kept = self.selection == "skill", self.n_kept
+        if n_kept is None:
+            n_kept = _DEFAULT_KEPT if guided else _PUBLISHED_KEPT
         return FusionPlan(
             n_sensors=whole_number("n_sensors", self.n_sensors),
             sensor_size=whole_number("sensor_size", self.sensor_size),
@@ -196,6 +219,8 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
             n_kept=whole_number("n_kept", n_kept),
             guided=guided,
             committee=self.fusion == "committee",
+            against_rest=self.splits != "all",
+            linear=guided and bool(self.linear),
         )
 
     def _generator(self, first_column: int) -> np.random.Generator:
@@ -211,26 +236,33 @@ class NAPSClassifier(ClassifierMixin, BaseEstimator):
         plan: FusionPlan,
         rng: np.random.Generator,
         name: str,
-    ) -> list[Panel]:
-        """Train one modality's panels, on the samples that have it and the features that vary."""
+    ) -> None:
+        """Add one modality's sensors, trained on the samples that have it and the features that vary."""
         recorded = ~np.isnan(table).all(axis=1)
         rows, labels = rows[recorded], labels[recorded]
         if unseen := listing(self.classes_[~labels.any(axis=0)]):
             warnings.warn(f"{name} has no values for these classes, so it is left out: {unseen}.", stacklevel=3)
-            return []
+            return
         varies = (rows != rows[0]).any(axis=0)
         if not varies.any():
-            return []
+            return
         features = np.ascontiguousarray(rows[:, varies].T)
-        kinds, codes = np.unique(groups[varies], return_inverse=True)
-        panels = []
-        for split in class_splits(len(self.classes_), rng):
+        columns, codes, n_classes = columns[varies], _renumbered(groups[varies]), len(self.classes_)
+        for split in class_splits(n_classes, rng, against_rest=plan.against_rest):
             sets = sets_of_samples(labels, split)
             if np.isin(split, sets).all():
-                panels.append(
-                    train_panel(features, sets, split, columns[varies], codes if len(kinds) > 1 else None, plan, rng)
-                )
-        return panels
+                self.panels_.append(train_panel(features, sets, split, columns, codes, plan, rng))
+        if plan.linear:
+            classes = sets_of_samples(labels, np.arange(n_classes))
+            self.linear_sensors_ += train_linear(features.T, classes, n_classes, columns)
+
+
+def _renumbered(groups: Indices) -> Indices | None:
+    """Number the groups from 0 without gaps. With one group, a sensor has no structure to follow."""
+    kinds, codes = np.unique(groups, return_inverse=True)
+    if len(kinds) < 2:
+        return None
+    return codes - int(OTHER_MODALITY in kinds)
 
 
 def _read_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -36,6 +36,8 @@ class FusionPlan(NamedTuple):
     n_kept: int
     guided: bool
     committee: bool
+    against_rest: bool = False
+    linear: bool = False
 
 
 class _Member(NamedTuple):

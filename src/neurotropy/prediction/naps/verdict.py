@@ -1,10 +1,13 @@
 """From the panels' votes to masses, and from masses to each class's probability."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import softmax
 
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.naps.panel import Panel, FusionPlan
+from neurotropy.prediction.naps.linear import LinearSensor, linear_scores
+from neurotropy.prediction.naps.panel import FusionPlan, Panel
 from neurotropy.prediction.naps.trees import Singles, count_votes
 
 _WORTH = 8.0  # a panel's models share their samples, so together they count as this many independent sources
@@ -23,8 +26,15 @@ def model_ignorance(votes: Floats, shares: Floats) -> Floats:
     return (1 - concentration(votes) + concentration(shares)) / 2
 
 
-def probabilities(panels: list[Panel], rows: Singles, present: np.ndarray, n_classes: int, plan: FusionPlan) -> Floats:
-    """Fuse all panels for rows of (samples, features), of which ``present`` marks the values not imputed.
+def probabilities(
+    panels: list[Panel],
+    rows: Singles,
+    present: np.ndarray,
+    n_classes: int,
+    plan: FusionPlan,
+    linear: Sequence[LinearSensor] = (),
+) -> Floats:
+    """Fuse all sensors for rows of (samples, features), of which ``present`` marks the values not imputed.
 
     Under Dempster's rule the plausibility of one class is, but for a constant, the product of its plausibilities in
     the sources, whatever their sets. So the rule is exact without listing up to 2^N intersections.
@@ -36,6 +46,13 @@ def probabilities(panels: list[Panel], rows: Singles, present: np.ndarray, n_cla
             totals += (masses[..., :-1].sum(axis=1) / np.bincount(split))[:, split]
         else:
             totals += np.log(masses[..., :-1] + masses[..., -1:]).sum(axis=1)[:, split]
+    for sensor in linear:
+        scores = linear_scores(sensor, rows, present)
+        if plan.committee:
+            shares = softmax(scores, axis=1)
+            totals += _WORTH * np.sqrt(sensor["skill"]) * concentration(shares)[:, None] * shares
+        else:
+            totals += scores
     if not plan.committee:
         return softmax(totals, axis=1)
     totals[~totals.any(axis=1)] = 1

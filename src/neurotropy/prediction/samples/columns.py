@@ -1,7 +1,7 @@
 """FusionPlan the columns of a feature matrix: which values of the feature table each is made of, and how."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.features.columns import ALL_CHANNELS
 from neurotropy.features.regions import REGIONS, region_members
+from neurotropy.prediction.codes import CHANNELS_SUMMARISED, FEATURE_LEFT_OUT
 from neurotropy.prediction.feature_sets import CHANNEL_MEAN, expand_sets, is_fair_predictor
 from neurotropy.prediction.settings import FeatureChoice, Prediction, class_name
 from neurotropy.recordings.channels import electrode_key
@@ -26,7 +27,7 @@ class FeatureColumn:
     """One feature: the mean over ``scales``, then perhaps its logarithm, then a statistic over ``channels``.
 
     ``place`` is the channel, the region or the statistic. A sheet column has no channels; if it holds text, the
-    feature is 1 where the text is ``level``.
+    feature is 1 where the text is ``level``. With ``at_events``, the measure has one window for each event.
     """
 
     measure: str
@@ -39,6 +40,7 @@ class FeatureColumn:
     place: str = ""
     spread: Spread = "each"
     level: str | None = None
+    at_events: bool = False
 
     @property
     def family(self) -> str:
@@ -47,9 +49,13 @@ class FeatureColumn:
 
     @property
     def name(self) -> str:
-        first, last = self.scales[0], self.scales[-1]
-        scales = "" if first == NO_SCALE else f"scale {first}" if first == last else f"scales {first}-{last}"
-        return " ".join(filter(None, ["log" * self.log, self.family, scales, self.place, self.level]))
+        words = ["log"] if self.log else []
+        words.append(self.family)
+        if len(self.scales) > 1:
+            words.append(f"scales {self.scales[0]}-{self.scales[-1]}")
+        elif self.scales[0] != NO_SCALE:
+            words.append(f"scale {self.scales[0]}")
+        return " ".join(filter(None, [*words, self.place, self.level]))
 
     @property
     def is_local(self) -> bool:
@@ -72,6 +78,7 @@ def plan_columns(
     signals: Mapping[str, str],
     asked: Iterable[str],
     log: Problems,
+    at_events: Collection[str] = (),
 ) -> dict[str, list[FeatureColumn]]:
     """Return each feature set's columns. The target's own channel is in none of them.
 
@@ -87,12 +94,16 @@ def plan_columns(
         if choice.measure in by_measure:
             rows = _chosen_rows(by_measure[choice.measure], choice)
             modality = signals.get(choice.measure, "eeg")
-            return _measure_columns(rows, choice, modality, _spread(rows, modality, prediction, log), regions, log)
+            columns = _measure_columns(rows, choice, modality, _spread(rows, modality, prediction, log), regions, log)
+            return [replace(column, at_events=choice.measure in at_events) for column in columns]
+        details = {"measure": choice.measure}
         if choice.measure in empty:
-            log.warn(f"{choice.measure} is not used as a feature, because no recording gave a value of it.")
+            message = f"{choice.measure} is not used as a feature, because no recording gave a value of it."
+            log.warn(message, code=FEATURE_LEFT_OUT, details=details)
             return []
         if choice.measure in measures:
-            log.note(f"{choice.measure} of the target's own channel is not used as a feature.")
+            message = f"{choice.measure} of the target's own channel is not used as a feature."
+            log.note(message, code=FEATURE_LEFT_OUT, details=details)
             return []
         fair = is_fair_predictor(choice.measure, prediction, factors, log)
         return _sheet_columns(factors[choice.measure]) if fair else []
@@ -130,11 +141,16 @@ def _spread(rows: pd.DataFrame, modality: str, prediction: Prediction, log: Prob
     # Slow channels are different quantities, so a statistic over them would mean nothing.
     if modality == "slow" or measure == CHANNEL_MEAN or channels == [ALL_CHANNELS]:
         return "each"
+    if prediction.channels == "regions" and modality != "eeg":
+        return "each"
     if prediction.channels != "auto":
-        return "each" if prediction.channels == "regions" and modality != "eeg" else prediction.channels
+        return prediction.channels
     if len(rows.drop_duplicates(["recording", "channel"])) >= _SHARED * len(channels) * rows["recording"].nunique():
         return "each"
-    log.warn('The recordings differ in their channels, so features are summarised over channels. See "channels".')
+    log.warn(
+        'The recordings differ in their channels, so features are summarised over channels. See "channels".',
+        code=CHANNELS_SUMMARISED,
+    )
     return "summary"
 
 
@@ -151,14 +167,17 @@ def _measure_columns(
         places = [(name, (name,), "mean") for name in channels]
     elif spread == "regions":
         places = [(name, members, "mean") for name, members in _regions_of(channels, regions, log).items()]
+    elif rows.groupby("recording", observed=True)["channel"].nunique().max() == 1:
+        places = [("", channels, "mean")]
     else:
-        single = rows.groupby("recording", observed=True)["channel"].nunique().max() == 1
-        places = [("", channels, "mean")] if single else [(name, channels, name) for name in STATISTICS]
+        places = [(name, channels, name) for name in STATISTICS]
     for band, in_band in rows.groupby("band", sort=False):
         scales = tuple(sorted(in_band["scale"].unique().tolist()))
         for pooled in [scales] if choice.average else [(scale,) for scale in scales]:
             for place, members, statistic in places:
-                yield FeatureColumn(choice.measure, modality, str(band), pooled, choice.log, members, statistic, place, spread)
+                yield FeatureColumn(
+                    choice.measure, modality, str(band), pooled, choice.log, members, statistic, place, spread
+                )
 
 
 def _regions_of(
@@ -168,7 +187,11 @@ def _regions_of(
     if not found:
         raise InputError(f'None of the channels {listing(channels)} is in a region. Define regions, or use "each".')
     if outside := [name for name in channels if not any(name in members for members in found.values())]:
-        log.note(f"These channels are in no region, so they give no features: {listing(outside)}.")
+        log.note(
+            f"These channels are in no region, so they give no features: {listing(outside)}.",
+            code=FEATURE_LEFT_OUT,
+            details={"channels": outside},
+        )
     return {name: tuple(members) for name, members in found.items()}
 
 

@@ -24,6 +24,7 @@ _OVER_CHANNELS: dict[str, Callable[..., Any]] = {
     "min": np.nanmin,
     "max": np.nanmax,
 }
+_SAME_END = 0.02  # seconds, by which the windows of one event differ between rates
 
 
 class SampleRows(NamedTuple):
@@ -54,6 +55,7 @@ class Matrix:
         keys = [(*series, *item) for series, items in needed.items() for item in items]
         self._places = {key: place for place, key in enumerate(keys)}
         self._measures = [measure for measure, _ in needed]
+        self._at_events = {column.measure for column in columns if column.at_events}
         self._edges = np.cumsum([0, *map(len, needed.values())])
         self._inputs = [
             np.array(
@@ -67,7 +69,9 @@ class Matrix:
         places = self._locate(summary)
         inputs = np.full((len(recordings), len(self._places)), np.nan)
         inputs[rows[places >= 0], places[places >= 0]] = summary["value"].to_numpy(float)[places >= 0]
-        return SampleRows(pd.DataFrame({"recording": recordings, "start": np.nan, "duration": np.nan}), self._compute(inputs))
+        return SampleRows(
+            pd.DataFrame({"recording": recordings, "start": np.nan, "duration": np.nan}), self._compute(inputs)
+        )
 
     def per_epoch(self, parts: Iterable[pd.DataFrame]) -> Iterator[SampleRows]:
         """Yield each recording's epochs: the windows of the measure that has the shortest ones."""
@@ -82,7 +86,8 @@ class Matrix:
                 start, duration = self._epochs(series)
                 inputs = np.full((len(start), len(self._places)), np.nan)
                 for number, one in series.items():
-                    inputs[:, self._edges[number] : self._edges[number + 1]] = _at_epochs(one, start, duration)
+                    look_up = _at_events if self._measures[number] in self._at_events else _at_epochs
+                    inputs[:, self._edges[number] : self._edges[number + 1]] = look_up(one, start, duration)
                 index = pd.DataFrame({"recording": str(recording), "start": start, "duration": duration})
                 yield SampleRows(index, self._compute(inputs))
 
@@ -121,10 +126,20 @@ class Matrix:
             warnings.simplefilter("ignore", RuntimeWarning)  # a statistic of no values is NaN, as it should be
             for i, (column, places) in enumerate(zip(self._columns, self._inputs, strict=True)):
                 if column.channels:
-                    x = inputs[:, places[:, 0]] if len(column.scales) == 1 else np.nanmean(inputs[:, places], axis=2)
-                    x = np.log10(np.where(x > 0, x, np.nan)) if column.log else x
-                    values[:, i] = x[:, 0] if len(places) == 1 else _OVER_CHANNELS[column.statistic](x, axis=1)
+                    values[:, i] = _feature(column, inputs[:, places])
         return values
+
+
+def _feature(column: FeatureColumn, inputs: Floats) -> Floats:
+    """Return a column's values from its inputs, which are (samples, channels, scales)."""
+    x = inputs[:, :, 0]
+    if len(column.scales) > 1:
+        x = np.nanmean(inputs, axis=2)
+    if column.log:
+        x = np.log10(np.where(x > 0, x, np.nan))
+    if len(column.channels) == 1:
+        return x[:, 0]
+    return np.asarray(_OVER_CHANNELS[column.statistic](x, axis=1))
 
 
 def add_sheet(rows: SampleRows, columns: Sequence[FeatureColumn], factors: pd.DataFrame) -> None:
@@ -142,7 +157,9 @@ def add_sheet(rows: SampleRows, columns: Sequence[FeatureColumn], factors: pd.Da
 
 
 def stack(blocks: Sequence[SampleRows]) -> SampleRows:
-    return SampleRows(pd.concat([rows.index for rows in blocks], ignore_index=True), np.vstack([b.values for b in blocks]))
+    return SampleRows(
+        pd.concat([rows.index for rows in blocks], ignore_index=True), np.vstack([b.values for b in blocks])
+    )
 
 
 def _joined(blocks: list[_Series]) -> _Series:
@@ -166,3 +183,18 @@ def _at_epochs(series: _Series, start: Floats, duration: Floats) -> Floats:
     last = np.searchsorted(series.start, start + slack, side="right") - 1
     nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, start + duration / 2)
     return np.where((first <= last)[:, None], series.values[np.clip(nearest, first, last)], np.nan)
+
+
+def _at_events(series: _Series, start: Floats, duration: Floats) -> Floats:
+    """Return, for each epoch, the values of its own event's window. A later event's has seen what followed."""
+    ends, window_ends = start + duration, series.start + series.duration
+    windows = _nearest(window_ends, ends)
+    apart = np.abs(window_ends[windows] - ends)
+    least_apart = np.abs(window_ends - ends[_nearest(ends, window_ends)])[windows]
+    is_own = (apart <= duration / 2) & (apart <= least_apart + _SAME_END)
+    return np.where(is_own[:, None], series.values[windows], np.nan)
+
+
+def _nearest(times: Floats, wanted: Floats) -> NDArray[np.intp]:
+    order = np.argsort(times)
+    return order[np.searchsorted((times[order][1:] + times[order][:-1]) / 2, wanted)]

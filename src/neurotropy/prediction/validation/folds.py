@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from neurotropy.measures.flags import Floats
-from neurotropy.prediction.samples.gathering import Codes, Samples
+from neurotropy.prediction.samples.gathering import Codes, Samples, Targets, is_quantity
 from neurotropy.prediction.settings import Prediction
 
 
@@ -17,8 +17,10 @@ class Fold(NamedTuple):
     test: Codes
 
 
-def classes_of_subjects(y: Codes, subjects: Codes) -> NDArray[np.bool_]:
-    """Mark, in a table of subjects by classes, which subject has which class."""
+def classes_of_subjects(y: Targets, subjects: Codes) -> NDArray[np.bool_]:
+    """Mark, in a table of subjects by classes, which subject has which class. A quantity counts as one class."""
+    if is_quantity(y):
+        y = np.zeros(len(y), np.intp)
     present = np.zeros((subjects.max() + 1, y.max() + 1), bool)
     present[subjects, y] = True
     return present
@@ -37,10 +39,11 @@ def make_folds(samples: Samples, prediction: Prediction, random: np.random.Gener
     return stratified_folds(samples.y, samples.subjects, prediction.folds, random)
 
 
-def stratified_folds(y: Codes, subjects: Codes, count: int, random: np.random.Generator) -> list[Fold]:
+def stratified_folds(y: Targets, subjects: Codes, count: int, random: np.random.Generator) -> list[Fold]:
     """Deal subjects to the folds like cards, those with the rarest class first, so that every class is spread.
 
-    Where each subject has one class, there are no more folds than the smallest class has subjects.
+    Where each subject has one class, there are no more folds than the smallest class has subjects. For a
+    quantity, subjects are dealt in the order of their means, each round to the folds in a random order.
     """
     subjects = np.unique(subjects, return_inverse=True)[1]
     present = classes_of_subjects(y, subjects)
@@ -48,6 +51,10 @@ def stratified_folds(y: Codes, subjects: Codes, count: int, random: np.random.Ge
     if present.sum() == len(present):
         count = min(count, max(2, sizes[sizes > 0].min()))
     order = np.lexsort([random.permutation(len(present)), *~present.T[np.argsort(-sizes, kind="stable")]])
+    if is_quantity(y):
+        means = np.bincount(subjects, y) / np.bincount(subjects)
+        rounds = np.argsort(order[np.argsort(means[order], kind="stable")]) // count
+        order = np.lexsort([random.random(len(rounds)), rounds])
     numbers = (np.argsort(order) % count)[subjects]
     return [Fold(str(n + 1), np.flatnonzero(numbers != n), np.flatnonzero(numbers == n)) for n in np.unique(numbers)]
 
@@ -73,7 +80,7 @@ def _with_equal_class_counts(folds: list[Fold], samples: Samples, random: np.ran
     return evened
 
 
-def shuffled_labels(samples: Samples, random: np.random.Generator) -> Codes:
+def shuffled_labels(samples: Samples, random: np.random.Generator) -> Targets:
     """Return labels that have lost their link to the features, and kept their structure.
 
     Labels that change within a recording are rotated in time. Labels that differ between a subject's recordings
@@ -89,7 +96,7 @@ def shuffled_labels(samples: Samples, random: np.random.Generator) -> Codes:
     for part, unit, within in [(steady[mixed], "recording", "subject"), (steady[~mixed], "subject", "site")]:
         units = part.drop_duplicates(unit).set_index(unit)
         blocks = pd.factorize(units[within])[0]
-        exchanged = np.empty(len(units), np.intp)
+        exchanged = np.empty(len(units), y.dtype)
         exchanged[np.argsort(blocks, kind="stable")] = units["y"].to_numpy()[
             np.lexsort([random.random(len(units)), blocks])
         ]

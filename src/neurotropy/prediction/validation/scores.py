@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from scipy.stats import rankdata
 
 from neurotropy.measures.flags import Floats
+from neurotropy.prediction.samples.gathering import Codes, Samples, Targets, is_quantity
 from neurotropy.prediction.validation.folds import classes_of_subjects
-from neurotropy.prediction.samples.gathering import Codes, Samples
 
 METRICS = {
     "auc": "AUC",
@@ -27,28 +27,57 @@ METRICS = {
     "sensitivity_at_trained_threshold": "Sensitivity at the threshold fixed in training",
     "specificity_at_trained_threshold": "Specificity at the threshold fixed in training",
 }
-_COMPARED = ("auc", "balanced_accuracy")
+QUANTITY_METRICS = {"r": "Correlation, r", "mae": "Mean absolute error", "r2": "Variance explained, R²"}
 _BLOCK_CELLS = 500_000
 
 Scores = dict[str, Floats]
 
 
 class HeldOut(NamedTuple):
-    """Held-out results, (samples, classes): probabilities, and whether each passed the threshold fixed in training."""
+    """Held-out results, (samples, classes): probabilities, and whether each passed the threshold fixed in training.
 
-    probabilities: Floats
-    predicted: Codes
+    A quantity is the one column of ``outputs``, and is ``predicted`` too.
+    """
+
+    outputs: Floats
+    predicted: Targets
     passed: NDArray[np.bool_]
 
+    @classmethod
+    def of(cls, outputs: Floats, thresholds: Floats | float = np.inf) -> "HeldOut":
+        predicted = outputs[:, 0] if outputs.shape[1] == 1 else outputs.argmax(axis=1)
+        return cls(outputs, predicted, outputs > thresholds)
 
-def scorer(y: Codes, outcome: HeldOut, focus: list[int]) -> Callable[[Floats], Scores]:
-    """Return a function from weights (resamples, samples) to each metric. One that lacks a class gives NaN."""
-    truth = y[:, None] == np.arange(outcome.probabilities.shape[1])
+
+def scorer(y: Targets, outcome: HeldOut, focus: list[int]) -> Callable[[Floats], Scores]:
+    """Return a function from weights (resamples, samples) to each metric. One that is undefined gives NaN."""
+    if is_quantity(y):
+        return _quantity_scorer(y, outcome.predicted)
+    return _class_scorer(y, outcome, focus)
+
+
+def _quantity_scorer(actual: Floats, predicted: Floats) -> Callable[[Floats], Scores]:
+    errors, a, p = predicted - actual, actual - actual.mean(), predicted - predicted.mean()
+    terms = np.c_[a, p, a * a, p * p, a * p, np.abs(errors), errors**2]
+
+    def score(weights: Floats) -> Scores:
+        mean_a, mean_p, aa, pp, ap, absolute, squared = (weights @ terms).T / weights.sum(axis=1)
+        # A resample may hold one value only, whose variance is a rounding error.
+        of_actual = np.where(aa - mean_a**2 > 1e-12 * aa, aa - mean_a**2, np.nan)
+        of_predicted = np.where(pp - mean_p**2 > 1e-12 * pp, pp - mean_p**2, np.nan)
+        r = np.clip((ap - mean_a * mean_p) / np.sqrt(of_actual * of_predicted), -1, 1)
+        return {"r": r, "mae": absolute, "r2": 1 - squared / of_actual}
+
+    return score
+
+
+def _class_scorer(y: Codes, outcome: HeldOut, focus: list[int]) -> Callable[[Floats], Scores]:
+    truth = y[:, None] == np.arange(outcome.outputs.shape[1])
     right = truth & (outcome.predicted == y)[:, None]
     called = outcome.predicted[:, None] == np.array(focus)
     mine, passed = truth[:, focus], outcome.passed[:, focus]
     tallied = np.hstack([mine & called, ~mine & ~called, mine & passed, ~mine & ~passed]).astype(float)
-    rankers = [_ranker(truth[:, c], outcome.probabilities[:, c]) for c in focus]
+    rankers = [_ranker(truth[:, c], outcome.outputs[:, c]) for c in focus]
 
     def score(weights: Floats) -> Scores:
         sizes, hits, total = weights @ truth, weights @ right, weights.sum(axis=1)
@@ -87,7 +116,13 @@ def _ranker(truth: NDArray[np.bool_], scores: Floats) -> Callable[[Floats], Floa
 
 
 def chance_levels(samples: Samples, outcome: HeldOut, weights: Floats) -> dict[str, float]:
-    """Return what guessing would score: for accuracy, naming the commonest class; for rates, guessing as often."""
+    """Return what guessing would score: for accuracy, naming the commonest class; for rates, guessing as often.
+
+    For a quantity it is the best constant.
+    """
+    if not samples.classes:
+        median = np.quantile(samples.y, 0.5, weights=weights, method="inverted_cdf")
+        return {"r": 0.0, "mae": float(np.average(np.abs(samples.y - median), weights=weights)), "r2": 0.0}
     focus, shares = samples.focus, np.bincount(samples.y, weights) / weights.sum()
     called = np.average(outcome.predicted[:, None] == np.array(focus), axis=0, weights=weights).mean()
     passed = np.average(outcome.passed[:, focus], axis=0, weights=weights).mean()
@@ -134,7 +169,7 @@ def score_sets(
         blocks = [pd.DataFrame(score(draws * weights)) for draws in resampled_subjects(samples, resamples, seed)]
         resampled[name] = pd.concat(blocks, ignore_index=True)
         chance = chance_levels(samples, outcome, weights)
-        rows += [(name, m, values[name][m], *_interval(resampled[name][m]), chance[m]) for m in METRICS]
+        rows += [(name, m, values[name][m], *_interval(resampled[name][m]), chance[m]) for m in chance]
     pairs, differences = list(combinations(outcomes, 2)), []
     for one, other in pairs:
         p = _paired_test(samples, outcomes[one], outcomes[other], weights, resamples, seed)
@@ -160,22 +195,24 @@ def _paired_test(
     Probabilities are exchanged as ranks, because two models need not share a scale. Where there are no more
     than ``count`` different exchanges, all are tried, and p is exact.
     """
-    ranked = [outcome._replace(probabilities=rankdata(outcome.probabilities, axis=0)) for outcome in (one, other)]
+    compared = ("auc", "balanced_accuracy") if samples.classes else ("r", "mae")
+    ranked = [outcome._replace(outputs=rankdata(outcome.outputs, axis=0)) for outcome in (one, other)]
     both = HeldOut(*(np.concatenate(pair) for pair in zip(*ranked, strict=True)))
     score = scorer(np.tile(samples.y, 2), both, samples.focus)
 
     def distance(exchanged: NDArray[np.bool_]) -> Floats:
         stay, go = weights * ~exchanged, weights * exchanged
         first, second = score(np.hstack([stay, go])), score(np.hstack([go, stay]))
-        return np.abs([first[metric] - second[metric] for metric in _COMPARED])
+        return np.abs([first[metric] - second[metric] for metric in compared])
 
     random, n = np.random.default_rng(seed), int(samples.subjects.max()) + 1
     observed = distance(np.zeros((1, len(weights)), bool))
     # Exchanging every subject changes nothing, so the last one can stay. Exchanging none is what was observed.
     exact = 2 ** (n - 1) - 1 <= count
-    count, as_large, done = 2 ** (n - 1) - 1 if exact else count, np.zeros(len(_COMPARED)), 0
+    count, as_large, done = min(2 ** (n - 1) - 1, count), np.zeros(len(compared)), 0
     for size in _block_sizes(count, 2 * len(weights)):
         numbers, done = done + 1 + np.arange(size), done + size
         exchanged = (numbers[:, None] >> np.arange(n)) % 2 == 1 if exact else random.random((size, n)) < 0.5
-        as_large += (distance(exchanged[:, samples.subjects]) >= observed - 1e-12).sum(axis=1)
-    return dict(zip(_COMPARED, np.divide(as_large + 1, count + 1).tolist(), strict=True))
+        # An undefined distance must not count as a small one.
+        as_large += (~(distance(exchanged[:, samples.subjects]) < observed * (1 - 1e-12) - 1e-12)).sum(axis=1)
+    return dict(zip(compared, np.divide(as_large + 1, count + 1).tolist(), strict=True))

@@ -22,7 +22,7 @@ _BINS = 10
 
 
 def plot_name(result: PredictionResult, what: str) -> str:
-    return f"{result.prediction.target}-{result.prediction.model}-{what}".lower()
+    return f"{result.prediction.target}-{result.prediction.kind}-{what}".lower()
 
 
 def _scored_classes(result: PredictionResult) -> list[str]:
@@ -91,7 +91,8 @@ def calibration_plot(result: PredictionResult) -> Plot:
         _finish(figure, axes)
 
     caption = "Calibration, in groups of similar predictions. True probabilities lie on the dotted line."
-    caption += " The model treats the classes as equally common, so they are weighted equally here." * balanced
+    if balanced:
+        caption += " The model treats the classes as equally common, so they are weighted equally here."
     return Plot(plot_name(result, "calibration"), caption, draw, _size(len(classes), _COLUMNS))
 
 

@@ -16,7 +16,6 @@ from neurotropy.report.page.phrases import fit
 from neurotropy.report.page.style import COLOURS, DIVERGING, GREY, INK
 
 _MOST_BARS = 12
-_RISE = "Rise in Brier score"
 
 
 def confusion_plot(result: PredictionResult) -> Plot:
@@ -52,20 +51,30 @@ def importance_plots(result: PredictionResult) -> Iterator[Plot]:
             yield _maps(result, mapped)
 
 
+def _importance_axis(result: PredictionResult) -> str:
+    if result.prediction.importance == "impurity":
+        return "Share of decrease in impurity"
+    return "Rise in Brier score" if result.classes else "Rise in mean error"
+
+
 def _bars(result: PredictionResult, by: str, sets: dict[str, pd.DataFrame]) -> Plot:
     columns = 2 if by == "measure" else 3
 
     def draw(figure: Figure) -> None:
         for ax, (name, rows) in zip(grid(figure, len(sets), columns), sets.items(), strict=True):
             _draw_bars(ax, rows)
-            ax.set(title=fit(name, 30), xlabel=_RISE)
+            ax.set(title=fit(name, 30), xlabel=_importance_axis(result))
 
     most = max(rows["name"].nunique() for rows in sets.values())
+    meaning = "how much worse the held-out predictions get when its features take the values of random training samples"
+    if result.prediction.importance == "impurity":
+        meaning = "its features' share of the forest's decrease in impurity, in the training samples"
     caption = (
-        f"Importance by {by}: how much worse the held-out predictions get when its features take the values of "
-        "random training samples. Bars are means and dots are folds. What another feature can stand in for seems "
-        "unimportant." + f" The {_MOST_BARS} most important are shown." * (most > _MOST_BARS)
+        f"Importance by {by}: {meaning}. Bars are means and dots are folds. What another feature can stand in for "
+        "seems unimportant."
     )
+    if most > _MOST_BARS:
+        caption += f" The {_MOST_BARS} most important are shown."
     size = grid_size(len(sets), columns, 0.8 + 0.17 * min(most, _MOST_BARS))
     return Plot(plot_name(result, f"importance-by-{by}"), caption, draw, size)
 
@@ -85,7 +94,7 @@ def _maps(result: PredictionResult, sets: dict[str, pd.DataFrame]) -> Plot:
             means = rows.groupby("name", sort=False)["importance"].mean()
             reach = max(means.abs().max(), 1e-6)
             scale = scalp_map(ax, means.to_dict(), limits=(-reach, reach), colours=DIVERGING)
-            figure.colorbar(scale, ax=ax, label=_RISE, shrink=0.7)
+            figure.colorbar(scale, ax=ax, label=_importance_axis(result), shrink=0.7)
             ax.set_title(fit(name, 30))
 
     caption = (
