@@ -86,7 +86,7 @@ def test_annotations_label_epochs_and_long_recordings_are_thinned():
         [230, "hypoxia"],
         [290, "hypoxia"],
     ]
-    assert "note r0: Predicting annotation: 10 of 30 epochs have no class" in messages(problems)
+    assert "note r0: Predicting annotation: 10 of 30 epochs have no label" in messages(problems)
     assert "4 of its 20 epochs are used" in messages(problems)
 
 
@@ -104,5 +104,5 @@ def test_a_measure_with_one_value_a_recording_and_a_recording_without_the_target
     whole = long_table(np.arange(12.0).reshape(6, 2), factors["recording"], measure="timing", duration=300.0)
     table, problems = pd.concat([table.query("recording != 'r5' or channel != 'SpO2'"), whole]), Problems()
     result = predict(factors, table, target="SpO2", cuts=[95, 85], problems=problems)
-    assert any("'all', timing cannot follow the class" in warning for warning in result.warnings)
+    assert any("'all', timing cannot follow the target" in warning for warning in result.warnings)
     assert "r5: Predicting SpO2: Left out, because it has no such channel" in messages(problems)

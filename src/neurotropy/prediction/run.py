@@ -70,7 +70,7 @@ def run_prediction(
         own = _own_sets(sets, prediction)
         for name, features in (own or sets).items():
             warn_of_features(name, features, samples, log)
-        warn_of_collinearity(own, log)
+        warn_of_collinearity(own, prediction, log)
     learners = {
         name: Learner(prediction, one.columns, len(samples.classes), seed, disputed=one.disputed)
         for name, one in sets.items()

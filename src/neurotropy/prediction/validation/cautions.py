@@ -14,6 +14,7 @@ from neurotropy.prediction.validation.folds import Fold, classes_of_subjects
 
 _FEW_SUBJECTS = 20
 _COLLINEAR = 0.9
+_SMALL_MODEL = 10  # features
 _MOST_CORRELATED = 2_000  # the features, and the samples, among which correlations are sought
 _UNEVEN_MISSING = 0.1
 
@@ -65,14 +66,18 @@ def warn_of_features(name: str, features: Features, samples: Samples, log: Probl
         )
 
 
-def warn_of_collinearity(sets: dict[str, Features], log: Problems) -> None:
-    """Give one warning for all sets, since neighbouring channels make it true of most."""
-    if found := [text for name, features in sets.items() for text in _collinear(name, features)]:
-        log.warn(
-            f"Some features are collinear (|r| > {_COLLINEAR}), so they share their importance; the scores stay "
-            f"valid. {' '.join(found)}",
-            code=codes.COLLINEAR,
-        )
+def warn_of_collinearity(sets: dict[str, Features], prediction: Prediction, log: Problems) -> None:
+    """Neighbouring channels make it true of most sets, so it is a warning only for a small linear model."""
+    found = {name: text for name, features in sets.items() for text in _collinear(name, features)}
+    if not found:
+        return
+    is_small = any(len(sets[name].columns) <= _SMALL_MODEL for name in found)
+    record = log.warn if is_small and prediction.model == "logistic" else log.note
+    record(
+        f"Some features are collinear (|r| > {_COLLINEAR}), so they share their importance; the scores stay valid. "
+        + " ".join(found.values()),
+        code=codes.COLLINEAR,
+    )
 
 
 def _steady_measures(features: Features, samples: Samples) -> list[str]:
