@@ -1,6 +1,7 @@
-"""NAPS beside random forests: balanced accuracy in 5 folds with 3 seeds, the worth of its ignorance, and fit time.
+"""NAPS beside forests and logistic regression: balanced accuracy in 5 folds with 3 seeds, the worth of its ignorance, and fit time.
 
-The defaults were tuned with seeds from 100 up. Give other seeds as arguments: ``python benchmarks/naps.py 7 8 9``.
+The defaults were tuned with seeds from 100 up, and not on the last two tables.
+Give other seeds as arguments: ``python benchmarks/naps.py 7 8 9``.
 The arrhythmia table is from the UCI repository (Guvenir, Acar and Muderrisoglu).
 """
 
@@ -15,7 +16,7 @@ from typing import Any  # noqa: E402
 import numpy as np  # noqa: E402
 from imblearn.over_sampling import SMOTE  # noqa: E402
 from imblearn.pipeline import make_pipeline  # noqa: E402
-from sklearn.datasets import load_breast_cancer, load_wine  # noqa: E402
+from sklearn.datasets import load_breast_cancer, load_digits, load_wine, make_classification  # noqa: E402
 from sklearn.ensemble import RandomForestClassifier  # noqa: E402
 from sklearn.impute import SimpleImputer  # noqa: E402
 from sklearn.linear_model import LogisticRegression  # noqa: E402
@@ -43,6 +44,26 @@ def wide(seed: int, useful: int, shift: float) -> Table:
     return X, y
 
 
+def blocks(seed: int) -> Table:
+    """Simulate 66 samples of 1,000 features in blocks of 25 that correlate at 0.6. Four blocks differ in 24 samples."""
+    rng, y = np.random.default_rng(seed), np.arange(66) < 24
+    X = np.sqrt(0.6) * rng.normal(size=(66, 40)).repeat(25, axis=1) + np.sqrt(0.4) * rng.normal(size=(66, 1_000))
+    X[y, :100] += rng.uniform(0.3, 1.1, 100)
+    return X, y
+
+
+def clusters(seed: int) -> Table:
+    """Simulate 120 samples of three classes, each in two clusters, with 8 useful features and 40 mixtures in 300."""
+    X, y = make_classification(120, 300, n_informative=8, n_redundant=40, n_classes=3, class_sep=1.5, random_state=seed)
+    return X, y
+
+
+def few_digits(seed: int) -> Table:
+    X, y = load_digits(return_X_y=True)
+    rows = np.random.default_rng(seed).choice(np.flatnonzero(np.isin(y, [3, 8, 9])), 70, replace=False)
+    return X[rows], y[rows]
+
+
 TABLES: dict[str, Callable[[int], Table]] = {
     "arrhythmia": lambda _: arrhythmia(),
     "wine": lambda _: load_wine(return_X_y=True),
@@ -50,9 +71,13 @@ TABLES: dict[str, Callable[[int], Table]] = {
     "simulated, 10 of 2,000 features strong": lambda seed: wide(seed, 10, 1.1),
     "simulated, 200 of 2,000 weak": lambda seed: wide(seed, 200, 0.45),
     "simulated, no signal": lambda seed: wide(seed, 0, 0),
+    "simulated, correlated blocks": blocks,
+    "simulated, clusters": clusters,
+    "70 digits": few_digits,
 }
 MODELS: dict[str, Callable[[int], Any]] = {
     "NAPS": nt.NAPSClassifier,
+    "NAPS, trees only": lambda seed: nt.NAPSClassifier(seed, linear=False),
     "NAPS, published selection": lambda seed: nt.NAPSClassifier(seed, selection="ignorance"),
     "forest with SMOTE": lambda seed: make_pipeline(
         SimpleImputer(strategy="median"), SMOTE(random_state=seed), RandomForestClassifier(200, random_state=seed)

@@ -15,8 +15,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from neurotropy.prediction.samples.gathering import Samples
-from neurotropy.prediction.validation.scores import HeldOut, score_sets, scorer
 from neurotropy.prediction.validation.crossing import strict_thresholds
+from neurotropy.prediction.validation.scores import HeldOut, score_sets, scorer
 from tests.prediction.cohorts import long_table, predict, score, sheet, two_groups
 
 FOREST = {"criterion": "entropy", "min_impurity_decrease": 0.01, "max_features": 0.25, "random_state": 0}

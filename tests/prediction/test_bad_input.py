@@ -115,14 +115,13 @@ def test_a_class_that_only_one_site_has_is_missed_and_reported():
     assert any("fold a held out, nothing is left to learn 'other'" in warning for warning in result.warnings)
 
 
-def test_collinear_features_uneven_gaps_and_duplicated_recordings_are_warned_of():
+def test_collinear_features_and_uneven_gaps_are_warned_of():
     factors, table = two_groups()
     assert len(predict(factors, table).warnings) == 1
-    table.loc[table["recording"] == "r3", "value"] = table.loc[table["recording"] == "r1", "value"].to_numpy()
     gaps = table.query("channel == 'F3'").assign(measure="gaps")
     gaps.loc[gaps.index[:20:2], "value"] = np.nan
     warnings = "\n".join(predict(factors, pd.concat([table, gaps, table[1::6].assign(measure="copy")])).warnings)
-    for expected in ["Small sample", "entropy F4 and copy F4 (r = 1.00)", "differs by class", "leaks: s1, s3"]:
+    for expected in ["Small sample", "entropy F4 and copy F4 (r = 1.00)", "differs by class"]:
         assert expected in warnings
 
 

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from neurotropy.prediction.models.fitting import _evened_rows
-from neurotropy.prediction.validation.folds import make_folds, shuffled_labels, stratified_folds
 from neurotropy.prediction.samples.gathering import Samples
 from neurotropy.prediction.settings import Prediction
+from neurotropy.prediction.validation.folds import make_folds, shuffled_labels, stratified_folds
 from tests.prediction.cohorts import long_table, predict, score, sheet, two_groups
 
 

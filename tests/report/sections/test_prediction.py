@@ -23,7 +23,7 @@ def blocks(result, kind):
 
 
 def test_findings_give_the_scores_the_winner_and_what_is_not_above_chance(result):
-    front, back, difference = prediction_findings(result)
+    front, back, difference = map(str, prediction_findings(result))
     assert f"AUC {score(result, 'auc'):.2f}" in front
     assert ["not shown to be better than chance" in line for line in (front, back)] == [False, True]
     assert "“_front $x$” beat “back”" in difference

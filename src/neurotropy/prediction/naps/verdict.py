@@ -11,6 +11,7 @@ from neurotropy.prediction.naps.panel import FusionPlan, Panel
 from neurotropy.prediction.naps.trees import Singles, count_votes
 
 _WORTH = 8.0  # a panel's models share their samples, so together they count as this many independent sources
+_BESIDE_LINEAR = 0.6  # trees and linear sensors tell partly the same; this gave the least log loss in tuning
 _LEAST_SKILL = 0.05  # what a model at chance is credited with, so that the best guess still comes first
 _MOST_RELIABLE = 0.999  # no model is certain, so models cannot be in total conflict
 
@@ -54,7 +55,7 @@ def probabilities(
         else:
             totals += scores
     if not plan.committee:
-        return softmax(totals, axis=1)
+        return softmax(totals * (_BESIDE_LINEAR if linear else 1), axis=1)
     totals[~totals.any(axis=1)] = 1
     return totals / totals.sum(axis=1, keepdims=True)
 
