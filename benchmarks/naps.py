@@ -1,4 +1,4 @@
-"""NAPS beside forests and logistic regression: balanced accuracy in 5 folds with 3 seeds, the worth of its ignorance, and fit time.
+"""NAPS beside other models: balanced accuracy in 5 folds with 3 seeds, the worth of its ignorance, and fit time.
 
 The defaults were tuned with seeds from 100 up, and not on the last two tables.
 Give other seeds as arguments: ``python benchmarks/naps.py 7 8 9``.
