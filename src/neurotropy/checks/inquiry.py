@@ -247,11 +247,10 @@ class PredictionInquiry(Inquiry):
         scores = result.scores
         main = scores[scores["metric"].isin(["auc", "r"])]
         good = set(main.loc[main["low"] > main["chance"].fillna(0), "features"])
-        measures = {name: dict.fromkeys(c.measure for c in model.columns) for name, model in result.models.items()}
         self.claims = [
             Claim(("scores", label), (target,), name in good, measure)
             for label, name in scores["features"].items()
-            for measure in measures.get(name, [""])
+            for measure in result.measures[name]
         ]
         samples = self._samples(result)
         self._keys = ["place", "level"] if result.classes else ["place"]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from neurotropy.features.registry import Reflects
 from neurotropy.features.requests import Request
+from neurotropy.features.windows import is_whole
 from neurotropy.measures.bank import as_bank
 from neurotropy.measures.spectral import label_bands
 
@@ -46,10 +47,9 @@ def reaches(request: Request) -> dict[str, Reach]:
     overall = _FIXED.get(request.name) or _overall(request, bands)
     if request.options.get("relative"):  # a share moves with every other band
         bands = dict.fromkeys(bands, overall)
-    whole = (request.window or request.own_window) == "whole"
-    by_length = whole and (measure.reflects in ("complexity", "connectivity") or request.name in _GROW_WITH_LENGTH)
+    by_length = measure.reflects in ("complexity", "connectivity") or request.name in _GROW_WITH_LENGTH
     return {
-        label: Reach(request.signal, measure.reflects, float(low), float(high), by_length)
+        label: Reach(request.signal, measure.reflects, float(low), float(high), by_length and is_whole(request))
         for label, (low, high) in {**bands, "": overall}.items()
     }
 

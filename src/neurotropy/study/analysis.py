@@ -9,6 +9,7 @@ from neurotropy.checks.caveats import Checks, with_caveats
 from neurotropy.checks.inquiry import ComparisonInquiry, PredictionInquiry
 from neurotropy.checks.review import Review
 from neurotropy.errors import Code, InputError, Problems, listing
+from neurotropy.features.windows import is_whole
 from neurotropy.prediction.result import PredictionResult
 from neurotropy.prediction.run import run_prediction
 from neurotropy.prediction.settings import Prediction
@@ -137,6 +138,8 @@ def _validate(plan: Plan, cohort: Cohort, problems: Problems, prediction: Predic
         regions=plan.study.regions,
         seed=plan.study.seed,
         signals=signals,
+        around=plan.study.epochs.around,
+        whole=[request.label for request in plan.recipe.requests if is_whole(request)],
         problems=problems,
     )
 
