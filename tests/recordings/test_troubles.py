@@ -104,6 +104,12 @@ def test_nihon_kohden_equals_its_makers_edf(data, cases):
         assert nt.read(cases / "nihon/alone.EEG").channels[-3:] == ["Fz", "Cz", "Pz"]
 
 
+def test_an_empty_file_of_nihon_kohden_names_is_reported(cases, tmp_path):
+    (tmp_path / "a.eeg").write_bytes((cases / "nihon/lower.eeg").read_bytes())
+    (tmp_path / "a.21e").touch()
+    assert "missing or empty" in opened(tmp_path / "a.eeg")[2]
+
+
 def test_a_pause_between_nihon_kohden_blocks_has_its_length(cases, tmp_path):
     content = bytearray((cases / "nihon/capitals.EEG").read_bytes())
     control = int.from_bytes(content[0x92:0x96], "little")

@@ -11,6 +11,7 @@ import numpy as np
 _ROW_NAMES = "N Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I Cb"
 _ROWS = {row.upper(): row for row in _ROW_NAMES.split()}
 _SITE = re.compile(rf"({'|'.join(_ROWS)})(Z|1[0-2]|[1-9])(H?)")
+_WIDE = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _EARS = {"A1", "A2", "M1", "M2"}
 _MODERN = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _NEAREST = {"T1": "FT9", "T2": "FT10"}
@@ -27,6 +28,7 @@ def clean_name(label: str) -> str:
     >>> [clean_name(label) for label in ("EEG FP1-REF", "Fc5.", "EEG FPZ-CZ", "C3:A2", "ECG ECG", "EEG 001")]
     ['Fp1', 'FC5', 'Fpz-Cz', 'C3-A2', 'ECG', 'EEG 001']
     """
+    label = plain_width(label)
     text = " ".join("".join(c if c.isprintable() else " " for c in label).split()).strip(". ")
     text = _REFERENCE.sub("", text) or text
     prefix = _PREFIX.match(text) or _HEART_PREFIX.match(text)
@@ -34,7 +36,14 @@ def clean_name(label: str) -> str:
     if found := electrodes(rest) or electrodes(re.sub(r"[\s_-]*EEG$", "", rest, flags=re.IGNORECASE)):
         return "-".join(found)
     # Without its prefix, "EEG 001" would be a bare number, and "Polar" would lose its head.
-    return rest if prefix and not prefix[0][-1].isalpha() and rest[0].isalpha() else text
+    if prefix and not prefix[0][-1].isalpha() and rest[0].isalpha():
+        return rest
+    return text
+
+
+def plain_width(text: str) -> str:
+    """Replace the wide letters and brackets that East Asian keyboards type."""
+    return text.translate(_WIDE)
 
 
 def electrodes(name: str) -> list[str]:

@@ -22,7 +22,6 @@ _BOUNDARY = re.compile(
 )
 # A device's crystal is off by far less than this share of its rate, and its next setting is off by far more.
 _SAME_RATE = 0.02
-_DRIFT = 1e-4
 
 
 class Clock(NamedTuple):
@@ -69,7 +68,10 @@ def set_clock(stream: Stream, given: float | None, file: str, problems: Problems
     starts, lasts = time_of(segments, fs, marked[:, 0]), time_of(segments, fs, marked[:, 1] - 1)
     durations = np.where(marked[:, 1] > marked[:, 0], lasts + 1 / fs - starts, 0.0).round(9)
     marks = map(Annotation, starts.tolist(), durations.tolist(), [mark.label for mark in stream.marks])
-    annotations = sorted([*stream.annotations, *marks], key=lambda annotation: annotation.start)
+    timed = set(stream.annotations)  # a sidecar may repeat the file's own markers
+    annotations = sorted(
+        [*stream.annotations, *(mark for mark in marks if mark not in timed)], key=lambda annotation: annotation.start
+    )
     boundaries = [a.start for a in annotations if is_boundary(a.label)]
     return Clock(fs, _split(segments, [*stream.breaks, *_samples_at(segments, fs, boundaries)], fs), annotations)
 
@@ -114,17 +116,19 @@ def lay_segments(firsts: Sequence[int], starts: Sequence[float], n_samples: int,
     return segments
 
 
-def paused_segments(times: Mapping[int, float], n_samples: int, fs: float, *, tick: float = 0.0) -> list[Segment]:
+def paused_segments(
+    times: Mapping[int, float], n_samples: int, fs: float, *, tick: float = 0.0, drift: float = 0.0
+) -> list[Segment]:
     """Build segments from the times of some samples, on a clock that counts in steps of ``tick`` seconds.
 
-    A time that agrees with the rate marks no pause. Two clocks may drift apart by a ten-thousandth.
+    A time that agrees with the rate marks no pause. The clock may ``drift`` from the rate by that share.
     """
     known = sorted((sample, time) for sample, time in times.items() if 0 <= sample < n_samples)
     firsts, starts, paused = [0], [0.0], 0.0
     for (before, earlier), (sample, time) in pairwise(known):
         elapsed = (sample - before) / fs
         slip = time - earlier - elapsed
-        if sample > 1 and abs(slip) > max(tick, 0.5 / fs) + _DRIFT * elapsed:
+        if sample > 1 and abs(slip) > max(tick, 0.5 / fs) + drift * elapsed:
             paused += max(slip, 0.0)
             firsts.append(sample)
             starts.append(round(sample / fs + paused, 9))

@@ -68,6 +68,12 @@ def read_events(path: Path, problems: Problems, source: Source | None = None) ->
             code=codes.EVENTS_UNUSABLE,
             details={"what": "no onset", "rows": len(undated)},
         )
+    if source and (paused := max((one.start - one.first / source.fs for one in source.segments), default=0)) > 1:
+        problems.note(
+            f"The recording pauses for {paused:.6g} s in all. The times in {path.name} were taken to count the pauses.",
+            code=codes.EVENTS_START,
+            details={"what": "pauses", "seconds": paused},
+        )
     return events
 
 

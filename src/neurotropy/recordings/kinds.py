@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from neurotropy.recordings.channels import clean_name, electrodes, is_lettered_cap, is_on_scalp
+from neurotropy.recordings.channels import clean_name, electrodes, is_lettered_cap, is_on_scalp, plain_width
 from neurotropy.recordings.formats.stream import Signal
 from neurotropy.recordings.source import Kind
 from neurotropy.recordings.units import is_unstated, microvolts_per
@@ -94,7 +94,7 @@ def is_heart_rate(signal: Signal) -> bool:
 
 
 def _by_name(signal: Signal, name: str) -> Kind | None:
-    label = signal.label.lower()
+    label = plain_width(signal.label).lower()
     for kind, pattern in _VOCABULARY:
         if pattern.search(label):
             return kind

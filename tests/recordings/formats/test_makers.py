@@ -143,3 +143,19 @@ def test_sensors_in_doubt_are_left_out_but_numbered_electrodes_are_not(tmp_path)
     assert 'EEG too: NAF1, PHONO. If they are, add them to channels, as in "eeg,NAF1"' in told
     assert opened(path, channels="eeg,NAF1")[0].channels[:2] == ["C3-A2", "NAF1"]
     assert opened(path, channels="all")[0].kinds[1:3] == ["other", "other"]
+
+
+def test_bids_events_keep_their_samples_across_a_timed_pause(tmp_path):
+    markers = "Mk1=New Segment,,1,1,0,20200101100000000000\nMk2=New Segment,,257,1,0,20200101100012000000\n"
+    brainvision(tmp_path, COUNTS.astype("<i2").tobytes("F"), "", markers)
+    for file in list(tmp_path.iterdir()):
+        file.rename(file.with_stem("sub-01_eeg"))
+    (tmp_path / "sub-01_events.tsv").write_text("onset\tduration\ttrial_type\n3\t0.5\tgo\n", encoding="utf-8")
+    assert nt.read(tmp_path / "sub-01_eeg.vhdr").annotations[-1] == (13, 0.5, "go")
+
+
+def test_wide_brackets_give_the_unit(tmp_path):
+    np.savetxt(tmp_path / "a.csv", noise()[:1].T, header="C3\uff08mV\uff09", comments="", encoding="utf-8")
+    source, samples, _ = opened(tmp_path / "a.csv", fs=FS)
+    assert source.channels == ["C3"]
+    assert_allclose(samples, noise()[:1] * 1000)

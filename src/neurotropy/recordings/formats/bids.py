@@ -13,7 +13,7 @@ from neurotropy.errors import InputError, Problems, listing
 from neurotropy.recordings import codes
 from neurotropy.recordings.channels import clean_name, electrodes, is_on_scalp
 from neurotropy.recordings.clock import is_boundary
-from neurotropy.recordings.formats.stream import Signal, Stream
+from neurotropy.recordings.formats.stream import Signal, Stream, as_mark
 from neurotropy.recordings.kinds import classify
 from neurotropy.recordings.source import Annotation, Equipment, Kind
 from neurotropy.recordings.units import is_unstated, microvolts_per
@@ -39,7 +39,7 @@ def apply_sidecars(path: Path, streams: list[Stream], problems: Problems) -> lis
         _compare_channels(path, streams, rows, problems)
     for table in _inherited(path, "events.tsv")[:1]:
         events = _events(table, problems)
-        streams = [replace(s, annotations=list(dict.fromkeys([*s.annotations, *events]))) for s in streams]
+        streams = [_with_events(stream, events, path) for stream in streams]
     facts: dict[str, Any] = {}
     for file in _inherited(path, "eeg.json"):
         facts = _read_json(file, problems) | facts
@@ -53,6 +53,14 @@ def apply_sidecars(path: Path, streams: list[Stream], problems: Problems) -> lis
     if not rates:
         streams = [replace(stream, fs=rate) for stream in streams]
     return [_cut(stream, facts, problems) for stream in streams]
+
+
+def _with_events(stream: Stream, events: list[Annotation], path: Path) -> Stream:
+    """Add events. Converters time them by the stored samples, except in EDF+, which has a clock of its own."""
+    if stream.fs and len(stream.segments or []) > 1 and path.suffix.lower() not in (".edf", ".bdf"):
+        marks = [as_mark(event, stream.fs) for event in events]
+        return replace(stream, marks=list(dict.fromkeys([*stream.marks, *marks])))
+    return replace(stream, annotations=list(dict.fromkeys([*stream.annotations, *events])))
 
 
 def _cut(stream: Stream, facts: dict[str, Any], problems: Problems) -> Stream:

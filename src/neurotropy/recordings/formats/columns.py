@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.recordings import codes
-from neurotropy.recordings.channels import clean_name, is_on_scalp
+from neurotropy.recordings.channels import clean_name, is_on_scalp, plain_width
 from neurotropy.recordings.formats import exports
 from neurotropy.recordings.formats.exports import is_rate_name, stated_rate, stated_unit
 from neurotropy.recordings.formats.stream import ExportColumn, Mark, Signal, Stream, numbered_labels
@@ -82,7 +82,7 @@ def is_time_label(label: str) -> bool:
 
 
 def _split_unit(column: ExportColumn) -> ExportColumn:
-    match = _UNIT_IN_LABEL.fullmatch(column.label)
+    match = _UNIT_IN_LABEL.fullmatch(plain_width(column.label))
     if match and (microvolts_per(match[2] or match[3]) or (match[2] and is_time_label(match[1]))):
         return ExportColumn(match[1], match[2] or match[3], column.values)
     return column

@@ -1,6 +1,7 @@
 """EEGLAB's .set, through MNE, and the events of its structure, which a .mat file may hold too."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,6 @@ from neurotropy.recordings.formats.stream import Mark, Stream
 from neurotropy.recordings.source import Annotation
 
 _LARGEST_CHECKED = 50_000_000  # bytes: a larger .set file holds the samples itself, and would be loaded twice
-_NUMERIC_BOUNDARY = ("-99", "-99.0")  # where event types are numbers
 
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
@@ -39,7 +39,7 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     if stream.marks:  # MNE joins the names of all events in an epoch
         fields = _read_fields(path, ["event", "xmin", "pnts", "srate", "trials"])
         stream = replace(stream, marks=_label_epochs(fields, stream.marks))
-    return [replace(stream, annotations=list(map(_name_boundary, stream.annotations)), holds=aliases)]
+    return [replace(stream, annotations=_name_boundaries(stream.annotations), holds=aliases)]
 
 
 def with_events(stream: Stream, fields: Mapping[str, Any]) -> Stream:
@@ -49,11 +49,14 @@ def with_events(stream: Stream, fields: Mapping[str, Any]) -> Stream:
         epochs = [Mark(first, first + length, "unknown") for first in [0, *stream.breaks]]
         return replace(stream, marks=_label_epochs(fields, epochs))
     events = [Annotation(sample / fs, duration / fs, label) for sample, duration, label in _events(fields)]
-    return replace(stream, annotations=list(map(_name_boundary, events)))
+    return replace(stream, annotations=_name_boundaries(events))
 
 
-def _name_boundary(annotation: Annotation) -> Annotation:
-    return annotation._replace(label="boundary") if annotation.label in _NUMERIC_BOUNDARY else annotation
+def _name_boundaries(events: list[Annotation]) -> list[Annotation]:
+    """Where event types are numbers, -99 is the boundary."""
+    if not all(re.fullmatch(r"-?[\d.]+|boundary", event.label) for event in events):
+        return events
+    return [event._replace(label="boundary") if event.label in ("-99", "-99.0") else event for event in events]
 
 
 def _events(fields: Mapping[str, Any]) -> list[tuple[float, float, str]]:

@@ -94,15 +94,16 @@ def _block(file: BinaryIO, path: Path, address: int) -> _Block:
 
 
 def _names(path: Path, problems: Problems) -> dict[int, str]:
-    if not (file := sibling(path, ".21e")):
+    file = sibling(path, ".21e")
+    parts = sections(read_header_text(file)) if file else {}
+    if not parts.get("electrode"):
         problems.warn(
-            "The .21E file that names the channels is missing, so the factory's names were assumed. They may be wrong, "
-            "even in left and right. Put the .21E file in the same folder, or give the names.",
+            "The .21E file that names the channels is missing or empty, so the factory's names were assumed. They may "
+            "be wrong, even in left and right. Put the .21E file in the same folder, or give the names.",
             code=codes.COMPANION_MISSING,
             details={"suffix": ".21E"},
         )
         return _USUAL_NAMES
-    parts = sections(read_header_text(file))
     listed = entries([*parts.get("electrode", []), *parts.get("reference", [])])
     return _USUAL_NAMES | {int(code): name for code, name in listed.items() if code.isdigit() and name}
 

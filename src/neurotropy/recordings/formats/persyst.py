@@ -15,12 +15,13 @@ from neurotropy.recordings.source import Equipment, Segment
 
 _TYPES = {"0": "<i2", "7": "<i4"}
 _DAY = 86_400
+_DRIFT = 1e-4  # of the computer's clock from the amplifier's
 
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
     parts = sections(read_header_text(path))
     settings = entries(parts["fileinfo"])
-    if settings.get("filetype", "interleaved").lower() != "interleaved":
+    if settings.get("filetype", "").lower() not in ("", "interleaved"):
         raise InputError(
             f"{path.name} points to a recording in another maker's format. Open that file, or export it as EDF.",
             code=codes.UNKNOWN_FORMAT,
@@ -62,4 +63,4 @@ def _segments(sample_times: dict[str, str], n_samples: int, fs: float) -> list[S
             time += _DAY * round((latest - time) / _DAY)
         times[int(sample)] = latest = time
     decimals = max((len(text.partition(".")[2]) for text in sample_times.values()), default=0)
-    return paused_segments(times, n_samples, fs, tick=max(0.999 * 10.0**-decimals, 1 / fs))
+    return paused_segments(times, n_samples, fs, tick=max(0.999 * 10.0**-decimals, 1 / fs), drift=_DRIFT)

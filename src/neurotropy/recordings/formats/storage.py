@@ -61,7 +61,7 @@ def lower_case_alias(path: Path) -> tuple[Path, Aliases | None]:
 def read_header_text(path: Path) -> str:
     with path.open("rb") as file:
         stored = file.read(min(path.stat().st_size, limits.TABLE_BYTES.most))
-    return decode_text(stored).replace("\r\n", "\n")
+    return decode_text(stored).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode_text(stored: bytes) -> str:
@@ -86,7 +86,7 @@ def sections(text: str) -> dict[str, list[str]]:
 def entries(lines: Sequence[str]) -> dict[str, str]:
     """Return the ``key=value`` lines, with keys in lower case."""
     parts = (line.partition("=") for line in lines)
-    return {key.strip().lower(): value.strip() for key, equals, value in parts if equals}
+    return {key.strip().lower(): value.strip().strip('"') for key, equals, value in parts if equals}
 
 
 class Frames(NamedTuple):

@@ -82,6 +82,11 @@ class Stream:
     holds: object = None
 
 
+def as_mark(annotation: Annotation, fs: float) -> Mark:
+    """Place an annotation whose time counts the stored samples alone, and no pause."""
+    return Mark(round(annotation.start * fs), round((annotation.start + annotation.duration) * fs), annotation.label)
+
+
 def array_reader(samples: NDArray[Any]) -> RowReader:
     """Read from an array of shape (channels, time) that is already in memory."""
     return lambda rows, first, stop: np.ascontiguousarray(samples[list(rows), first:stop], dtype=np.float64)

@@ -16,8 +16,7 @@ from neurotropy.recordings import codes
 from neurotropy.recordings.clock import paused_segments
 from neurotropy.recordings.formats.mne_objects import from_epochs, from_raw
 from neurotropy.recordings.formats.storage import lower_case_alias, sibling
-from neurotropy.recordings.formats.stream import Mark, Stream, rescaled
-from neurotropy.recordings.source import Annotation
+from neurotropy.recordings.formats.stream import Stream, as_mark, rescaled
 from neurotropy.recordings.units import given_scale
 
 _NEDF_BLOCK = 5  # samples
@@ -108,13 +107,9 @@ def _ant(path: Path) -> Stream:
         first += int(length)
     times = {sample: (date - _SPREADSHEET_EPOCH).total_seconds() for sample, date in dates.items() if date}
     fs = stream.fs or 1.0
-    marks = [_as_mark(annotation, fs) for annotation in stream.annotations]  # pauses move them on the clock
+    marks = [as_mark(annotation, fs) for annotation in stream.annotations]  # pauses move them on the clock
     segments = paused_segments(times, stream.n_samples, fs)
     return replace(stream, segments=segments, breaks=list(dates), annotations=[], marks=marks)
-
-
-def _as_mark(annotation: Annotation, fs: float) -> Mark:
-    return Mark(round(annotation.start * fs), round((annotation.start + annotation.duration) * fs), annotation.label)
 
 
 def _neuroscan(path: Path, problems: Problems) -> Stream:
