@@ -100,7 +100,9 @@ class Cleaning(Settings):
     @classmethod
     def _check_reference(cls, given: str | list[str] | None) -> str | list[str] | None:
         names = [given] if isinstance(given, str) else given
-        return "average" if names and [name.strip().lower() for name in names] == ["average"] else names
+        if names and [name.strip().lower() for name in names] == ["average"]:
+            return "average"
+        return names
 
     @field_validator("bad_channels", mode="before")
     @classmethod
@@ -135,7 +137,9 @@ class Cleaning(Settings):
     @property
     def pairs(self) -> list[str]:
         """The montage's pairs, if there is one."""
-        return montages.MONTAGES[self.montage] if isinstance(self.montage, str) else self.montage or []
+        if isinstance(self.montage, str):
+            return montages.MONTAGES[self.montage]
+        return self.montage or []
 
     @property
     def references(self) -> list[str]:
@@ -166,10 +170,16 @@ class Cleaning(Settings):
                 "up to five minutes at 1-40 Hz)."
             )
         if self.montage:
-            name = f"The {self.montage}" if isinstance(self.montage, str) else "A"
+            if isinstance(self.montage, str):
+                name = f"The {self.montage}"
+            else:
+                name = "A"
             say(f"{name} bipolar montage was formed ({listing(self.pairs, most=100)}).")
         elif self.reference:
-            reference = "their average" if self.reference == "average" else " and ".join(self.reference)
+            if self.reference == "average":
+                reference = "their average"
+            else:
+                reference = " and ".join(self.reference)
             say(f"Channels were re-referenced to {reference}.")
         if self.reject:
             say(
@@ -223,15 +233,17 @@ def clean(
         account.losses["dead"] += before - losses.seconds(stretches, source.fs)
     stretches, fs = _filter(stretches, source, cleaning, problems)
     calibration = None
-    if cleaning.asr and stretches:
-        calibration = (
-            learnt.calibration if learnt else asr.calibrate(stretches, source.channels, fs, cleaning.asr, problems)
-        )
+    if cleaning.asr and learnt:
+        calibration = learnt.calibration
+    elif cleaning.asr and stretches:
+        calibration = asr.calibrate(stretches, source.channels, fs, cleaning.asr, problems)
     if calibration:
         stretches = blocks.hold_if_short([asr.reconstruct(stretch, calibration, fs) for stretch in stretches])
     unmixing = None
-    if cleaning.ica and stretches:
-        unmixing = learnt.unmixing if learnt else components.fit(stretches, source, fs, cleaning.ica, problems)
+    if cleaning.ica and learnt:
+        unmixing = learnt.unmixing
+    elif cleaning.ica and stretches:
+        unmixing = components.fit(stretches, source, fs, cleaning.ica, problems)
     if unmixing:
         stretches = blocks.hold_if_short([components.remove(stretch, unmixing) for stretch in stretches])
     if averaged:
@@ -322,7 +334,9 @@ def _filter(
     """Filter and resample. Return the stretches with their rate."""
     fs = source.fs
     kernel = filters.design_kernel(fs, cleaning.bandpass, cleaning.notch or [], source.name, problems)
-    resampler = filters.design_resampler(fs, cleaning.resample, kernel.top) if cleaning.resample else None
+    resampler = None
+    if cleaning.resample:
+        resampler = filters.design_resampler(fs, cleaning.resample, kernel.top)
     if len(kernel.taps) > 1:
         stretches = [filters.convolve(stretch, kernel.taps) for stretch in stretches]
     if resampler:

@@ -161,8 +161,14 @@ def _scales(members: list[Channel], unit: str | None, problems: Problems) -> lis
         stated |= dict.fromkeys(voltages, given)
     elif unknown := [channel for channel in voltages if stated[channel] is None]:
         odd = dict.fromkeys(repr(c.signal.unit) for c in unknown if not is_unstated(c.signal.unit))
-        cause = f"The unit {listing(odd)} is not a voltage" if odd else "The file states no unit"
-        which = "" if len(unknown) == len(voltages) else f" for {listing(channel.name for channel in unknown)}"
+        if odd:
+            cause = f"The unit {listing(odd)} is not a voltage"
+        else:
+            cause = "The file states no unit"
+        if len(unknown) == len(voltages):
+            which = ""
+        else:
+            which = f" for {listing(channel.name for channel in unknown)}"
         problems.warn(
             f"{cause}{which}, so µV was assumed. Set unit (V, mV, uV or nV) to confirm or change it.",
             code=codes.UNIT_ASSUMED,
@@ -190,4 +196,6 @@ def _rails(channel: Channel, scale: float, probe: NDArray[np.float64]) -> tuple[
         return None
     low, high = (float(rail * scale) for rail in channel.signal.rails)
     # Some writers declare a range and ignore it.
-    return None if (probe < low).any() or (probe > high).any() else (low, high)
+    if (probe < low).any() or (probe > high).any():
+        return None
+    return (low, high)

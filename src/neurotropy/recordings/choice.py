@@ -103,7 +103,10 @@ def choose_channels(
     bad = [channel for channel in of_kind if channel.signal.bad and channel not in named and "all" not in kinds]
     picked = list(dict.fromkeys([channel for channel in of_kind if channel not in bad] + named))
     if not picked:
-        cause = "marks as bad every channel asked for" if bad else f"has no channel that matches {listing(words)}"
+        if bad:
+            cause = "marks as bad every channel asked for"
+        else:
+            cause = f"has no channel that matches {listing(words)}"
         raise InputError(
             f"{file} {cause}. It holds {_by_kind(channels)}. Set channels to one of these names or kinds, or to all.",
             code=codes.NO_CHANNEL,
@@ -129,7 +132,10 @@ def choose_channels(
 
 def _as_words(wanted: object, channels: list[Channel]) -> list[str]:
     if isinstance(wanted, str):
-        wanted = [wanted] if any(channel.signal.label == wanted for channel in channels) else wanted.split(",")
+        if any(channel.signal.label == wanted for channel in channels):
+            wanted = [wanted]
+        else:
+            wanted = wanted.split(",")
     if not isinstance(wanted, Sequence) or not wanted or not all(isinstance(word, str) for word in wanted):
         raise ValueError(f"channels must be 'all', a kind ({listing(KINDS)}) or a list of names, got {wanted!r}.")
     return [word.strip() for word in wanted]

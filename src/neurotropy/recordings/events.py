@@ -31,7 +31,9 @@ def read_events(path: Path, problems: Problems, source: Source | None = None) ->
     if path.suffix.lower() in (".edf", ".bdf"):
         read_bytes(path, 1)  # says why, if it cannot be opened
         events, started = edf.read_annotations(path, problems)
-        shift = _shift(path, events, started, source, problems) if source and events else 0.0
+        shift = 0.0
+        if source and events:
+            shift = _shift(path, events, started, source, problems)
         return [event._replace(start=round(event.start + shift, 9)) for event in events]
     table = read_table(path, problems, expected=[*_ONSET, *_DURATION, *_STOP, *_LABEL]).rename(columns=column_key)
     onset, duration, stop, label = (_first(table, names) for names in (_ONSET, _DURATION, _STOP, _LABEL))
@@ -46,7 +48,10 @@ def read_events(path: Path, problems: Problems, source: Source | None = None) ->
         )
     length = duration or stop
     starts = _seconds(table[onset], path, problems)
-    ends = _seconds(table[length], path, problems) if length else [None] * len(table)
+    if length:
+        ends = _seconds(table[length], path, problems)
+    else:
+        ends = [None] * len(table)
     events, undated = [], []
     for row, start, end, text in zip(table.index, starts, ends, table[label], strict=True):
         if start is None:

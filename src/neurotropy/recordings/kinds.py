@@ -106,7 +106,9 @@ def _by_name(signal: Signal, name: str) -> Kind | None:
         return "eog"
     if name.lower() == "pulse" and microvolts_per(signal.unit) is None:
         return "slow"
-    return "eeg" if "eeg" in label and not _SPARE.fullmatch(name.lower()) else None
+    if "eeg" in label and not _SPARE.fullmatch(name.lower()):
+        return "eeg"
+    return None
 
 
 def _by_context(signal: Signal, named_scalp: bool) -> Kind | None:

@@ -64,7 +64,9 @@ class Chosen(NamedTuple):
 
 def annotations_of(source: Source, selection: Selection, problems: Problems) -> list[Annotation]:
     """Return the file's own annotations and those of the events file, in order of time."""
-    added = read_events(selection.events, problems, source) if selection.events else []
+    added = []
+    if selection.events:
+        added = read_events(selection.events, problems, source)
     return sorted({*source.annotations, *added})
 
 
@@ -108,10 +110,16 @@ def choose(source: Source, selection: Selection, problems: Problems) -> Chosen:
 def _limits(source: Source, selection: Selection, problems: Problems) -> tuple[float, float]:
     begin = min((segment.start for segment in source.segments), default=0.0)
     end = max((one.start + (one.stop - one.first) / source.fs for one in source.segments), default=0.0)
-    first = begin if selection.start is None else max(begin, selection.start)
+    if selection.start is None:
+        first = begin
+    else:
+        first = max(begin, selection.start)
     last = end if selection.stop is None else min(end, selection.stop)
     if first >= last:
-        asked = f"`start` is {first:g} s" if first >= end else f"`stop` is {last:g} s"
+        if first >= end:
+            asked = f"`start` is {first:g} s"
+        else:
+            asked = f"`stop` is {last:g} s"
         raise InputError(
             f"{source.name} runs from {begin:g} to {end:g} s, but {asked}. "
             "Give `start` and `stop` in seconds from the start of the file, and check its rate.",
@@ -148,7 +156,10 @@ def _annotated(
     found = [one for one in annotations if matches(one.label, label)]
     if not found:
         labels = list(dict.fromkeys(one.label for one in annotations))
-        remedy = suggest(label, labels) if labels else "It has none at all: name a table of them under `events`."
+        if labels:
+            remedy = suggest(label, labels)
+        else:
+            remedy = "It has none at all: name a table of them under `events`."
         raise InputError(
             f"{name} has no annotation {label!r}. {remedy}", code=codes.NO_ANNOTATION, details={"annotation": label}
         )
@@ -162,7 +173,10 @@ def _annotated(
     onsets = [*(one.start for one in annotations if not is_bad(one.label)), math.inf]
     spans: list[list[float]] = []
     for start, duration, _ in found:
-        stop = start + duration if duration > 0 else onsets[bisect_right(onsets, start)]
+        if duration > 0:
+            stop = start + duration
+        else:
+            stop = onsets[bisect_right(onsets, start)]
         a, b = max(start, first), min(stop, last)
         if a < b and spans and a <= spans[-1][1] + _TOUCHING:
             spans[-1][1] = max(spans[-1][1], b)

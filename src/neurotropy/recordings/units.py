@@ -20,7 +20,9 @@ def microvolts_per(unit: str) -> float | None:
     # A µ that went through the wrong code page arrives as "?" or as one or two other characters outside ASCII.
     text = re.sub(r"(?:[^\x00-\x7f]|\?){1,4}(?=v)", "u", unicodedata.normalize("NFKC", text).lower())
     match = _VOLTAGE.fullmatch(text)
-    return (float(match[1] or 1) * _PREFIXES[match[2]] or None) if match else None
+    if match:
+        return float(match[1] or 1) * _PREFIXES[match[2]] or None
+    return None
 
 
 def is_unstated(unit: str) -> bool:
@@ -41,5 +43,8 @@ def doubt_amplitude(spread: float, kind: Kind, scale: float) -> str | None:
     if low <= spread <= high:
         return None
     fitting = [unit for unit in ("uV", "mV", "V", "nV") if low <= spread / scale * given_scale(unit) <= high]
-    remedy = f"If the values are in {fitting[0]}, set unit to {fitting[0]}." if fitting else "Set unit to correct it."
+    if fitting:
+        remedy = f"If the values are in {fitting[0]}, set unit to {fitting[0]}."
+    else:
+        remedy = "Set unit to correct it."
     return f"The {kind.upper()} has a typical amplitude of {spread:.2g} µV, which is implausible. {remedy}"

@@ -65,7 +65,10 @@ def _scan_piece(source: Source, piece: Piece, steps: list[float], *, hold: bool)
 
     def scan_block(block: tuple[int, int]) -> list[Faults]:
         first, stop = widen(*block)
-        samples = source.read(first, stop) if held is None else held[:, first - low : stop - low]
+        if held is None:
+            samples = source.read(first, stop)
+        else:
+            samples = held[:, first - low : stop - low]
         for sample in find_steps(samples, source.kinds, source.fs):
             if max(block[0], piece.first + 2) <= first + sample < min(block[1], piece.stop - 1):
                 steps.append(piece.start + (first + sample - piece.first) / source.fs)
@@ -97,7 +100,10 @@ def _find(samples: Samples, source: Source, least: int) -> list[Faults]:
     found = []
     for c, row in enumerate(samples):
         steady = source.kinds[c] == "slow"  # a vital sign may well stay at one value, or at 100%
-        missing = runs.NONE if math.isfinite(lowest[c] + highest[c]) else runs.where(~np.isfinite(row))
+        if math.isfinite(lowest[c] + highest[c]):
+            missing = runs.NONE
+        else:
+            missing = runs.where(~np.isfinite(row))
         if steady and _OXIMETER.search(source.channels[c]):  # it writes 0, 127 or 255 while its probe is off
             missing = runs.where(~((row > 0.1) & (row < 101)))
         flat = clipped = runs.NONE

@@ -88,9 +88,9 @@ def design_kernel(
 
 def _lowpass(cutoff: float, width: float, fs: float) -> Samples:
     """Return taps that sum to 1, so that the difference of two removes an offset exactly."""
-    return (
-        np.ones(1) if cutoff >= fs / 2 else scipy.signal.firwin(round(_HAMMING_LENGTH * fs / width) | 1, cutoff, fs=fs)
-    )
+    if cutoff >= fs / 2:
+        return np.ones(1)
+    return scipy.signal.firwin(round(_HAMMING_LENGTH * fs / width) | 1, cutoff, fs=fs)
 
 
 def _subtract(one: Samples, other: Samples) -> Samples:
@@ -120,7 +120,10 @@ def design_resampler(fs: float, target: float, top: float) -> Resampler | None:
     up, down = (ratio if target < fs else 1 / ratio).as_integer_ratio()
     nyquist = min(fs, target) / 2
     # A signal that is already narrow leaves room for a wide transition, and so for a short filter.
-    passed, stopped = (top, 2 * nyquist - top) if top < 0.92 * nyquist else (_PASSED_SHARE * nyquist, nyquist)
+    if top < 0.92 * nyquist:
+        passed, stopped = (top, 2 * nyquist - top)
+    else:
+        passed, stopped = (_PASSED_SHARE * nyquist, nyquist)
     length, beta = scipy.signal.kaiserord(_ALIAS_DECIBELS, (stopped - passed) / (fs * up / 2))
     delay = -(-(length // 2) // down)
     taps = scipy.signal.firwin(2 * delay * down + 1, (passed + stopped) / 2, window=("kaiser", beta), fs=fs * up)
@@ -231,4 +234,6 @@ def _mirrored(
     inside = samples[:, a - origin : b - origin]
     if len(channels) < len(samples):
         inside = inside[channels]
-    return inside if (a, b) == (first, stop) else np.pad(inside, ((0, 0), (a - first, stop - b)), "reflect")
+    if (a, b) == (first, stop):
+        return inside
+    return np.pad(inside, ((0, 0), (a - first, stop - b)), "reflect")

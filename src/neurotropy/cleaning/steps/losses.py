@@ -76,7 +76,10 @@ class Account:
     def _add(self, reason: str, lost: np.ndarray, why: str, problems: Problems) -> None:
         self.losses[reason] += float(lost.mean())
         if lost.any():
-            report = problems.warn if lost.max() > _WORTH_A_WARNING * self.selected else problems.note
+            if lost.max() > _WORTH_A_WARNING * self.selected:
+                report = problems.warn
+            else:
+                report = problems.note
             report(
                 f"Left out as {why}, of {self.selected:.6g} s: {self._by_channel(lost)}.",
                 code=codes.TIME_LEFT_OUT,

@@ -41,7 +41,10 @@ class _OnDisk(NamedTuple):
 
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
-    loaded = _load_matlab(path) if path.suffix.lower() == ".mat" else _load_numpy(path)
+    if path.suffix.lower() == ".mat":
+        loaded = _load_matlab(path)
+    else:
+        loaded = _load_numpy(path)
     variables, structure = dict(_flatten(loaded)), _find_eeglab(loaded)
     labels = [texts for value in _named(variables, _LABELS) if (texts := _texts(value))]
     units = next((texts for value in _named(variables, _UNIT) if (texts := _texts(value))), ["uV" if structure else ""])
@@ -70,7 +73,10 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     for index, stream in enumerate(streams):
         if stream.n_samples == longest:
             stream = replace(stream, signals=_with_units(stream.signals, units), **timing)
-            streams[index] = eeglab.with_events(stream, structure) if structure else stream
+            if structure:
+                streams[index] = eeglab.with_events(stream, structure)
+            else:
+                streams[index] = stream
     return streams
 
 
@@ -148,7 +154,9 @@ def _load_matlab(path: Path) -> dict[str, Any]:
                     large[name] = on_disk(name, item.shape)
             rest = [name for name in file if name not in large and not name.startswith("#")]
     with warnings.catch_warnings(action="ignore"):  # about MATLAB objects, which hold no plain signal
-        loaded = pymatreader.read_mat(path, variable_names=rest if large else None) if not large or rest else {}
+        loaded = {}
+        if not large or rest:
+            loaded = pymatreader.read_mat(path, variable_names=rest if large else None)
     for name, value in large.items():
         if _TIME.fullmatch(_key(name)):
             large[name] = value.take((slice(None),))
@@ -186,7 +194,10 @@ def _is_personal(name: str, value: Any) -> bool:
 
 
 def _texts(value: Any) -> list[str]:
-    items = value.ravel().tolist() if isinstance(value, np.ndarray) and value.dtype.kind in "USO" else value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "USO":
+        items = value.ravel().tolist()
+    else:
+        items = value
     items = [items] if isinstance(items, str) else items
     if not isinstance(items, list) or not all(isinstance(item, str | bytes) for item in items):
         return []
@@ -286,7 +297,10 @@ def _epochs(path: Path, value: NDArray[Any], counts: list[int], problems: Proble
 def _part_reader(array: _OnDisk, in_rows: bool) -> RowReader:
     def read(rows: Sequence[int], first: int, stop: int) -> NDArray[np.float64]:
         span = slice(first, stop)
-        part = array.take((slice(None), span)) if in_rows else array.take((span, slice(None))).T
+        if in_rows:
+            part = array.take((slice(None), span))
+        else:
+            part = array.take((span, slice(None))).T
         return array_reader(part)(rows, 0, stop - first)
 
     return read
@@ -296,4 +310,6 @@ def _default_labels(name: str, count: int) -> list[str]:
     variable = name.rpartition(".")[2]
     if re.fullmatch(r"data|val|trial|arr_0|x|signals?", variable, re.IGNORECASE):
         return numbered_labels(count)
-    return [variable] if count == 1 else [f"{variable} {number}" for number in range(1, count + 1)]
+    if count == 1:
+        return [variable]
+    return [f"{variable} {number}" for number in range(1, count + 1)]

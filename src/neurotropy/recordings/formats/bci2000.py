@@ -37,7 +37,9 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
 
 def _parameter(header: str, name: str) -> list[str]:
     found = re.search(rf"\s{name}= *(.*)", header)
-    return [unquote(word) for word in found[1].partition("//")[0].split()] if found else []
+    if found:
+        return [unquote(word) for word in found[1].partition("//")[0].split()]
+    return []
 
 
 def _list(header: str, name: str, count: int) -> list[str]:
@@ -45,7 +47,9 @@ def _list(header: str, name: str, count: int) -> list[str]:
     words = _parameter(header, name)
     if "}" in words:
         words = [str(words.index("}") - 1), *words[words.index("}") + 1 :]]
-    return words[1 : count + 1] if words and int(words[0]) >= count else []
+    if words and int(words[0]) >= count:
+        return words[1 : count + 1]
+    return []
 
 
 def _microvolts(gain: str) -> float:

@@ -102,7 +102,10 @@ def _open_binary(
     if settings.get("usebigendianorder", "").upper() == "YES":
         swapped = frames._replace(dtype=">" + dtype)
         # The entry is meant for integers, and only some writers apply it to floats.
-        frames = min(swapped, frames, key=_wildness) if dtype[0] == "f" else swapped
+        if dtype[0] == "f":
+            frames = min(swapped, frames, key=_wildness)
+        else:
+            frames = swapped
     promised = int(settings.get("datapoints") or 0)
     if not _is_by_channel(settings):
         return frames.count(problems, promised), frames.reader(gains)
@@ -148,7 +151,9 @@ def _read_text_samples(data: Path, settings: dict[str, str], count: int) -> NDAr
 
 def _read_markers(path: Path | None, n_samples: int, problems: Problems) -> tuple[list[Mark], dict[int, datetime]]:
     """Return the markers, and the date of each segment's first sample where it is given."""
-    lines = sections(read_header_text(path)).get("marker infos", []) if path else []
+    lines = []
+    if path:
+        lines = sections(read_header_text(path)).get("marker infos", [])
     marks, unusable = [], 0
     dates: dict[int, datetime] = {}
     for line in lines:

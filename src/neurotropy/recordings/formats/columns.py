@@ -194,7 +194,10 @@ def _rate_in_columns(columns: list[ExportColumn]) -> float | None:
 
 def _runs(column: ExportColumn) -> tuple[NDArray[Any], list[int]]:
     """Return a column's values and the first row of each run of equal ones."""
-    values = np.nan_to_num(column.values) if column.is_numeric else column.values
+    if column.is_numeric:
+        values = np.nan_to_num(column.values)
+    else:
+        values = column.values
     return values, [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist()]
 
 

@@ -66,13 +66,18 @@ def _events(fields: Mapping[str, Any]) -> list[tuple[float, float, str]]:
         return []
 
     def column(name: str) -> list[Any]:
-        return table[name] if isinstance(table[name], list) else [table[name]]
+        if isinstance(table[name], list):
+            return table[name]
+        return [table[name]]
 
     def numbers(name: str) -> list[float]:
         return [float(np.ravel(cell)[0]) if np.size(cell) else math.nan for cell in column(name)]
 
     latencies = numbers("latency")
-    durations = np.nan_to_num(numbers("duration")).tolist() if "duration" in table else [0.0] * len(latencies)
+    if "duration" in table:
+        durations = np.nan_to_num(numbers("duration")).tolist()
+    else:
+        durations = [0.0] * len(latencies)
     events = zip(latencies, durations, column("type"), strict=True)
     return [(latency - 1, duration, str(label)) for latency, duration, label in events if math.isfinite(latency)]
 

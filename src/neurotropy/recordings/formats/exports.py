@@ -72,7 +72,9 @@ def stated_rate(title: str, problems: Problems) -> float | None:
 
 
 def stated_unit(title: str) -> str:
-    return match[1] if (match := _UNIT.search(title)) and microvolts_per(match[1]) else ""
+    if (match := _UNIT.search(title)) and microvolts_per(match[1]):
+        return match[1]
+    return ""
 
 
 def find_headset(columns: list[ExportColumn]) -> Headset | None:
@@ -105,7 +107,10 @@ def name_columns(columns: list[ExportColumn], title: str) -> list[ExportColumn]:
     elif "openbci" in title.lower():
         # Without a count, the columns are the index, 4, 8 or 16 of EEG, 3 of acceleration and up to 2 of time.
         stated = re.search(r"channels\s*=\s*(\d{1,3})", title)
-        count = int(stated[1]) if stated else max((n for n in (4, 8, 16) if n < len(columns)), default=0)
+        if stated:
+            count = int(stated[1])
+        else:
+            count = max((n for n in (4, 8, 16) if n < len(columns)), default=0)
         labels = _openbci_labels(columns, count)
     elif _is_brainflow(columns):
         labels = [*_openbci_labels(columns, _BRAINFLOW_CHANNELS[len(columns)])[:-1], "Marker"]

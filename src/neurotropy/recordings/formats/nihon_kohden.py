@@ -59,7 +59,10 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
     names, signals, gains, zeros = _names(path, problems), [], [], []
     for code in first.inputs:
         is_eeg = code not in _DIRECT and code not in _MARKS
-        (low, high), unit = (_EEG_RANGE, "uV") if is_eeg else (_DIRECT_RANGE, "mV")
+        if is_eeg:
+            (low, high), unit = (_EEG_RANGE, "uV")
+        else:
+            (low, high), unit = (_DIRECT_RANGE, "mV")
         gains.append((high - low) / 65_535)
         zeros.append(low)
         signal = Signal(names.get(code, f"X{code}"), unit, rails=(low, high), equipment=Equipment(resolution=gains[-1]))

@@ -51,7 +51,9 @@ def read_streams(path: Path, problems: Problems) -> list[Stream]:
 
 def companions(path: Path) -> list[Path]:
     named = entries(sections(read_header_text(path)).get("fileinfo", [])).get("file", "")
-    return [file] if (file := sibling(path, ".dat") or beside(path, named)) else []
+    if file := sibling(path, ".dat") or beside(path, named):
+        return [file]
+    return []
 
 
 def _segments(sample_times: dict[str, str], n_samples: int, fs: float) -> list[Segment]:

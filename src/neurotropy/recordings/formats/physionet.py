@@ -63,7 +63,10 @@ def _open_record(record: str, path: Path, files: dict[str, Path | None], problem
     header = wfdb.rdheader(record)
     _check_length(header, files, path)
     # A header need not give the length, and wfdb then reads the record only as a whole.
-    whole = None if header.sig_len else wfdb.rdrecord(record, smooth_frames=False)
+    if header.sig_len:
+        whole = None
+    else:
+        whole = wfdb.rdrecord(record, smooth_frames=False)
     frames, signals = header.sig_len or whole.sig_len, _signals(header, path, problems)  # type: ignore[union-attr]
     counts, streams = [count or 1 for count in header.samps_per_frame], []
     for count in dict.fromkeys(counts):

@@ -76,7 +76,9 @@ def _headings(layout: Layout, problems: Problems) -> tuple[list[str], list[str]]
     above = [[cell.strip("'") for cell in split_line(line, layout.separator)] for line in layout.preamble[-2:]]
     if above and len(above[-1]) == len(names) and any(microvolts_per(cell) for cell in above[-1]):
         units = above[-1]
-        names = above[0] if len(above) == 2 and len(above[0]) == len(units) else []
+        names = []
+        if len(above) == 2 and len(above[0]) == len(units):
+            names = above[0]
     if names and all(re.fullmatch(r"\d*|unnamed: \d+", name.lower()) for name in names):
         return [], units
     if _is_title(names, layout):
@@ -134,7 +136,9 @@ def _last_line(layout: Layout) -> list[str]:
 
 
 def _is_empty(column: ExportColumn) -> NDArray[np.bool_]:
-    return np.isnan(column.values) if column.is_numeric else column.values == ""
+    if column.is_numeric:
+        return np.isnan(column.values)
+    return column.values == ""
 
 
 def _without_empty_rows(columns: list[ExportColumn], problems: Problems) -> list[ExportColumn]:

@@ -51,7 +51,9 @@ def count_samples(values: NDArray[np.float64]) -> NDArray[np.float64] | None:
     cycle = np.ptp(values) + usual
     if cycle <= 256 or cycle == 65_536:
         steps[steps < 0] += cycle
-    return np.r_[0.0, np.cumsum(steps)] / usual if usual > 0 and np.mean(steps == usual) > 0.95 else None
+    if usual > 0 and np.mean(steps == usual) > 0.95:
+        return np.r_[0.0, np.cumsum(steps)] / usual
+    return None
 
 
 def in_seconds(values: NDArray[np.float64], heading: str, problems: Problems) -> NDArray[np.float64] | None:

@@ -26,7 +26,10 @@ _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 def read_streams(path: Path, problems: Problems) -> list[Stream]:
     alias, aliases = lower_case_alias(path)
-    read = _fif if ".fif" in alias.suffixes else _READERS.get(alias.suffix, _any_other)
+    if ".fif" in alias.suffixes:
+        read = _fif
+    else:
+        read = _READERS.get(alias.suffix, _any_other)
     with mne.use_log_level("warning"):
         return [replace(read(alias, problems), holds=aliases)]
 
@@ -172,7 +175,10 @@ def _gdf(path: Path, problems: Problems) -> Stream:
     stream, factors = _any_other(path, problems), np.ones(len(units))
     for row, signal in enumerate(stream.signals):
         if signal.unit:
-            factors[row] = 1 / given_scale(units[row]) if converted[row] else 1e-6
+            if converted[row]:
+                factors[row] = 1 / given_scale(units[row])
+            else:
+                factors[row] = 1e-6
     kept = [row for row, count in enumerate(counts) if count == max(counts)]
     if slow := [signal.label for row, signal in enumerate(stream.signals) if row not in kept]:
         problems.warn(
