@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import neurotropy as nt
 from neurotropy.cli.app import app
-from tests.study.cohorts import CHANNELS, edit_sheet, noise, write_edf, write_study
+from tests.study.cohorts import CHANNELS, PROBE, edit_sheet, noise, write_edf, write_study
 
 STUDY = """
 [clean]
@@ -52,3 +52,16 @@ def test_another_cap_under_an_average_reference_is_warned_of(folder, tmp_path):
     result = predict(folder, "eeg", "cap.edf", "--root", tmp_path)
     assert result.exit_code == 0
     assert "in C3, Fz. The average reference" in " ".join(result.stderr.split())
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_measure_that_was_edited_since_is_refused_by_name(tmp_path, monkeypatch):
+    settings = 'measure = [{name = "probe:spread"}]\n[[predict]]\ntarget = "condition"\nfolds = 2'
+    nt.run(write_study(tmp_path, settings), jobs=0)
+    monkeypatch.chdir(tmp_path)
+    words = "s0_task.edf", "--trust", "probe:spread"
+    assert predict(tmp_path, "all", *words).exit_code == 0
+    (tmp_path / "probe.py").write_text(PROBE.replace("x.std()", "x.var()"), encoding="utf-8")
+    result = predict(tmp_path, "all", *words)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert "probe:spread has changed" in " ".join(result.stderr.split())

@@ -47,6 +47,14 @@ def two_groups(n=24, effect=2.0, seed=0, **columns):
     return factors, long_table(values, factors["recording"])
 
 
+def graded(n=30, seed=0):
+    """A sheet and its table. The column "grade" follows F3 only."""
+    random = np.random.default_rng(seed)
+    values = random.standard_normal((n, len(CHANNELS)))
+    factors = sheet(range(n), grade=50 + 10 * values[:, 0] + random.standard_normal(n))
+    return factors, long_table(values, factors["recording"])
+
+
 def predict(
     factors, table, *, annotations=NO_ANNOTATIONS, problems=None, seed=0, signals=None, around=None, **settings
 ):

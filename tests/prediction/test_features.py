@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from neurotropy.errors import Problems
+from neurotropy.errors import InputError, Problems
 from neurotropy.prediction.samples.columns import FeatureColumn, plan_columns
 from neurotropy.prediction.samples.matrix import Matrix, stack
 from neurotropy.prediction.settings import Prediction
@@ -134,3 +134,29 @@ def test_naps_gets_channels_as_groups_and_signals_as_modalities():
     assert estimator.modalities == ["eeg", "eeg", "eeg", "ecg", "sheet"]
     assert estimator.groups == ["eeg F3", "eeg F4", "eeg C3", "ecg ECG", "sheet age"]
     assert result.predictions["ignorance"].between(0, 1).all()
+
+
+def test_a_long_window_at_an_event_is_never_that_of_a_later_event():
+    onsets = np.array([30.0, 34, 38, 42])
+    short = long_table(onsets[:, None], "r", measure="short", start=onsets - 2, duration=2.0)
+    long = long_table(onsets[:, None], "r", measure="long", start=onsets - 20, duration=20.0).drop(1)
+    columns = [FeatureColumn(name, "eeg", channels=("F3",), at_events=True) for name in ("short", "long")]
+    (rows,) = Matrix(columns).per_epoch([pd.concat([short, long])])
+    np.testing.assert_array_equal(rows.values[:, 1], [30, np.nan, 38, 42])
+
+
+def test_each_measure_can_keep_its_own_number_of_channels():
+    factors, table = two_groups()
+    table = pd.concat([table.assign(measure=name) for name in ("entropy", "power", "other")])
+    model = predict(factors, table, select_channels={"power": 3, "entropy": 1, "hurst": 2}).models["all"]
+    kept = pd.Series([column.measure for column in model.columns]).value_counts().to_dict()
+    assert kept == {"entropy": 1, "power": 3, "other": 6}
+    with pytest.raises(InputError, match="Did you mean 'power'"):
+        predict(factors, table, select_channels={"powre": 3})
+
+
+def test_a_forests_impurity_importance_is_shared_among_its_features():
+    result = predict(*two_groups(effect=5), model="forest", importance="impurity", folds=2)
+    rows = result.importance.query("by == 'feature'")
+    np.testing.assert_allclose(rows.groupby("fold")["importance"].sum(), 1)
+    assert rows.groupby("name")["importance"].mean().idxmax() == "entropy F3"

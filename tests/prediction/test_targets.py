@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 
 from neurotropy.errors import InputError, Problems
+from neurotropy.prediction.naps.classifier import NAPSClassifier
 from neurotropy.prediction.settings import Prediction
 from neurotropy.prediction.targets import label_epochs, label_values, positive_class
-from tests.prediction.cohorts import long_table, messages, predict, score, sheet
+from tests.prediction.cohorts import long_table, messages, predict, score, sheet, two_groups
 
 
 def test_a_value_on_a_cut_belongs_above_it_and_an_invalid_one_has_no_class():
@@ -106,3 +107,37 @@ def test_a_measure_with_one_value_a_recording_and_a_recording_without_the_target
     result = predict(factors, table, target="SpO2", cuts=[95, 85], problems=problems)
     assert any("'all', timing cannot follow the target" in warning for warning in result.warnings)
     assert "r5: Predicting SpO2: Left out, because it has no such channel" in messages(problems)
+
+
+def test_a_bar_is_a_disagreement_only_where_both_labels_occur_alone():
+    cells = pd.Series(["a", "b", "c", "b | a", "a|c", "a|z", None])
+    assert label_values(cells, Prediction(target="y")).tolist() == ["a", "b", "c", ("a", "b"), ("a", "c"), "a|z", None]
+    merged = Prediction(target="y", classes={"good": ["a", "b"], "poor": ["c"]})
+    assert label_values(cells, merged).tolist()[3:6] == ["good", ("good", "poor"), None]
+
+
+@pytest.mark.parametrize(("model", "fate"), [("logistic", "They are left out"), ("naps", "NAPS learns from 6")])
+def test_disputed_rows_are_never_scored_and_train_naps_only_outside_the_fold(model, fate, monkeypatch):
+    factors = sheet([*range(18), *range(4), 18, 19], group=list("abc") * 6 + ["a|b"] * 6, site=list("xy") * 12)
+    table = long_table(np.random.default_rng(0).normal(size=(24, 6)), factors["recording"])
+    seen, fit = [], NAPSClassifier.fit
+    monkeypatch.setattr(NAPSClassifier, "fit", lambda self, X, y: seen.append(y.count((0, 1))) or fit(self, X, y))
+    options = {"n_sensors": 2, "n_trees": 2, "linear": False} if model == "naps" else {}
+    result = predict(factors, table, model=model, hold_out="site", **options)
+    assert (result.classes, len(result.predictions)) == (["a", "b", "c"], 18)
+    assert any("Raters disagree (a|b) on 6 of 24" in warning and fate in warning for warning in result.warnings)
+    if model == "naps":
+        assert (max(seen[:-1]), seen[-1]) == (3, 6)
+
+
+def test_the_target_and_the_site_are_found_in_any_case():
+    result = predict(*two_groups(site=list("aabb") * 6), target="Group", hold_out="Site")
+    assert (result.prediction.target, set(result.predictions["fold"])) == ("group", {"a", "b"})
+
+
+def test_an_epoch_around_an_event_takes_the_class_of_that_event():
+    events = [(10, 0, "miss"), (10, 0, "tone"), (11, 0, "hit"), (20, 0, "tone"), (30, 0, "hit"), (30, 0, "miss")]
+    annotations = pd.DataFrame(events, columns=["start", "duration", "label"])
+    annotations["class"] = label_values(annotations["label"], Prediction(target="annotation", classes=["hit", "miss"]))
+    labels = label_epochs(np.array([8.0, 9, 18, 28]), np.full(4, 2.0), annotations, None, (-2, 0))
+    assert labels.tolist() == ["miss", "hit", None, None]

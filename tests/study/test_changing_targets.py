@@ -8,9 +8,10 @@ import pytest
 
 import neurotropy as nt
 from neurotropy.errors import InputError
+from neurotropy.prediction.saved import load_model
 from neurotropy.study.plan import plan_study
 from tests.conftest import ROOT
-from tests.study.cohorts import write_study
+from tests.study.cohorts import CHANNELS, QUICK, write_study
 
 STUDY = """
 [[measure]]
@@ -85,3 +86,50 @@ def test_real_operations_are_labelled_by_their_bis_and_held_out_whole(data, tmp_
     assert ((rows["actual"] == "60 and over") == awake).mean() > 0.9
     assert results.predictions.groupby("subject")["fold"].nunique().tolist() == [1] * 8
     assert results.scores.set_index("metric").loc["auc", "value"] > 0.75
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_baseline_is_measured_inside_the_band_pass_and_changes_no_test(tmp_path):
+    settings = f'clean = {{bandpass = [1, 25]}}\n{QUICK}\n[[predict]]\ntarget = "condition"\nfolds = 2\n'
+    before = nt.run(write_study(tmp_path, settings), jobs=0).statistics
+    results = nt.run(write_study(tmp_path, settings + 'baseline = "spectrum"'), jobs=0)
+    pd.testing.assert_frame_equal(results.statistics, before)
+    assert results.scores["features"].unique().tolist() == ["all", "spectrum", "all + spectrum"]
+    added = {entry["label"]: entry for entry in results.provenance["settings"]["measure"]}
+    assert added["baseline_band_power"]["bands"] == {
+        "delta": [1, 4],
+        "theta": [4, 8],
+        "alpha": [8, 13],
+        "beta": [13, 25],
+    }
+    assert added["baseline_exponent"]["band"] == [2, 22.5]
+    assert results.summary["surrogate"].notna().any()
+    model = load_model(results.folder / "models" / "1-condition-logistic-all.skops").model
+    assert [column.name for column in model.columns] == [f"katz_fd {name}" for name in CHANNELS]
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_errors_are_predicted_from_the_seconds_before_their_markers(tmp_path):
+    onsets = np.arange(10, 70, 3)
+    for number in range(4):
+        random = np.random.default_rng(number)
+        eeg, erred = 10 * random.standard_normal(7_000), random.permutation(20) < 8
+        for onset in onsets[erred]:
+            eeg[100 * (onset - 2) : 100 * onset] *= 2
+        marks = [
+            edfio.EdfAnnotation(t, None, "error" if e else "hit") for t, e in zip(onsets.tolist(), erred, strict=True)
+        ]
+        signal = edfio.EdfSignal(eeg, 100, label="O1", physical_dimension="uV")
+        edfio.Edf([signal], annotations=marks).write(tmp_path / f"{number}.edf")
+    pd.DataFrame({"file": [f"{i}.edf" for i in range(4)], "subject": list("abcd")}).to_csv(
+        tmp_path / "recordings.csv", index=False
+    )
+    settings = 'measure = [{name = "amplitude_sd"}, {name = "katz_fd", window = 8}]\nepochs = {around = [-2, 0]}\n'
+    (tmp_path / "study.toml").write_text(settings + '[[predict]]\ntarget = "annotation"', encoding="utf-8")
+    results = nt.run(tmp_path / "study.toml", jobs=0)
+    rows = results.predictions
+    assert (rows["start"] + 2).tolist() == onsets.tolist() * 4
+    assert (rows["actual"] == rows["predicted"]).all()
+    assert not rows["missing"].any()
+    model = load_model(results.folder / "models" / "1-annotation-logistic-all.skops").model
+    assert all(column.at_events for column in model.columns)

@@ -9,6 +9,8 @@ from sklearn.model_selection import train_test_split
 from sklearn.utils.estimator_checks import check_estimator
 
 import neurotropy as nt
+from neurotropy.prediction.naps import linear
+from neurotropy.prediction.naps.verdict import panel_masses
 from neurotropy.threads import thread_limit
 
 
@@ -142,3 +144,38 @@ def test_a_class_too_small_for_smote_still_trains(size):
 def test_bad_input_is_refused(settings, y, message):
     with pytest.raises(ValueError, match=message):
         small(**settings).fit(shifted(0)[0], y)
+
+
+@pytest.mark.parametrize("fusion", ["dempster", "committee"])
+def test_linear_sensors_gather_many_weak_features(fusion):
+    X, y = np.random.default_rng(0).normal(size=(480, 600)), np.arange(480) % 2
+    X[y == 1, :200] += 0.4
+    models = [small(linear=flag, fusion=fusion).fit(X[:80], y[:80]) for flag in (True, False)]
+    with_them, without = (model.score(X[80:], y[80:]) for model in models)
+    assert with_them > 0.9 > without + 0.1
+
+
+def test_a_linear_sensor_of_noise_says_next_to_nothing():
+    X, y = np.random.default_rng(0).normal(size=(80, 600)), np.arange(80) % 2
+    assert small().fit(X, y).linear_sensors_[0]["skill"] < 0.05
+
+
+@pytest.mark.parametrize("shape", [(30, 5), (5, 30)])
+def test_the_shrunken_covariance_is_solved_in_either_dimension(shape):
+    random = np.random.default_rng(0)
+    residuals, apart = random.normal(size=shape), random.normal(size=(shape[1], 3))
+    for s, ours in zip(linear._SHRINKAGES, linear._solved(residuals, apart), strict=True):
+        assert_allclose(ours, np.linalg.solve((1 - s) * residuals.T @ residuals + s * np.eye(shape[1]), apart))
+
+
+def test_as_published_24_models_decide_each_of_two_channels_and_three_other_features():
+    X, y = shifted(0, features=36, classes=4)
+    modalities, groups = ["ecg"] * 4 + ["sheet"] * 2 + ["eeg"] * 30, np.arange(36) // 6
+    settings = {"selection": "ignorance", "splits": "one-against-rest", "mix_modalities": True}
+    model = small(groups=groups, modalities=modalities, **settings).fit(X, y)
+    row, present = np.zeros((1, 36), np.float32), np.ones((1, 36), bool)
+    assert sum(panel_masses(panel, row, present, model._plan()).shape[1] for panel in model.panels_) == 24
+    assert not model.linear_sensors_
+    for sensor in np.concatenate([panel["sensors"] for panel in model.panels_]):
+        others, *channels = np.bincount(groups[sensor], minlength=6)
+        assert (others, sorted(channels)) == (3, [0, 0, 0, 4, 4])

@@ -8,7 +8,7 @@ from neurotropy.report.figures.prediction_curves import accuracy_by_share_kept
 from neurotropy.report.page.blocks import Paragraph, Plot, Table
 from neurotropy.report.page.style import render_svg
 from neurotropy.report.sections.prediction import prediction_findings, prediction_section
-from tests.prediction.cohorts import predict, score, two_groups
+from tests.prediction.cohorts import graded, predict, score, two_groups
 
 SETS = {"_front $x$": ["entropy"], "back": [{"measure": "entropy", "channels": "O1"}]}
 
@@ -58,3 +58,30 @@ def test_each_of_several_classes_gets_its_curves():
 def test_accuracy_is_taken_over_the_least_ignorant_cases():
     rows = pd.DataFrame({"actual": "a", "predicted": list("baab"), "ignorance": [0.9, 0.1, 0.5, 0.5], "weight": 1.0})
     np.testing.assert_allclose(accuracy_by_share_kept(rows), [[0.25, 1], [0.75, 2 / 3], [1, 0.5]])
+
+
+def test_a_quantity_has_its_own_finding_tables_and_figures():
+    factors, table = graded()
+    result = predict(factors.assign(site=list("ab") * 15), table, target="grade", quantity=True, hold_out="site")
+    (finding,) = prediction_findings(result)
+    assert f"ridge regression from “all” was better than chance (r {score(result, 'r'):.2f})" in finding.claim
+    assert blocks(result, Table)[1].rows["“all”"].mean() == pytest.approx(score(result, "mae"))
+    assert "Predicted grade" in render_svg(blocks(result, Plot)[0])
+
+
+@pytest.mark.parametrize(
+    ("telling", "answer"), [("sample_entropy", "Complexity adds to"), ("baseline_band_power", "Complexity was not")]
+)
+def test_the_first_finding_says_whether_complexity_adds_to_the_spectrum(telling, answer):
+    factors, table = two_groups(40, effect=4)
+    (other,) = {"sample_entropy", "baseline_band_power"} - {telling}
+    table = pd.concat([table.assign(measure=telling), two_groups(40, effect=0, seed=1)[1].assign(measure=other)])
+    result = predict(factors, table, baseline="spectrum")
+    assert result.measures["all"] == ["sample_entropy"]
+    assert prediction_findings(result)[0].kind.startswith(answer)
+
+
+def test_impurity_importance_counts_the_folds_in_which_a_feature_leads():
+    result = predict(*two_groups(effect=5), model="forest", importance="impurity", folds=2)
+    first = blocks(result, Table)[-1].rows.iloc[0]
+    assert (first["Feature"], first["Folds in the top 5"]) == ("entropy F3", 2)

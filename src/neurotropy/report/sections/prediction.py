@@ -57,7 +57,10 @@ def _finding(result: PredictionResult, name: str) -> Finding:
     scores, metric = _scores_of(result, name), _main_metric(result)
     main, kind = scores.loc[metric], ""
     verdict = "was better than chance" if _beats_chance(main) else "was not shown to be better than chance"
-    detail = f"95% interval {hundredths(main['low'])} to {hundredths(main['high'])}, chance {main['chance']:.2f}; "
+    detail = (
+        f"For “{name}”, the 95% interval of {_MAIN_SCORES[metric]} is {hundredths(main['low'])} to "
+        f"{hundredths(main['high'])}, chance {main['chance']:.2f}; "
+    )
     if result.classes:
         balanced = scores.loc["balanced_accuracy"]
         detail += f"balanced accuracy {balanced['value']:.2f}, chance {balanced['chance']:.2f}"
@@ -85,17 +88,16 @@ def _beyond_spectrum(result: PredictionResult) -> str:
     if all(name in MEASURES and MEASURES[name].reflects == "complexity" for name in own):
         subject = "Complexity"
     pairs = result.differences.set_index(["features", "against", "metric"])
-    loss, (alone, together) = (
-        pairs.loc[SPECTRUM, both, metric],
-        (_scores_of(result, n).loc[metric] for n in (SPECTRUM, both)),
-    )
-    verdict = "was not shown to add anything to"
+    loss = pairs.loc[SPECTRUM, both, metric]
+    alone, together = (_scores_of(result, name).loc[metric] for name in (SPECTRUM, both))
+    verdict, limit = "was not shown to add anything to", ""
     if loss["p"] < _ALPHA and loss["high"] < 0 and _beats_chance(together):
-        verdict = "adds to"
+        verdict, limit = "adds to", " The gain may still lie in finer detail of the spectrum than these hold."
     return (
         f"{subject} {verdict} band power and the aperiodic exponent: {_MAIN_SCORES[metric]} is "
         f"{hundredths(alone['value'])} with the spectrum alone and {hundredths(together['value'])} with both (95% "
-        f"interval of the gain {hundredths(-loss['high'])} to {hundredths(-loss['low'])}, {p_equals(loss['p'])})."
+        f"interval of the gain {hundredths(-loss['high'])} to {hundredths(-loss['low'])}, "
+        f"{p_equals(loss['p'])}).{limit}"
     )
 
 
