@@ -58,6 +58,19 @@ def test_an_unused_column_is_a_caveat_and_the_finding_is_tried_with_it(noise, dr
     assert share_standing(caveat) == pytest.approx(float(stands), abs=0.15)
 
 
+def test_the_evidence_keeps_its_levels_when_a_factor_comes_again_in_another_order(noise):
+    sheet = pd.DataFrame({"recording": range(40), "subject": range(40), "device": PATIENT} | GROUP)
+    summary = sheet.assign(measure="katz_fd", channel="Cz", band="", scale=np.nan, value=noise(40)[:, 0] + 3 * PATIENT)
+    inquiries = []
+    for levels in (["control", "patient"], ["patient", "control"]):
+        comparison = Comparison(between="group", levels={"group": levels}, resamples=99)
+        result = run_comparison(summary, comparison, regions=None, seed=0, problems=Problems())
+        inquiries.append(ComparisonInquiry(result, summary, sheet, None))
+    checks = Review(sheet, NONE, NONE, NONE, [], Cleaning(), Problems()).run(inquiries, [])
+    assert list(checks.participants) == ["group"]
+    assert all("control: 100%" in caveat.evidence for (caveat,) in checks.of_comparisons)
+
+
 def test_a_covariate_is_no_caveat(noise):
     rows, caveats = review(GROUP | {"age": AGE}, noise(40) + 3 * PATIENT[:, None], between="group", covariates="age")
     assert (len(rows), caveats) == (STUDIES, [])

@@ -119,7 +119,9 @@ class Review:
         """Work out a factor's balance once for each set of recordings, and enter it in ``factors``."""
         for known, balance in factors.values():
             if known.name == grouping.name and _members(known) == _members(grouping):
-                return balance
+                if known.levels == grouping.levels:
+                    return balance
+                return balance_of(grouping, self._variables)  # its means follow the order of the levels
         title = grouping.name
         if title in factors:
             title = inquiry.title if inquiry.title.startswith(f"{title} (") else f"{title} ({inquiry.title})"
