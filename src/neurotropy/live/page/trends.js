@@ -92,7 +92,7 @@ class Lane {
     const { trends, state, at } = this.scene;
     for (const loss of WHOLLY_LOST) trends?.losses[loss].forEach(([start, stop]) => fillSpan(plot, start, stop, HATCH));
     for (const [start, stop] of this.cells.alarms) {
-      fillSpan(plot, start, stop ?? state.now, "#ff816024");
+      if (!this.namesBand) fillSpan(plot, start, stop ?? state.now, "#ff816024"); // a tint would falsify a colour scale
       fillSpan(plot, start, stop ?? state.now, colour.alarm, 0, (3 * devicePixelRatio) / plot.bbox.height);
     }
     if (trends?.annotations.length <= 40) trends.annotations.forEach(([start]) => fillSpan(plot, start, start, "#e8eef555"));
@@ -114,7 +114,8 @@ class Lane {
       words.push(far < 1 ? "at baseline" : `${arrow}${far < 100 ? far.toFixed(1) : ">99"} SD`);
     }
     if (this.scene.state.baseline && !this.lane.centre && !unit.startsWith("model")) words.push("not watched");
-    if (bands.length > 1 && this.namesBand) words.unshift(bands[place]);
+    if (this.namesBand && distance !== null && !this.cells.channel) words[0] = alarmed ? "▲" : ""; // for want of room
+    if (this.namesBand) words.unshift(bands[place]);
     if (this.cells.channel) words.unshift(this.cells.channel);
     const value = this.valueText(reading, place, moment);
     setText(this.parts.value, value);
