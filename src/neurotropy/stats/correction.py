@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from neurotropy.errors import Problems
 from neurotropy.features.regions import Regions
@@ -87,7 +87,7 @@ class Corrector:
                 rivals = [block.effect.made_scores[-1] for block in family]
                 resampled = np.maximum(resampled, self.resampling.max_statistic(rivals, alpha)[0])
             df = np.concatenate([_made(block.effect, _numerator_df(block.effect)) for block in family])
-            level = np.minimum(stats.chi2.sf((critical + np.sqrt(df - 0.5)) ** 2, df), alpha)
+            level = np.minimum(scipy.special.chdtrc(df, (critical + np.sqrt(df - 0.5)) ** 2), alpha)
             return _Corrected(method, np.maximum(p, resampled), level, np.maximum(least, self._least_resampled(scores)))
         return _Corrected(method, _adjust(p, method), alpha / len(p), _adjust(least, method))
 
@@ -140,7 +140,7 @@ def _possible(method: str, family: list[EffectBlock], alpha: float) -> str:
 
 def _adjust(p: Floats, method: str) -> Floats:
     if method == "benjamini-hochberg":
-        return stats.false_discovery_control(p)
+        return scipy.stats.false_discovery_control(p)
     if method == "bonferroni":
         return np.minimum(p * len(p), 1)
     # Holm's steps. statsmodels collects garbage on each call of its own, which would take most of a comparison's time.

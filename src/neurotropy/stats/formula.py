@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import stats
 
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.effect_sizes import EffectSize
@@ -177,7 +177,7 @@ def evident(p: Floats, typical: float) -> Mask:
     known = np.isfinite(p)
     failed = np.zeros(len(p), bool)
     if known.any():
-        stands_out = stats.false_discovery_control(p[known]) < min(typical, 0.05)
+        stands_out = scipy.stats.false_discovery_control(p[known]) < min(typical, 0.05)
         failed[known] = stands_out | (np.median(p[known]) < typical)
     return failed
 

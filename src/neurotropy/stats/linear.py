@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property, reduce
 
 import numpy as np
-from scipy import linalg, stats
+import scipy
+from scipy import linalg
 
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.formula import (
@@ -164,7 +165,7 @@ class LinearModel:
         sums, total, groups = squares @ self._members, df.sum(axis=1), df.shape[1]
         statistic = total * np.log(sums.sum(axis=1) / total) - (df * np.log(sums / df)).sum(axis=1)
         correction = 1 + ((1 / df).sum(axis=1) - 1 / total) / (3 * (groups - 1))
-        return np.asarray(stats.chi2.sf(statistic / correction, groups - 1))
+        return np.asarray(scipy.stats.chi2.sf(statistic / correction, groups - 1))
 
     def _glejser(self, squares: Floats, quantity: Floats) -> Floats:
         """Return the p of Glejser's test that the residuals' size goes neither with a quantity nor with its square."""
@@ -173,4 +174,4 @@ class LinearModel:
             for each in (np.sqrt(squares), quantity, quantity**2)
         )
         shared = [(x * sizes).sum(axis=1) ** 2 / ((x**2).sum(axis=1) * (sizes**2).sum(axis=1)) for x in trends]
-        return np.asarray(np.minimum(2 * stats.chi2.sf(self.n * np.fmax(*shared), 1), 1))
+        return np.asarray(np.minimum(2 * scipy.stats.chi2.sf(self.n * np.fmax(*shared), 1), 1))

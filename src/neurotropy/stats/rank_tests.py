@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg, special, stats
+from scipy import linalg, special
 
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.effect_sizes import RankBiserial, RanksExplained
@@ -25,7 +26,7 @@ from neurotropy.stats.formula import (
 def rank(values: Floats) -> Floats:
     """Rank along the last axis. Ties share their mean rank, and NaN stays NaN."""
     missing = np.isnan(values)
-    return np.where(missing, np.nan, stats.rankdata(np.where(missing, np.inf, values), axis=-1))
+    return np.where(missing, np.nan, scipy.stats.rankdata(np.where(missing, np.inf, values), axis=-1))
 
 
 def _once_for_each(keys: list[Floats], reason: NDArray[np.str_], p_of_test: Callable[[int], float]) -> Floats:
@@ -47,7 +48,7 @@ def _signed_rank_p(signed: Floats) -> float:
     """SciPy's p. With ties among few pairs it tries every pattern of signs, which a count of sums does faster."""
     ranks = np.abs(signed[signed != 0])
     if len(signed) > 13:
-        return float(stats.wilcoxon(signed).pvalue)
+        return float(scipy.stats.wilcoxon(signed).pvalue)
     sums = np.zeros(1)
     for step in ranks:
         sums = np.concatenate([sums - step, sums + step])
@@ -87,7 +88,7 @@ def mann_whitney(values: Floats, formula: Formula) -> list[EffectTests]:
         "p": _once_for_each(
             [n[0], np.minimum(u, n.prod(axis=0) - u), np.sort(ranks)],
             reason,
-            lambda test: stats.mannwhitneyu(_defined(second[test]), _defined(first[test])).pvalue,
+            lambda test: scipy.stats.mannwhitneyu(_defined(second[test]), _defined(first[test])).pvalue,
         ),
         **two_means(factor.levels, *mean),
     }
@@ -109,7 +110,7 @@ def kruskal_wallis(values: Floats, formula: Formula) -> list[EffectTests]:
     size = RanksExplained("epsilon squared", share, n - 1, factor.df)
     reason = reasons(sizes.min(axis=0) >= FEWEST_IN_GROUP, moments(values)[2], values)
     most = (n - 1) * (1 - (sizes**3 - sizes).sum(axis=0) / (n**3 - n))  # where no two groups overlap
-    least = np.minimum(stats.chi2.sf(most, factor.df), columns["p"])  # ties can give a little more
+    least = np.minimum(scipy.stats.chi2.sf(most, factor.df), columns["p"])  # ties can give a little more
     estimate = (levels - levels.mean(axis=0)).T
     return [EffectTests((factor.name,), columns, size, estimate, reason, group_scores(ranks, factor), least_p=least)]
 
@@ -126,10 +127,10 @@ def friedman(values: Floats, formula: Formula) -> list[EffectTests]:
     if factor.df == 1:
         columns |= two_means(factor.levels, *levels.T)
     size = RanksExplained("Kendall's W", share, n * factor.df, factor.df)
-    reason, least = reasons(n >= FEWEST_SUBJECTS, total, ranks), stats.chi2.sf(n * factor.df, factor.df)
+    reason, least = reasons(n >= FEWEST_SUBJECTS, total, ranks), scipy.stats.chi2.sf(n * factor.df, factor.df)
     scores = within_scores(ranks @ codes)
     return [EffectTests((factor.name,), columns, size, levels @ codes, reason, scores, least_p=least)]
 
 
 def _chi_squared(name: str, statistic: Floats, df: int) -> dict[str, Any]:
-    return {"test": name, "statistic": statistic, "df": float(df), "p": stats.chi2.sf(statistic, df)}
+    return {"test": name, "statistic": statistic, "df": float(df), "p": scipy.stats.chi2.sf(statistic, df)}

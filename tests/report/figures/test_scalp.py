@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.interpolate import RBFInterpolator
 
-from neurotropy.report.figures.scalp import can_map, scalp_map
+from neurotropy.report.figures import scalp
+from neurotropy.report.figures.scalp import can_map, scalp_map, scalp_places
 
 CHANNELS = [
     "Fp1",
@@ -62,3 +64,12 @@ def test_only_enough_known_places_make_a_map():
     assert not can_map(["O1", "O2"])
     assert not can_map(["frontal", "central", "occipital"])
     assert not can_map(["C3", "C4", "Cz", *(f"ch{i}" for i in range(20))])
+
+
+def test_the_interpolation_is_scipys():
+    places = tuple(scalp_places(tuple(CHANNELS)).values())
+    inside, weights = scalp._interpolation(places)
+    steps = np.linspace(-1, 1, 2 * len(inside) + 1)[1::2]
+    pixels = np.stack(np.meshgrid(steps, -steps), axis=-1)[inside]
+    spline = RBFInterpolator(places, np.eye(len(places)), kernel="multiquadric", epsilon=6.0, smoothing=1e-6)
+    np.testing.assert_allclose(weights, spline(pixels), atol=1e-9)

@@ -12,8 +12,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
-from scipy.interpolate import RBFInterpolator
-from scipy.spatial.distance import cdist
 
 from neurotropy.measures.flags import Floats
 from neurotropy.recordings.channels import scalp_positions
@@ -23,6 +21,7 @@ _PIXELS = 128
 _SHADES = 15  # odd, so that the middle of a diverging scale is blank; few, so that the image is small
 _REACH = 0.5  # of the head's radius: farther from every electrode, nothing was measured and nothing is painted
 _CENTRE = np.array([0.0, 0.015, 0.04])  # of the skull, in metres in head coordinates
+_SHARPNESS = 6.0  # of the radial functions, per head's radius
 _RING = 0.8  # the radius at which the ring through Fpz, T7 and Oz is drawn
 
 
@@ -154,10 +153,16 @@ def _interpolation(places: tuple[tuple[float, float], ...]) -> tuple[NDArray[np.
     """Return the pixels to paint, and the matrix that takes the electrodes' values to theirs."""
     steps = (np.arange(_PIXELS) + 0.5) * 2 / _PIXELS - 1
     grid = np.stack(np.meshgrid(steps, -steps), axis=-1).reshape(-1, 2)
-    painted = (cdist(grid, places).min(axis=1) < _REACH) & (np.hypot(*grid.T) < 1)
-    # A trace of smoothing lets two channels share a place, as crossing bipolar pairs do.
-    spline = RBFInterpolator(places, np.eye(len(places)), kernel="multiquadric", epsilon=6.0, smoothing=1e-6)
-    return painted.reshape(_PIXELS, _PIXELS), spline(grid[painted])
+    electrodes, count = np.array(places) @ [1, 1j], len(places)
+    distances = np.abs((grid @ [1, 1j])[:, None] - electrodes)
+    painted = (distances.min(axis=1) < _REACH) & (np.hypot(*grid.T) < 1)
+    # Multiquadric radial functions and a constant. SciPy's RBFInterpolator does the same, but is slow to
+    # import. A trace of smoothing lets two channels share a place, as crossing bipolar pairs do.
+    system = np.ones((count + 1, count + 1))
+    system[:count, :count] = 1e-6 * np.eye(count) - np.hypot(1, _SHARPNESS * np.abs(electrodes[:, None] - electrodes))
+    system[count, count] = 0
+    terms = np.column_stack([-np.hypot(1, _SHARPNESS * distances[painted]), np.ones(painted.sum())])
+    return painted.reshape(_PIXELS, _PIXELS), terms @ np.linalg.inv(system)[:, :count]
 
 
 @lru_cache(maxsize=1)
