@@ -78,7 +78,8 @@ def main(folder):
     outlets = {"signal": headset(pylsl, LABELS), "markers": markers}
     heard["streams"] = CliRunner().invoke(app, ["streams"]).stdout
     threading.Thread(target=play, args=(pylsl, outlets, heard), daemon=True).start()
-    arguments = ["monitor", "lsl:head'set", "--measure", "katz_fd", "--duration", "59", "--no-browser", "-o", folder]
+    arguments = ["monitor", "lsl:head'set", "--measure", "katz_fd", "--epoch", "5"]
+    arguments += ["--duration", "59", "--no-browser", "-o", folder]
     result = CliRunner().invoke(app, arguments, catch_exceptions=False)
     print(json.dumps(heard | {"exit": result.exit_code, "said": result.stderr}))
 

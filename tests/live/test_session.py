@@ -22,7 +22,7 @@ from neurotropy.live.traces import traces_at
 from neurotropy.simulate import pilot
 from tests.live.conftest import MARKUP, running
 
-ENTROPY = ["--measure", "permutation_entropy"]
+ENTROPY = ["--measure", "permutation_entropy", "--epoch", "5"]
 
 
 def monitor(*arguments):

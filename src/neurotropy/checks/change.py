@@ -298,7 +298,7 @@ def _joined(measure: str, apart: str, parts: list[_Totals]) -> Course | None:
     sums = np.zeros((2, len(starts), len(channels), len(bands)))
     for part in parts:
         places = starts.searchsorted(part.starts), channels.get_indexer(part.channels), bands.get_indexer(part.bands)
-        sums[np.ix_([0, 1], *places)] += part.sums
+        sums[np.ix_(np.arange(2), *places)] += part.sums
     means = sums[0] / np.where(sums[1], sums[1], np.nan)
     step = float(np.quantile(np.diff(starts), 0.25, method="lower"))  # the longer ones span lost windows
     return Course(measure, channels.tolist(), bands.tolist(), starts, duration, step, means, apart)

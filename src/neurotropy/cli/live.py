@@ -35,7 +35,10 @@ Measures = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME", help="A measure. Repeat it for more. [default: three entropies, and heart rate]"),
 ]
-Epoch = Annotated[float | None, typer.Option(metavar="S", help="An epoch's seconds. [default: 5, or the study's]")]
+Epoch = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="An epoch's seconds. [default: the study's or 10; 5 for the default measures]"),
+]
 Rate = Annotated[
     str | None,
     typer.Option(metavar="HZ", help='The rate, if it is not stated, or each variable\'s: "EEG=125; bis=0.2".'),
@@ -201,8 +204,6 @@ def _choices(
         return choices.from_study(study, preset, epoch, problems)
     if not (measures or model):
         return None
-    if epoch is None and model is None:
-        epoch = choices.USUAL_EPOCH
     names = list(dict.fromkeys(measures or []))
     return choices.from_settings(names, epoch, None, problems, model=model, trusted=trusted or [])
 

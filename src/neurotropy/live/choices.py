@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 # The measures and the epoch on which the alarms were tried.
 _USUAL_MEASURES = ["sample_entropy", "permutation_entropy", "lempel_ziv"]
-USUAL_EPOCH = 5.0
+_USUAL_EPOCH = 5.0
 _USUAL_OF_HEART = ["heart_rate", "rmssd"]
 _CONTEXT_SECONDS = {"band_intensity": 5.0, "aeeg": 15.0, "channel_mean": 5.0}
 
@@ -119,7 +119,7 @@ def usual_for(sources: list[Source], epoch: float | None, problems: Problems) ->
             f"{sources[0].name} has no EEG or ECG channel. Say what to measure with --study, whose measures can be "
             "taken `on` any channel."
         )
-    return from_settings(measures, USUAL_EPOCH if epoch is None else epoch, None, problems)
+    return from_settings(measures, _USUAL_EPOCH if epoch is None else epoch, None, problems)
 
 
 def routed_sources(sources: list[Source], recipe: Recipe) -> dict[str, list[Source]]:
