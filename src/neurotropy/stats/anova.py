@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy
+from scipy import special
 
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.effect_sizes import VarianceExplained
@@ -85,7 +85,7 @@ def _stratum(values: Floats, linear: LinearModel, within: tuple[int, ...]) -> It
 
 
 def f_columns(ratio: Floats, df: Floats | float, df2: Floats) -> dict[str, Any]:
-    return {"statistic": ratio, "df": df, "df2": df2, "p": scipy.stats.f.sf(ratio, df, df2)}
+    return {"statistic": ratio, "df": df, "df2": df2, "p": special.fdtrc(df, df2, ratio)}
 
 
 def _name(formula: Formula) -> str:

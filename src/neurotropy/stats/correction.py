@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-import scipy
+from scipy import special
 
 from neurotropy.errors import Problems
 from neurotropy.features.regions import Regions
@@ -14,7 +14,7 @@ from neurotropy.stats.clusters import CLUSTER_LEVEL, cluster_p, neighbouring_tes
 from neurotropy.stats.comparison import Comparison
 from neurotropy.stats.cube import Cube
 from neurotropy.stats.effect_sizes import RanksExplained, VarianceExplained
-from neurotropy.stats.formula import EffectTests, Scores
+from neurotropy.stats.formula import EffectTests, Scores, false_discovery_p
 from neurotropy.stats.resampling import Resampling, schemes, smallest_p
 
 
@@ -87,7 +87,7 @@ class Corrector:
                 rivals = [block.effect.made_scores[-1] for block in family]
                 resampled = np.maximum(resampled, self.resampling.max_statistic(rivals, alpha)[0])
             df = np.concatenate([_made(block.effect, _numerator_df(block.effect)) for block in family])
-            level = np.minimum(scipy.special.chdtrc(df, (critical + np.sqrt(df - 0.5)) ** 2), alpha)
+            level = np.minimum(special.chdtrc(df, (critical + np.sqrt(df - 0.5)) ** 2), alpha)
             return _Corrected(method, np.maximum(p, resampled), level, np.maximum(least, self._least_resampled(scores)))
         return _Corrected(method, _adjust(p, method), alpha / len(p), _adjust(least, method))
 
@@ -140,7 +140,7 @@ def _possible(method: str, family: list[EffectBlock], alpha: float) -> str:
 
 def _adjust(p: Floats, method: str) -> Floats:
     if method == "benjamini-hochberg":
-        return scipy.stats.false_discovery_control(p)
+        return false_discovery_p(p)
     if method == "bonferroni":
         return np.minimum(p * len(p), 1)
     # Holm's steps. statsmodels collects garbage on each call of its own, which would take most of a comparison's time.

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from neurotropy.measures.flags import Floats
@@ -168,6 +167,12 @@ def reasons(enough: Mask, error: Floats, values: Floats, separable: Mask | bool 
     return np.select(faults, [TOO_FEW, INSEPARABLE, NO_VARIATION], "")
 
 
+def false_discovery_p(p: Floats) -> Floats:
+    """Correct by Benjamini and Hochberg's method. SciPy's own takes half a second to import."""
+    order = np.argsort(p)[::-1]
+    return np.minimum.accumulate(p[order] * len(p) / np.arange(len(p), 0, -1))[np.argsort(order)]
+
+
 def evident(p: Floats, typical: float) -> Mask:
     """Tell in which of a measure's tests an assumption fails, from the p-values of a check of it.
 
@@ -177,7 +182,7 @@ def evident(p: Floats, typical: float) -> Mask:
     known = np.isfinite(p)
     failed = np.zeros(len(p), bool)
     if known.any():
-        stands_out = scipy.stats.false_discovery_control(p[known]) < min(typical, 0.05)
+        stands_out = false_discovery_p(p[known]) < min(typical, 0.05)
         failed[known] = stands_out | (np.median(p[known]) < typical)
     return failed
 

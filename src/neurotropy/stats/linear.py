@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property, reduce
 
 import numpy as np
-import scipy
-from scipy import linalg
+from scipy import linalg, special
 
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.formula import (
@@ -165,7 +164,7 @@ class LinearModel:
         sums, total, groups = squares @ self._members, df.sum(axis=1), df.shape[1]
         statistic = total * np.log(sums.sum(axis=1) / total) - (df * np.log(sums / df)).sum(axis=1)
         correction = 1 + ((1 / df).sum(axis=1) - 1 / total) / (3 * (groups - 1))
-        return np.asarray(scipy.stats.chi2.sf(statistic / correction, groups - 1))
+        return np.asarray(special.chdtrc(groups - 1, np.maximum(statistic, 0) / correction))
 
     def _glejser(self, squares: Floats, quantity: Floats) -> Floats:
         """Return the p of Glejser's test that the residuals' size goes neither with a quantity nor with its square."""
@@ -174,4 +173,4 @@ class LinearModel:
             for each in (np.sqrt(squares), quantity, quantity**2)
         )
         shared = [(x * sizes).sum(axis=1) ** 2 / ((x**2).sum(axis=1) * (sizes**2).sum(axis=1)) for x in trends]
-        return np.asarray(np.minimum(2 * scipy.stats.chi2.sf(self.n * np.fmax(*shared), 1), 1))
+        return np.asarray(np.minimum(2 * special.chdtrc(1, self.n * np.fmax(*shared)), 1))

@@ -11,7 +11,6 @@ from neurotropy.checks.review import Review
 from neurotropy.errors import Code, InputError, Problems, listing
 from neurotropy.features.windows import is_whole
 from neurotropy.prediction.result import PredictionResult
-from neurotropy.prediction.run import run_prediction
 from neurotropy.prediction.settings import Prediction
 from neurotropy.stats.compare import run_comparison
 from neurotropy.stats.result import ComparisonResult
@@ -127,6 +126,8 @@ def _predict(plan: Plan, cohort: Cohort, progress: Progress) -> list[PredictionR
 
 
 def _validate(plan: Plan, cohort: Cohort, problems: Problems, prediction: Prediction) -> PredictionResult:
+    from neurotropy.prediction.run import run_prediction  # loads scikit-learn, which other studies need not wait for
+
     # Dead time is a fault of the recording, and a model must not learn from it.
     signals = {request.label: request.signal for request in plan.recipe.requests if request.input != "losses"}
     return run_prediction(
