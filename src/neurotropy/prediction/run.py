@@ -18,7 +18,7 @@ from neurotropy.prediction.models.fitting import Learner
 from neurotropy.prediction.models.trained import TrainedModel, output_table
 from neurotropy.prediction.result import PredictionResult
 from neurotropy.prediction.samples.columns import FeatureColumn, plan_columns
-from neurotropy.prediction.samples.gathering import Epochs, Features, Measured, Samples, gather_samples
+from neurotropy.prediction.samples.gathering import Epochs, Features, Samples, StudyTables, gather_samples
 from neurotropy.prediction.settings import Prediction
 from neurotropy.prediction.validation.cautions import warn_of_collinearity, warn_of_features, warn_of_samples
 from neurotropy.prediction.validation.crossing import Validated, permutation_p, strict_thresholds, tuned, validate
@@ -63,7 +63,7 @@ def run_prediction(
             log=log,
         )
         samples, sets = gather_samples(
-            prediction, planned, Measured(summary, factors, epochs, annotations, around), log
+            prediction, planned, StudyTables(summary, factors, epochs, annotations, around), log
         )
         folds = make_folds(samples, prediction, np.random.default_rng(seed))
         _check_folds(samples, folds, prediction, log)

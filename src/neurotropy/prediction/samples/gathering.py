@@ -71,7 +71,7 @@ class Features:
 
 
 @dataclass(frozen=True)
-class Measured:
+class StudyTables:
     """What a study measured. ``around`` is set where its epochs lie around the annotations."""
 
     summary: pd.DataFrame
@@ -86,7 +86,7 @@ def is_quantity(y: Targets) -> bool:
 
 
 def gather_samples(
-    prediction: Prediction, sets: dict[str, list[FeatureColumn]], measured: Measured, log: Problems
+    prediction: Prediction, sets: dict[str, list[FeatureColumn]], measured: StudyTables, log: Problems
 ) -> tuple[Samples, dict[str, Features]]:
     """Return the samples, which all sets share, and each set's features."""
     columns = list(dict.fromkeys(column for chosen in sets.values() for column in chosen))
@@ -104,7 +104,8 @@ def gather_samples(
     places = {column: place for place, column in enumerate(columns)}
     features = {}
     for name, chosen in sets.items():
-        varying = _varying(name, chosen, rows.values[np.ix_(kept, [places[column] for column in chosen])], log)
+        at = np.array([places[column] for column in chosen], np.intp)
+        varying = _varying(name, chosen, rows.values[np.ix_(kept, at)], log)
         if varying.columns and disputed:
             own = disputed.values[:, [places[column] for column in varying.columns]]
             features[name] = replace(varying, disputed=replace(disputed, values=own))
@@ -165,7 +166,7 @@ def _disputed(
 
 
 def _labelled_rows(
-    prediction: Prediction, columns: list[FeatureColumn], per: str, study: Measured, log: Problems
+    prediction: Prediction, columns: list[FeatureColumn], per: str, study: StudyTables, log: Problems
 ) -> SampleRows:
     """Return the samples that have some feature, and a label, which the index holds."""
     summary, factors, annotations = study.summary, study.factors, study.annotations
@@ -237,7 +238,7 @@ def _thinned(usable: Codes, index: pd.DataFrame, most: int, log: Problems) -> Co
     return usable[np.linspace(0, len(usable) - 1, most).round().astype(int)]
 
 
-def _target_column(study: Measured, target: str) -> FeatureColumn:
+def _target_column(study: StudyTables, target: str) -> FeatureColumn:
     summary, factors = study.summary, study.factors
     slow = [str(name) for name in summary.loc[summary["measure"] == CHANNEL_MEAN, "channel"].unique()]
     if electrode_key(target) not in map(electrode_key, slow):
@@ -249,7 +250,7 @@ def _target_column(study: Measured, target: str) -> FeatureColumn:
     return FeatureColumn(CHANNEL_MEAN, "slow", channels=(target,), at_events=bool(study.around))
 
 
-def _with_classes(study: Measured, prediction: Prediction, log: Problems) -> pd.DataFrame:
+def _with_classes(study: StudyTables, prediction: Prediction, log: Problems) -> pd.DataFrame:
     """Return the annotations that can label an epoch, each with its ``class``."""
     annotations = study.annotations
     if not study.around:

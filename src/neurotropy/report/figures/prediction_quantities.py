@@ -1,6 +1,7 @@
 """Figures of a predicted quantity: against its true value, and beside it over time."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from neurotropy.prediction.result import PredictionResult
@@ -22,8 +23,16 @@ def agreement_plot(result: PredictionResult) -> Plot:
     def draw(figure: Figure) -> None:
         for ax, (name, rows) in zip(grid(figure, len(sets), 3, share_y=True), sets, strict=True):
             shown = rows[::step]
-            style = {"markersize": 2, "alpha": 0.3} if len(shown) > 300 else {"markersize": 6, "alpha": 0.8}
-            ax.plot(shown["actual"], shown["predicted"], ".", color=COLOURS[0], rasterized=True, **style)
+            size, alpha = (2, 0.3) if len(shown) > 300 else (6, 0.8)
+            ax.plot(
+                shown["actual"],
+                shown["predicted"],
+                ".",
+                color=COLOURS[0],
+                markersize=size,
+                alpha=alpha,
+                rasterized=True,
+            )
             ax.plot(*[[values.min(), values.max()]] * 2, color=GREY, linestyle=":", linewidth=1)
             ax.set(title=fit(name, 30), xlabel=f"Actual {target}")
             if starts_row(ax):
@@ -46,7 +55,7 @@ def course_plot(result: PredictionResult) -> Plot:
         for ax, recording in zip(axes, shown, strict=True):
             own = rows[rows["recording"] == recording].sort_values("start")
             times, steps = (own["start"] + own["duration"] / 2).to_numpy() / seconds, np.diff(own["start"])
-            gaps = np.flatnonzero(steps > 3 * np.median(steps)) + 1 if len(steps) else []
+            gaps = np.flatnonzero(steps > 3 * pd.Series(steps).median()) + 1
             for column, colour, width in (("predicted", COLOURS[1], 0.7), ("actual", INK, 1.2)):
                 broken = np.insert(own[column].to_numpy(float), gaps, np.nan)  # no line crosses left-out time
                 ax.plot(np.insert(times, gaps, np.nan), broken, color=colour, linewidth=width)
