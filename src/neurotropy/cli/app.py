@@ -19,6 +19,7 @@ from neurotropy.cli.measures import measures
 from neurotropy.cli.predict import predict
 from neurotropy.cli.studies import demo, measure, run
 from neurotropy.errors import InputError
+from neurotropy.startup import tune_process
 from neurotropy.version import __version__
 
 COMMANDS: list[Callable[..., None]] = [
@@ -91,9 +92,8 @@ for _command in COMMANDS:
 
 def main() -> None:
     tolerate_any_text()
-    # Libraries make very many lasting objects as they load, and searching those for garbage slows a short run.
-    gc.set_threshold(100_000)
+    tune_process()
     try:
         app(prog_name="neurotropy")
     finally:
-        gc.freeze()
+        gc.freeze()  # spares the last search for garbage

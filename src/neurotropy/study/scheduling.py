@@ -1,5 +1,8 @@
 """Get every recording of a sheet measured: from the cache where it can be, and else by the workers."""
 
+from dataclasses import replace
+
+from neurotropy.features.user_measures import is_user_measure
 from neurotropy.study.plan import missing_file
 from neurotropy.study.task import Stored, Task
 from neurotropy.workers.workforce import Progress as Progress
@@ -19,9 +22,20 @@ def complete(tasks: list[Task], workers: Workforce, stage: str = "Measuring") ->
             outcomes[place] = outcome
     if pending := {place: task for place, task in enumerate(tasks) if place not in outcomes}:
         workers.forewarn([problem for outcome in outcomes.values() for problem in outcome.problems])
+        if workers.jobs == 1 and all(map(_is_routine, pending.values())):
+            workers = replace(workers, jobs=0)
         measured = workers.run(list(pending.values()), stage, shared=tasks[0].cache.folder)
         outcomes.update(zip(pending, measured, strict=True))
     return [outcomes[place] for place in range(len(tasks))]
+
+
+def _is_routine(task: Task) -> bool:
+    """Whether the task is read in blocks, and by our own code alone, so that it should not take its process down.
+
+    On one core a worker only shields the run from that, and for it would load every library a second time.
+    """
+    own_code = not any(is_user_measure(request.name) for request in task.recipe.requests)
+    return own_code and task.row.path.suffix.lower() in _HEADER_ONLY
 
 
 def _settled(task: Task) -> Stored | None:

@@ -18,8 +18,6 @@ Answer = TypeVar("Answer", covariant=True)
 
 _TRIES = 2  # a worker may be killed for a cause that is not its recording
 _LIBRARY_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-# Else glibc hands each freed array back to the system, and every page of the next one must be faulted in again.
-_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 class Work(Protocol[Answer]):
@@ -32,7 +30,7 @@ class Work(Protocol[Answer]):
 class _Worker:
     def __init__(self, threads: int) -> None:
         paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)  # noqa: PTH100 - "" is the working folder
-        self._environment = _KEEP_FREED_MEMORY | os.environ | dict.fromkeys(_LIBRARY_THREADS, "1")
+        self._environment = os.environ | dict.fromkeys(_LIBRARY_THREADS, "1")
         self._environment |= {"NUMBA_NUM_THREADS": str(threads), "PYTHONPATH": paths}
         self._process: subprocess.Popen[bytes] | None = None
         self._dismissed = False

@@ -1,6 +1,5 @@
 """A worker process. It reads tasks from its parent on standard input, and answers on standard output."""
 
-import gc
 import os
 import pickle
 import queue
@@ -9,9 +8,11 @@ import sys
 import threading
 from typing import Any
 
+from neurotropy.startup import tune_process
+
 
 def serve() -> None:
-    gc.set_threshold(100_000)  # as in the command, so that loading the libraries is quick
+    tune_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library or a user's function prints must not reach the answers

@@ -68,7 +68,7 @@ def test_only_enough_known_places_make_a_map():
 
 def test_the_interpolation_is_scipys():
     places = tuple(scalp_places(tuple(CHANNELS)).values())
-    inside, weights = scalp._interpolation(places)
+    inside, weights = scalp._interpolation(places, 40)
     steps = np.linspace(-1, 1, 2 * len(inside) + 1)[1::2]
     pixels = np.stack(np.meshgrid(steps, -steps), axis=-1)[inside]
     spline = RBFInterpolator(places, np.eye(len(places)), kernel="multiquadric", epsilon=6.0, smoothing=1e-6)

@@ -17,7 +17,8 @@ from neurotropy.measures.flags import Floats
 from neurotropy.recordings.channels import scalp_positions
 from neurotropy.report.page.style import DIVERGING, INK, SEQUENTIAL
 
-_PIXELS = 128
+_PIXELS, _FEWEST_PIXELS = 160, 96  # across a head that stands alone, and one of many
+_ROOMY = 12  # heads that a figure could hold and still count as few
 _SHADES = 15  # odd, so that the middle of a diverging scale is blank; few, so that the image is small
 _REACH = 0.5  # of the head's radius: farther from every electrode, nothing was measured and nothing is painted
 _CENTRE = np.array([0.0, 0.015, 0.04])  # of the skull, in metres in head coordinates
@@ -47,7 +48,9 @@ class Heads:
     def __init__(self, ax: Axes, extent: tuple[float, float, float, float], radius: float) -> None:
         self._ax, self._radius = ax, radius
         self._left, right, bottom, self._top = extent
-        self._pixel = 2 * radius / _PIXELS
+        few = (right - self._left) * (self._top - bottom) < _ROOMY * (2 * radius) ** 2
+        self._across = _PIXELS if few else _FEWEST_PIXELS
+        self._pixel = 2 * radius / self._across
         height, width = (math.ceil(length / self._pixel) + 1 for length in (self._top - bottom, right - self._left))
         self._picture = np.zeros((height, width, 4), np.uint8)
         self._lines: dict[str, list[Floats]] = {"outline": [], "electrodes": [], "ringed": [], "marked": []}
@@ -69,12 +72,15 @@ class Heads:
         places = scalp_places(tuple(values))
         names = [name for name in places if np.isfinite(values[name])]
         row, column = self._pixel_at(centre[0] - self._radius, centre[1] + self._radius)
-        middle = self._left + (column + _PIXELS / 2) * self._pixel, self._top - (row + _PIXELS / 2) * self._pixel
+        middle = (
+            self._left + (column + self._across / 2) * self._pixel,
+            self._top - (row + self._across / 2) * self._pixel,
+        )
         if names:
             known = np.array([values[name] for name in names])
             scale.norm.autoscale_None(known)
-            painted, weights = _interpolation(tuple(places[name] for name in names))
-            square = self._picture[row : row + _PIXELS, column : column + _PIXELS]
+            painted, weights = _interpolation(tuple(places[name] for name in names), self._across)
+            square = self._picture[row : row + self._across, column : column + self._across]
             square[painted] = _colours(scale, np.clip(weights @ known, known.min(), known.max()))
         self._crowded |= len(names) > 32
         self._lines["outline"].append(_outline() * self._radius + middle)
@@ -149,9 +155,9 @@ def scalp_places(names: tuple[str, ...]) -> dict[str, tuple[float, float]]:
 
 
 @lru_cache(maxsize=8)
-def _interpolation(places: tuple[tuple[float, float], ...]) -> tuple[NDArray[np.bool_], Floats]:
+def _interpolation(places: tuple[tuple[float, float], ...], across: int) -> tuple[NDArray[np.bool_], Floats]:
     """Return the pixels to paint, and the matrix that takes the electrodes' values to theirs."""
-    steps = (np.arange(_PIXELS) + 0.5) * 2 / _PIXELS - 1
+    steps = (np.arange(across) + 0.5) * 2 / across - 1
     grid = np.stack(np.meshgrid(steps, -steps), axis=-1).reshape(-1, 2)
     electrodes, count = np.array(places) @ [1, 1j], len(places)
     distances = np.abs((grid @ [1, 1j])[:, None] - electrodes)
@@ -162,7 +168,7 @@ def _interpolation(places: tuple[tuple[float, float], ...]) -> tuple[NDArray[np.
     system[:count, :count] = 1e-6 * np.eye(count) - np.hypot(1, _SHARPNESS * np.abs(electrodes[:, None] - electrodes))
     system[count, count] = 0
     terms = np.column_stack([-np.hypot(1, _SHARPNESS * distances[painted]), np.ones(painted.sum())])
-    return painted.reshape(_PIXELS, _PIXELS), terms @ np.linalg.inv(system)[:, :count]
+    return painted.reshape(across, across), terms @ np.linalg.inv(system)[:, :count]
 
 
 @lru_cache(maxsize=1)
