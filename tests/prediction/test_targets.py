@@ -141,3 +141,9 @@ def test_an_epoch_around_an_event_takes_the_class_of_that_event():
     annotations["class"] = label_values(annotations["label"], Prediction(target="annotation", classes=["hit", "miss"]))
     labels = label_epochs(np.array([8.0, 9, 18, 28]), np.full(4, 2.0), annotations, None, (-2, 0))
     assert labels.tolist() == ["miss", "hit", None, None]
+
+
+@pytest.mark.parametrize(("around", "expected"), [(None, "rest"), ((-2, 0), None)])
+def test_a_recording_may_have_no_annotations(around, expected):
+    annotations = pd.DataFrame(columns=["start", "duration", "label", "class"])
+    assert label_epochs(np.zeros(1), np.ones(1), annotations, "rest", around).tolist() == [expected]

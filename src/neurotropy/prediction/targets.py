@@ -97,7 +97,7 @@ def label_epochs(
     that no annotation with a class touches.
     """
     if around:
-        annotations = annotations[[not is_bad(label) for label in annotations["label"]]]
+        annotations = annotations[~annotations["label"].map(is_bad).to_numpy(bool)]
     # Classes go by their numbers, since one may be a tuple, or be named "bad".
     numbers, classes = pd.factorize(annotations["class"])
     marks = annotations[["start", "duration"]].assign(number=numbers.astype(str))
