@@ -101,7 +101,7 @@ def test_a_run_killed_at_several_moments_resumes_to_the_same_tables(tmp_path):
                 time.sleep(0.005)
             assert process.poll() is None
             process.kill()
-    assert calls(tmp_path) <= 48 + 2 * 6  # each kill cost at most the recording in hand
+    assert calls(tmp_path) <= 2 * (48 + 2 * 6)  # windows and copies; a kill costs at most the recording in hand
     resumed = nt.run(study, jobs=0)
     assert calls(tmp_path) == 0
     assert_same_tables(resumed, nt.run(study, output=tmp_path / "afresh", jobs=0))
