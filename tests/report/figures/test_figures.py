@@ -67,12 +67,35 @@ def test_an_interaction_plot_joins_each_groups_cell_means():
     assert [text.get_text() for text in ax.get_legend().texts] == ["well", "ill"]
 
 
-def test_the_correlation_matrix_is_spearmans_over_recordings():
+def test_a_course_is_the_mean_of_each_groups_subjects_with_its_interval():
+    summary = summary_of({"entropy": {}}, channels=["Cz"], conditions=(12.0, 24.0, 48.0))
+    summary = plant(summary.rename(columns={"condition": "hours"}), 5, "group == 'well' and hours == 48")
+    summary = summary.query("not (subject == 's0' and hours == 24)")
+    for numeric in ([], ["hours"]):
+        settings = {"between": "group", "within": "hours", "numeric": numeric, "test": "nonparametric"}
+        (ax,) = drawn("interactions", summary, settings)
+        means = [line.get_ydata() for line in ax.lines if line.get_zorder() == 3]
+        np.testing.assert_allclose(means, summary.pivot_table("value", "group", "hours").loc[["well", "ill"]])
+    outline = ax.collections[0].get_paths()[0].vertices
+    band, last = outline[outline[:, 0] == 48, 1], summary.query("group == 'well' and hours == 48")["value"]
+    np.testing.assert_allclose([band.min(), band.max()], stats.ttest_1samp(last, 0).confidence_interval())
+
+
+def test_a_measure_is_plotted_against_a_quantity_of_many_values_in_a_few_steps():
+    summary = summary_of({"entropy": {}}, channels=["Cz"], conditions=np.arange(70.0, 100))
+    summary = summary.rename(columns={"condition": "SpO2"}).eval("value = value / 100 - SpO2 / 2")
+    ax = drawn("strongest", summary, {"within": "SpO2", "numeric": "SpO2"})[0]
+    subjects, course = ax.lines
+    assert (ax.get_xlabel(), np.isfinite(subjects.get_ydata()).sum(), len(course.get_xdata())) == ("SpO2", 360, 8)
+    np.testing.assert_allclose(course.get_ydata(), 0.1 - course.get_xdata() / 2, atol=0.01)
+
+
+def test_the_correlation_matrix_is_spearmans_below_and_pearsons_above():
     summary = summary_of({"entropy": {}, "power": BANDS})
     means = summary.pivot_table("value", "recording", ["measure", "band"], sort=False)
-    np.testing.assert_allclose(
-        drawn("measure-correlations", summary)[0].images[0].get_array(), stats.spearmanr(means)[0]
-    )
+    matrix = drawn("measure-correlations", summary)[0].images[0].get_array()
+    np.testing.assert_allclose(np.tril(matrix), np.tril(stats.spearmanr(means)[0]))
+    np.testing.assert_allclose(np.triu(matrix), np.triu(np.corrcoef(means.T)))
 
 
 def test_complexity_is_plotted_against_chaos_for_each_recording():

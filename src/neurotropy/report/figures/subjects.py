@@ -1,24 +1,31 @@
 """Single tests, drawn with every subject in sight."""
 
+from itertools import product
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
+from scipy import special
 
 from neurotropy.report.effects import Effect, at_place, place_of
-from neurotropy.report.figures.panels import grid, grid_size, label_ticks
+from neurotropy.report.figures.panels import add_legend, grid, grid_size, label_ticks
 from neurotropy.report.page.blocks import Plot
 from neurotropy.report.page.journal import p_of
 from neurotropy.report.page.phrases import Names, fit
 from neurotropy.report.page.style import GREY, INK, level_style
 
 Pick = tuple[Effect, pd.Series]
+Legend = list[tuple[str, Artist]]  # what each line stands for
 
 _MOST_PANELS = 16
 _USUAL_PANELS = 8
 _MOST_LINES = 8
+_MOST_INTERACTIONS = 24
+_MOST_STEPS = 8  # along a quantity, at which a mean course is drawn
+_FEWEST_IN_STEP = 3  # subjects
 _MANY_POINTS = 400  # past this, points are stored as an image
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread points evenly, and the same way each time
 
@@ -32,12 +39,13 @@ def strongest_plot(effects: list[Effect], names: Names) -> Plot | None:
     picks = sorted(picks + sorted(more, key=_rank)[:room], key=_rank)
     if not picks:
         return None
-    paired = any(effect.name in effect.result.within for effect, _ in picks)
-    caption = "The strongest tests, with every subject" + ("; a line joins the points of one." if paired else ".")
+    caption = "The strongest tests, with every subject."
+    if any(effect.name in effect.result.within for effect, _ in picks):
+        caption += " A thin line joins the values of one."
     if any(effect.levels for effect, _ in picks):
         caption += " Black bars are means with 95% confidence intervals."
-    if not all(effect.levels for effect, _ in picks):
-        caption += " A black line is a least-squares fit."
+    if any(not effect.levels and effect.name in effect.result.between for effect, _ in picks):
+        caption += " A straight black line is a least-squares fit."
     if any(len(effect.ranked) > 1 for effect, _ in picks):
         caption += " Having been picked as the strongest, these tests overstate the size of the effects."
     if picks[0][0].result.comparison.covariates:
@@ -59,23 +67,25 @@ def headline_plot(effects: list[Effect], names: Names) -> Plot | None:
 
 def _as_in_the_study(effect: Effect) -> pd.Series:
     """Return an effect's strongest test, as judged by the correction over all measures."""
-    test = (effect.established if len(effect.established) else effect.ranked).iloc[0].copy()
-    test["p_corrected"], test["significant"], test["correction"] = test["p_study"], len(effect.established) > 0, "study"
+    holds = len(effect.established) > 0
+    test = (effect.established if holds else effect.ranked).iloc[0].copy()
+    test["p_corrected"], test["significant"], test["correction"] = test["p_study"], holds, "study"
     return test
 
 
 def interaction_plot(effects: list[Effect], names: Names) -> Plot | None:
     """Show the strongest test of each interaction of the sheet's factors, with each other or with one axis."""
     drawable = [e for e in effects if e.factors and len(e.terms) > 1 and len(e.ranked) and _roles(e) is not None]
-    picks = sorted(((effect, effect.best) for effect in drawable), key=_rank)[:9]
+    picks = sorted(((effect, effect.best) for effect in drawable), key=_rank)[:_MOST_INTERACTIONS]
     caption = (
         "Interactions, each where it was strongest: means with 95% confidence intervals. Lines that are not parallel"
         " suggest that the effect of one factor depends on the other."
     )
     if not picks:
         return None
-    columns = 2 if any(effect.axes for effect, _ in picks) else 3
-    return _plot("interactions", caption, picks, names, columns, height=2.7)
+    if any(effect.axes for effect, _ in picks):
+        return _plot("interactions", caption, picks[:9], names, 2, height=2.7)
+    return _plot("interactions", caption, picks, names, 4, height=2.4)
 
 
 def _rank(pick: Pick) -> tuple[float, float]:
@@ -86,7 +96,7 @@ def _roles(effect: Effect) -> tuple[str, list[str]] | None:
     """Return the term for the x axis and those that get a line for each level, or None if there are too many."""
     levels = effect.result.levels
     graded = effect.axes + [factor for factor in effect.factors if factor not in levels]
-    x = graded[0] if graded else effect.factors[-1]
+    (x, *_) = graded or effect.factors[-1:]
     lines = [factor for factor in effect.factors if factor != x]
     if len(graded) > 1 or np.prod([len(levels[factor]) for factor in lines]) > _MOST_LINES:
         return None
@@ -94,14 +104,23 @@ def _roles(effect: Effect) -> tuple[str, list[str]] | None:
 
 
 def _plot(name: str, caption: str, picks: list[Pick], names: Names, columns: int, *, height: float) -> Plot:
-    def draw(figure: Figure) -> None:
-        for ax, (effect, test) in zip(grid(figure, len(picks), columns), picks, strict=True):
-            _draw_test(ax, effect, test, 88 // columns)
-            lines = [effect.name * (not effect.is_main), place_of(test), p_of(test, effect.result.comparison.alpha)]
-            title = "\n".join(fit(line, 100 // columns, 1) for line in lines if line)
-            ax.set_title(title, fontsize=8, weight="bold" if test["significant"] else "normal")
-            ax.set_ylabel(fit(names.axis(effect.measure, relative=effect.relative), 28, 3))
+    roles = [_roles(effect) or (effect.name, []) for effect, _ in picks]
+    one_legend = len(picks) > 1 and len({tuple(lines) for _, lines in roles if lines}) == 1
 
+    def draw(figure: Figure) -> None:
+        shared: Legend = []
+        for ax, (effect, test), (x, lines) in zip(grid(figure, len(picks), columns), picks, roles, strict=True):
+            legend = _draw_test(ax, effect, test, x, lines, 88 // columns)
+            _name_panel(ax, effect, test, names, 100 // columns)
+            if one_legend:
+                shared = max(shared, legend, key=len)
+            elif legend:
+                _add_own_legend(ax, legend, ", ".join(lines))
+        factors = max((lines for _, lines in roles), key=len)
+        add_legend(figure, [handle for _, handle in shared], [label for label, _ in shared], ", ".join(factors))
+
+    if any(_is_course(effect, x) for (effect, _), (x, _) in zip(picks, roles, strict=True)):
+        caption += " A thick line with shading is the subjects' mean course, with its 95% confidence interval."
     if any(test["significant"] for _, test in picks):
         caption += " Bold titles mark significant tests."
     else:
@@ -109,78 +128,140 @@ def _plot(name: str, caption: str, picks: list[Pick], names: Names, columns: int
     return Plot(name, caption, draw, grid_size(len(picks), columns, height))
 
 
-def _draw_test(ax: Axes, effect: Effect, test: pd.Series, room: int) -> None:
-    x, lines = _roles(effect) or (effect.name, [])
+def _is_course(effect: Effect, x: str) -> bool:
+    """Whether ``x`` is a quantity that changes within subjects, such as SpO2 or the hours since an arrest."""
+    return x in effect.result.within and x not in effect.result.levels
+
+
+def _name_panel(ax: Axes, effect: Effect, test: pd.Series, names: Names, room: int) -> None:
+    lines = [place_of(test), p_of(test, effect.result.comparison.alpha)]
+    if not effect.is_main:
+        lines.insert(0, effect.name)
+    title = "\n".join(fit(line, room, 1) for line in lines if line)
+    ax.set_title(title, fontsize=8, weight="bold" if test["significant"] else "normal")
+    ax.set_ylabel(fit(names.axis(effect.measure, relative=effect.relative), 28, 3))
+
+
+def _add_own_legend(ax: Axes, legend: Legend, title: str) -> None:
+    ax.legend(
+        [handle for _, handle in legend],
+        [label for label, _ in legend],
+        title=fit(title, 14),
+        fontsize=7,
+        title_fontsize=7,
+        handlelength=1,
+        loc="upper left",
+        bbox_to_anchor=(0.96, 1),
+    )
+
+
+def _draw_test(ax: Axes, effect: Effect, test: pd.Series, x: str, lines: list[str], room: int) -> Legend:
+    """Draw the values along ``x``, in a colour for each level of the factors in ``lines``."""
     rows = at_place(effect.values, test).groupby(["subject", *lines, x], sort=False, observed=True)["value"].mean()
     rows = rows.reset_index()
-    ticks = list(rows[x].unique()) if x in effect.axes else effect.result.levels.get(x)
-    groups = list(rows.groupby(lines, observed=True)) if lines else [((), rows)]
-    order = {
-        tuple(key): [effect.result.levels[f].index(level) for f, level in zip(lines, key, strict=True)]
-        for key, _ in groups
-    }
-    groups.sort(key=lambda group: order[group[0]])
-    handles = []
-    for index, (_, group) in enumerate(groups):
-        if ticks is None:
-            handles.append(_draw_scatter(ax, group, x, index if lines else None, x in effect.result.within))
-            continue
-        table = group.pivot(index="subject", columns=x, values="value").reindex(columns=ticks)
-        places = np.arange(len(ticks)) + 0.5 * (index + 0.5) / len(groups) - 0.25
-        if x not in effect.axes:
-            table = table.dropna() if x in effect.result.within else table
-            _draw_subjects(ax, table, places, index if lines else None, x in effect.result.within)
-        handles.append(_draw_means(ax, table, places, index if lines else None))
+    ticks = effect.result.levels.get(x)
+    if x in effect.axes:
+        ticks = list(rows[x].unique())
+    elif ticks and len(ticks) > 2:
+        ticks = _in_order_of_size(ticks)
+    groups, within, legend = _groups(rows, lines, effect.result.levels), x in effect.result.within, Legend()
+    for index, (label, group) in enumerate(groups):
+        line = index if lines else None
+        if _is_course(effect, x):
+            handle = _draw_course(ax, group, x, _steps(rows[x]), line)
+        elif ticks is None:
+            handle = _draw_scatter(ax, group, x, line)
+        else:
+            table = group.pivot(index="subject", columns=x, values="value").reindex(columns=ticks)
+            places = np.arange(len(ticks)) + 0.5 * (index + 0.5) / len(groups) - 0.25
+            if within and len(ticks) == 2:  # of more levels, those who miss some are tested too
+                table = table.dropna()
+            if x not in effect.axes:
+                _draw_subjects(ax, table, places, line, within)
+            handle = _draw_means(ax, table, places, line)
+        if lines:
+            legend.append((fit(label, 14), handle))
     if ticks is not None:
         label_ticks(ax, ticks, room)
     ax.set_xlabel(fit(x, room))
-    if lines:
-        labels = [fit(", ".join(key), 14, 1) for key, _ in groups]
-        title = fit(", ".join(lines), 14)
-        ax.legend(
-            handles,
-            labels,
-            title=title,
-            fontsize=7,
-            title_fontsize=7,
-            handlelength=1,
-            loc="upper left",
-            bbox_to_anchor=(0.96, 1),
-        )
+    return legend
+
+
+def _in_order_of_size(levels: list[str]) -> list[str]:
+    """Levels come as the sheet first has them, but a line must not run from 12 to 48 hours and back to 24."""
+    numbers = pd.to_numeric(pd.Series(levels), errors="coerce")
+    if numbers.isna().any():
+        return levels
+    return [levels[place] for place in numbers.argsort()]
+
+
+def _groups(rows: pd.DataFrame, factors: list[str], levels: dict[str, list[str]]) -> list[tuple[str, pd.DataFrame]]:
+    """Split the rows by each combination of these factors' levels, in the levels' order."""
+    combinations = product(*(levels[factor] for factor in factors))
+    groups = [(", ".join(key), rows[(rows[factors] == list(key)).all(axis=1)]) for key in combinations]
+    return [(label, group) for label, group in groups if len(group)]
 
 
 def _draw_subjects(ax: Axes, table: pd.DataFrame, places: np.ndarray, line: int | None, paired: bool) -> None:
-    spread = (np.arange(len(table)) * _GOLDEN % 1 - 0.5) * (0.1 if paired or line is not None else 0.45)
+    width = 0.45
+    if paired or line is not None:
+        width = 0.1
+    spread = (np.arange(len(table)) * _GOLDEN % 1 - 0.5) * width
     xs, ys, many = places + spread[:, None], table.to_numpy(float), table.count().sum() > _MANY_POINTS
     if paired and line is None:
         lift = np.full((len(table), 1), np.nan)
         path = (np.hstack([part, lift]).ravel() for part in (xs, ys))
         ax.plot(*path, color=GREY, linewidth=0.6, alpha=0.7, rasterized=many)
     for column in range(len(places)):
-        style = level_style(column if line is None else line)
-        alpha = 0.75 if line is None else 0.3
-        ax.plot(xs[:, column], ys[:, column], linestyle="", ms=3.5, mew=0, alpha=alpha, rasterized=many, **style)
+        style = level_style(column) | {"alpha": 0.75}
+        if line is not None:
+            style = level_style(line) | {"alpha": 0.3}
+        ax.plot(xs[:, column], ys[:, column], linestyle="", ms=3.5, mew=0, rasterized=many, **style)
+
+
+def _mean_and_reach(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Return each column's mean over subjects, and half of its 95% confidence interval."""
+    return table.mean(), table.sem() * special.stdtrit(table.count() - 1, 0.975)
 
 
 def _draw_means(ax: Axes, table: pd.DataFrame, places: np.ndarray, line: int | None) -> Artist:
-    means, reach = table.mean(), table.sem() * stats.t.ppf(0.975, table.count() - 1)
-    style = {"color": INK, "marker": "_", "linestyle": "", "ms": 14, "mew": 1.5} if line is None else level_style(line)
+    means, reach = _mean_and_reach(table)
+    style: dict[str, Any] = {"color": INK, "marker": "_", "linestyle": "", "ms": 14, "mew": 1.5}
+    if line is not None:
+        style = level_style(line)
     ax.vlines(places, means - reach, means + reach, color=style["color"], linewidth=1.2, zorder=3)
     return ax.plot(places, means.to_numpy(), zorder=3, **style)[0]
 
 
-def _draw_scatter(ax: Axes, rows: pd.DataFrame, x: str, line: int | None, within: bool) -> Artist:
+def _steps(quantity: pd.Series) -> pd.Series:
+    """Number the values, or if they are many, the spans that hold equal shares of them."""
+    if quantity.nunique() <= _MOST_STEPS:
+        return quantity.rank(method="dense")
+    return pd.qcut(quantity, _MOST_STEPS, labels=False, duplicates="drop")
+
+
+def _draw_course(ax: Axes, rows: pd.DataFrame, x: str, steps: pd.Series, line: int | None) -> Artist:
+    """Draw each subject's course, and over them the mean at each step, in which a subject counts once."""
+    style, own = {"color": INK, "marker": "o"}, GREY
+    if line is not None:
+        style = level_style(line)
+        own = style["color"]
+    lift = np.full((1, 2), np.nan)
+    paths = [np.vstack([one[[x, "value"]], lift]) for _, one in rows.sort_values(x).groupby("subject", observed=True)]
+    thin = {"linewidth": 0.5, "marker": ".", "ms": 2.5, "mew": 0, "rasterized": len(rows) > _MANY_POINTS}
+    ax.plot(*np.vstack(paths).T, color=own, alpha=0.4, **thin)
+
+    cells = rows.groupby(["subject", steps[rows.index]], observed=True)[[x, "value"]].mean()
+    table = cells["value"].unstack().dropna(axis=1, thresh=_FEWEST_IN_STEP).sort_index(axis=1)
+    places, (means, reach) = cells[x].unstack().mean()[table.columns], _mean_and_reach(table)
+    ax.fill_between(places, means - reach, means + reach, color=style["color"], alpha=0.22, linewidth=0, zorder=2.5)
+    return ax.plot(places, means, linewidth=1.8, ms=3.5, zorder=3, **style)[0]
+
+
+def _draw_scatter(ax: Axes, rows: pd.DataFrame, x: str, line: int | None) -> Artist:
     style, many = level_style(line or 0), len(rows) > _MANY_POINTS
-    centred = rows[[x, "value"]] - rows[[x, "value"]].mean()
-    if within:  # the slope that was tested is the one inside each subject
-        centred = rows[[x, "value"]] - rows.groupby("subject", observed=True)[[x, "value"]].transform("mean")
-        lift = np.full((1, 2), np.nan)
-        paths = [
-            np.vstack([one[[x, "value"]], lift]) for _, one in rows.sort_values(x).groupby("subject", observed=True)
-        ]
-        ax.plot(*np.vstack(paths).T, color=GREY, linewidth=0.6, alpha=0.7, rasterized=many)
-    if squares := (centred[x] ** 2).sum():
-        ends = np.array([rows[x].min(), rows[x].max()])
-        fitted = rows["value"].mean() + (centred[x] * centred["value"]).sum() / squares * (ends - rows[x].mean())
+    if rows[x].nunique() > 1:
+        ends, slope = np.array([rows[x].min(), rows[x].max()]), rows[x].cov(rows["value"]) / rows[x].var()
+        fitted = rows["value"].mean() + slope * (ends - rows[x].mean())
         ax.plot(ends, fitted, color=INK if line is None else style["color"], zorder=3)
     return ax.plot(rows[x], rows["value"], linestyle="", mew=0, alpha=0.75, rasterized=many, **style)[0]

@@ -1,8 +1,10 @@
 """The section of one comparison: its strongest tests, and each measure's figures."""
 
+from itertools import combinations
+
 import pandas as pd
 
-from neurotropy.report.effects import Effect, View, directions, place_of, strongest_first, tidy, view_of_effect
+from neurotropy.report.effects import Effect, View, place_of, strongest_first, tidy, view_of_effect
 from neurotropy.report.figures.maps import count_maps, maps_plot
 from neurotropy.report.figures.profiles import profile_plot
 from neurotropy.report.figures.subjects import interaction_plot, strongest_plot
@@ -21,7 +23,9 @@ _PROFILE_COST = 10  # a figure of curves takes about as many bytes and seconds a
 def measure_plots(view: View, names: Names) -> tuple[list[Plot], int]:
     """Return a measure's maps and its profile, where each is of use, and their cost in maps."""
     cost = count_maps(view)
-    plots = [maps_plot(view, names)] if cost else []
+    plots = []
+    if cost:
+        plots.append(maps_plot(view, names))
     if (not cost or len(view.labels("scale")) > 1) and (profile := profile_plot(view, names)):
         return [profile, *plots], cost + _PROFILE_COST
     return plots, cost
@@ -64,10 +68,9 @@ def _tables(result: ComparisonResult, effects: list[Effect], names: Names) -> li
         table["Significant"] = [_unbroken(f"{len(effect.significant)} of {len(effect.ranked)}") for effect in tested]
         caption = "The strongest test of each effect on each measure, and how many of its tests were significant."
     blocks: list[Block] = [_compact(table, f"{caption} statistics.csv has every test.")]
-    significant = strongest_first(
-        pd.concat([effect.significant for effect in tested if effect.of_interest] or [best[:0]])
-    )
-    if len(significant) > sum(effect.of_interest and len(effect.significant) > 0 for effect in tested):
+    found = [effect.significant for effect in tested if effect.of_interest and len(effect.significant)]
+    if any(len(tests) > 1 for tests in found):
+        significant = strongest_first(pd.concat(found))
         blocks.append(_folded("Significant tests", significant, names, alpha))
     follow_ups = strongest_first(tidy(result.follow_ups))
     if len(follow_ups := follow_ups[follow_ups["omnibus_significant"].astype(bool)]):
@@ -82,21 +85,38 @@ def _ranking(result: ComparisonResult, names: Names) -> list[Block]:
     ranked = tests[wavelets & (tests["increasing_rank"] <= _MOST_RANKS)]
     if ranked.empty:
         return []
-    ranked = ranked.sort_values(["effect", "contrast", "at", "increasing_rank"], kind="stable")
+    ranked = ranked.assign(order=[_higher_first(test, result) for _, test in ranked.iterrows()])
+    ranked = ranked.sort_values(["effect", "order", "at", "increasing_rank"], kind="stable")
     columns = {
-        "Contrast": ranked["effect"] + " (" + ranked["contrast"] + ")",
-        "At": ranked["at"].replace("", "overall"),
+        "Factor": ranked["effect"],
+        "Entropy": ranked["order"],
+        "Among": ranked["at"].replace(["", "overall"], "all"),
         "Rank": ranked["increasing_rank"].astype(int),
         "Where": ranked.apply(place_of, axis=1),
-        "Increasing rate (%)": ranked["increasing_rate"],
-        "Higher": directions(ranked).map({1: "the former", -1: "the latter"}),
+        "Increasing rate (%)": ranked["increasing_rate"].map(hundredths),
     }
-    caption = "The significant bands and places with the greatest complexity increasing rate, (higher − lower) / lower."
+    caption = (
+        "The bands and places with the greatest complexity increasing rate, (higher − lower) / lower. Ranked are those"
+        " where the factor is significant, with no interaction and no effect of another factor between subjects."
+    )
     return [Table(pd.DataFrame(columns), caption)]
 
 
+def _higher_first(test: pd.Series, result: ComparisonResult) -> str:
+    """Write a contrast as "healthy > patient". It cannot just be split: a level's name may hold " - "."""
+    pairs = combinations(result.levels.get(test["effect"], []), 2)
+    for first, second in pairs:
+        if test["contrast"] == f"{second} - {first}":
+            if test["mean_second"] > test["mean_first"]:
+                return f"{second} > {first}"
+            return f"{first} > {second}"
+    return str(test["contrast"])  # of an axis, whose levels the result does not list
+
+
 def _folded(title: str, tests: pd.DataFrame, names: Names, alpha: float) -> Section:
-    which = f"the strongest {_MOST_ROWS} of {len(tests):,}" if len(tests) > _MOST_ROWS else "the strongest first"
+    which = "the strongest first"
+    if len(tests) > _MOST_ROWS:
+        which = f"the strongest {_MOST_ROWS} of {len(tests):,}"
     return Section(title, [_compact(_rows(tests[:_MOST_ROWS], names, alpha), f"{title}: {which}.")], folded=True)
 
 

@@ -20,7 +20,9 @@ def relations_section(summary: pd.DataFrame, names: Names, groups: pd.Series | N
     means = _per_recording(summary, ["measure"])
     plots = [_against_chaos(means, names, groups), _correlations(summary, means, names)]
     blocks: list[Block] = [plot for plot in plots if plot]
-    return Section("The measures against each other", blocks) if blocks else None
+    if not blocks:
+        return None
+    return Section("The measures against each other", blocks)
 
 
 def _per_recording(summary: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
@@ -28,14 +30,17 @@ def _per_recording(summary: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return means.unstack(columns).reindex(columns=means.index.droplevel("recording").unique())
 
 
+def _first_of(wanted: tuple[str, ...], labels: pd.Index, names: Names) -> str | None:
+    return next((label for name in wanted for label in labels if names.info(label).name == name), None)
+
+
 def _against_chaos(means: pd.DataFrame, names: Names, groups: pd.Series | None) -> Plot | None:
-    x, y = (
-        next((label for name in wanted for label in means if names.info(label).name == name), None)
-        for wanted in (_CHAOS, _COMPLEXITY)
-    )
+    x, y = _first_of(_CHAOS, means.columns, names), _first_of(_COMPLEXITY, means.columns, names)
     if x is None or y is None or (points := means[[x, y]].dropna()).empty:
         return None
-    levels = pd.Series("", points.index) if groups is None else groups.reindex(points.index).fillna("(not given)")
+    levels = pd.Series("", points.index)
+    if groups is not None:
+        levels = groups.reindex(points.index).fillna("(not given)")
 
     def draw(figure: Figure) -> None:
         ax = figure.subplots()
@@ -65,7 +70,8 @@ def _correlations(summary: pd.DataFrame, means: pd.DataFrame, names: Names) -> P
     table = table.loc[:, table.std() > 1e-9 * table.abs().mean()]
     if table.shape[1] < 2:
         return None
-    matrix = table.corr("spearman", min_periods=_FEWEST_RECORDINGS).to_numpy()
+    of_ranks, of_values = (table.corr(kind, min_periods=_FEWEST_RECORDINGS) for kind in ("spearman", "pearson"))
+    matrix = np.where(np.tri(len(of_ranks), dtype=bool), of_ranks, of_values)
     labels = [fit(", ".join(filter(None, [names.heading(label), band])), 40, 1) for label, band in table.columns]
     numbered = len(labels) <= _MOST_NUMBERED_ROWS
 
@@ -81,11 +87,12 @@ def _correlations(summary: pd.DataFrame, means: pd.DataFrame, names: Names) -> P
             value = matrix[row, column]
             text, colour = hundredths(value), "white" if abs(value) > 0.6 else "black"
             ax.text(column, row, text, color=colour, ha="center", va="center", fontsize=6.5, in_layout=False)
-        figure.colorbar(image, label="Spearman's ρ", shrink=0.8, pad=0.02)
+        figure.colorbar(image, label="Spearman's ρ below, Pearson's r above", shrink=0.8, pad=0.02)
 
     caption = (
-        f"Rank correlations between the measures over {count(len(table), 'recording')}, each taken as its mean over"
-        f" {over}. They describe and do not test: recordings of one subject are not independent."
+        f"Correlations between the measures over {count(len(table), 'recording')}, each taken as its mean over {over}:"
+        " Spearman's below the diagonal, and Pearson's above it. Where the two differ, look for outliers. They describe"
+        " and do not test: recordings of one subject are not independent."
     )
     side = min(5.6, 1.0 + 0.4 * len(labels))
     return Plot("measure-correlations", caption, draw, (side + 3.4, side + 0.3))
