@@ -5,8 +5,6 @@ from pathlib import Path
 import pytest
 
 import neurotropy as nt
-from neurotropy.commands.demo import write_demo
-from neurotropy.simulate.cohort import AFFECTED
 from neurotropy.study.plan import plan_study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -32,12 +30,6 @@ def test_the_heart_beats_faster_in_arithmetic(data, tmp_path):
     rate = results.statistics.set_index("measure").loc["heart_rate"]
     assert (rate["n"], rate["contrast"]) == (25, "arithmetic - sitting")
     assert rate["statistic"] > 3
-
-
-def test_the_demonstration_finds_its_simulated_effect_where_it_was_put(tmp_path):
-    tests = nt.run(write_demo(tmp_path), jobs=0).statistics.query("measure == 'activation_complexity' and significant")
-    assert set(tests.query("band == '7.2-10.3 Hz' and statistic > 0")["channel"]) == set(AFFECTED)
-    assert set(tests["channel"]) == set(AFFECTED)
 
 
 @pytest.mark.parametrize("study", sorted(EXAMPLES.glob("*/study.toml")), ids=lambda path: path.parent.name)

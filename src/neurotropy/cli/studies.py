@@ -71,21 +71,31 @@ def demo(
             "-o", "--output", metavar="DIR", help="The folder for the results. [default: demo, unless --live]"
         ),
     ] = None,
+    preset: Annotated[
+        str | None, typer.Option(metavar="P", help="Simulate the experiment of this published protocol.")
+    ] = None,
     jobs: options.Jobs = None,
     live: Annotated[bool, typer.Option("--live", help="Watch a simulated pilot lose oxygen, in the browser.")] = False,
     port: Port = None,
     no_browser: NoBrowser = False,
 ) -> None:
-    """Simulate a small cohort, and run an ordinary study on it."""
+    """Simulate a small cohort with a known effect, and run an ordinary study on it.
+
+    The recordings, their sheet and a commented study file stay in the folder `simulated`, to learn from.
+    """
+    if live and preset is not None:
+        raise InputError("--live shows one simulated pilot, and --preset runs a study. Give only one of them.")
     if live:
         watch_pilot(output, port, not no_browser)
         return
-    from neurotropy.commands.demo import write_demo
+    from neurotropy.commands.demo import demo_of
     from neurotropy.study.plan import plan_study
 
-    output = output or Path("demo")
-    console.print("Simulating 12 subjects in two conditions")
-    _execute(plan_study(write_demo(output), output=output), jobs)
+    chosen, output = demo_of(preset), output or Path("demo")
+    console.print(f"Simulating {chosen.subjects} subjects. {chosen.planted}")
+    study = chosen.write(output)
+    console.print(f"Running {study}")
+    _execute(plan_study(study, output=output), jobs)
 
 
 def _execute(plan: "Plan", jobs: int | None, scheduler: str | None = None) -> None:

@@ -1,45 +1,55 @@
-"""A simulated cohort as EDF files, with a known effect."""
+"""Write a simulated cohort as EDF+ files, and give the rows of their sheet."""
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import edfio
 import numpy as np
 
-from neurotropy.simulate.signals import field_potential, pink_noise
+from neurotropy.simulate.signals import Floats
 from neurotropy.storage import atomic
+from neurotropy.threads import map_threads
 
 CHANNELS = (
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8"),
     *("P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
 )
-AFFECTED = ("P7", "P3", "Pz", "O1")  # the rear left, where the paper found its effects
-CONDITIONS = {"baseline": 0.0, "isolated": 0.4}  # the share of time for which neurons are silent there
-_RATE = 128
+FILES = "sim[0-9][0-9]_*.edf"  # matches every file that `write_cohort` writes
+
+Row = dict[str, str | int]
 
 
-def write_cohort(folder: Path, *, subjects: int = 12, seconds: int = 200, seed: int = 0) -> list[dict[str, str]]:
-    """Write each subject's two conditions, and return the rows of their sheet.
+@dataclass(frozen=True)
+class SimulatedFile:
+    name: str  # among its subject's files
+    signals: list[edfio.EdfSignal]
+    rows: list[Row]  # its columns of the sheet; a file that is measured in parts has a row for each
+    events: Sequence[edfio.EdfAnnotation] = ()
 
-    Every channel is a field potential over pink noise. In the condition "isolated", neurons under the `AFFECTED`
-    channels fall silent, which raises Activation Complexity in the band of their rhythm, 7.2-10.3 Hz.
-    """
-    random, rows = np.random.default_rng(seed), []
-    for number in range(1, subjects + 1):
-        rhythm, gains = random.uniform(8.4, 9.1), random.lognormal(0, 0.2, (len(CHANNELS), 1))
-        for condition, silent in CONDITIONS.items():
-            potentials = [
-                field_potential(
-                    seconds, _RATE, silent=silent * (name in AFFECTED), rhythm=rhythm, seed=int(random.integers(2**32))
-                )
-                for name in CHANNELS
-            ]
-            data = gains * (potentials + 8 * pink_noise((len(CHANNELS), seconds * _RATE), random))
-            signals = [
-                edfio.EdfSignal(row, _RATE, label=f"EEG {name}", physical_dimension="uV", physical_range=(-500, 500))
-                for name, row in zip(CHANNELS, data, strict=True)
-            ]
-            subject = f"sim{number:02}"
-            rows.append({"file": f"{subject}_{condition}.edf", "subject": subject, "condition": condition})
-            with atomic(folder / rows[-1]["file"]) as scratch:
-                edfio.Edf(signals, recording=edfio.Recording(additional=["simulated"])).write(scratch)
-    return rows
+
+Subject = Callable[[int, np.random.Generator], Iterator[SimulatedFile]]  # from a number that counts from 0
+
+
+def write_cohort(folder: Path, simulate: Subject, subjects: int, *, seed: int = 0) -> list[Row]:
+    """Each subject has a random stream of their own, so a smaller cohort is the beginning of a larger one."""
+
+    def write(number: int) -> list[Row]:
+        subject, rows = f"sim{number + 1:02}", list[Row]()
+        for file in simulate(number, np.random.default_rng([seed, number])):
+            name = f"{subject}_{file.name}.edf"
+            header = edfio.Recording(additional=["simulated"])
+            with atomic(folder / name) as scratch:
+                edfio.Edf(file.signals, recording=header, annotations=file.events or None).write(scratch)
+            rows += [{"file": name, "subject": subject, **row} for row in file.rows]
+        return rows
+
+    return [row for rows in map_threads(write, range(subjects)) for row in rows]
+
+
+def eeg_signals(names: Iterable[str], data: Floats, fs: int) -> list[edfio.EdfSignal]:
+    return [voltage(f"EEG {name}", row, fs) for name, row in zip(names, data, strict=True)]
+
+
+def voltage(label: str, microvolts: Floats, fs: int, *, limit: float = 500) -> edfio.EdfSignal:
+    return edfio.EdfSignal(microvolts, fs, label=label, physical_dimension="uV", physical_range=(-limit, limit))

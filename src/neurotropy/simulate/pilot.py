@@ -7,19 +7,17 @@ heart speeds up. One electrode comes loose for a while, and the radio link drops
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from neurotropy.simulate.cohort import CHANNELS
-from neurotropy.simulate.signals import Floats, pink_noise
+from neurotropy.simulate.physiology import background, heartbeats, rhythm
+from neurotropy.simulate.signals import Floats
 
 RATE = 256
 SECONDS = 720
 EVENTS = {180.0: "Oxygen supply fails", 480.0: "Emergency oxygen on"}
 LOOSE = ("T8", 60.0, 85.0)  # the electrode, and the seconds from and to which it is flat
 DROPOUT = (640.0, 652.0)
-
-# Each part of a heartbeat: its time from the R peak and its width in seconds, and its height in µV.
-_WAVES = ((-0.17, 0.025, 120), (-0.03, 0.008, -130), (0.0, 0.01, 1100), (0.03, 0.009, -260), (0.24, 0.045, 280))
 
 
 class Flight(NamedTuple):
@@ -43,19 +41,9 @@ def simulate_flight(seed: int = 0) -> Flight:
 def _eeg(shortage: Floats, random: np.random.Generator) -> Floats:
     shape = len(CHANNELS), len(shortage)
     rear = np.array([[{"F": 0.0, "C": 0.4, "T": 0.4, "P": 0.8, "O": 1.0}[name[0]]] for name in CHANNELS])
-
-    def rhythm(low: float, high: float) -> Floats:
-        """Noise of SD 1 in a band, much of it shared among the channels, which waxes and wanes."""
-        noise = 0.7 * random.standard_normal(shape) + 0.7 * random.standard_normal(shape[1])
-        band = signal.sosfilt(signal.butter(2, (low, high), "bandpass", fs=RATE, output="sos"), noise)
-        return band / band.std()
-
-    background = signal.sosfilt(
-        signal.butter(2, (0.5, 45), "bandpass", fs=RATE, output="sos"), pink_noise(shape, random)
-    )
-    eeg = 9 * background + 2 * (1 - 0.5 * shortage) * rhythm(14, 26)
-    eeg += (4 + 12 * rear) * (1 - 0.75 * shortage) * rhythm(9, 11)
-    eeg += (2 + (24 - 14 * rear) * shortage) * rhythm(2, 6)
+    eeg = 9 * background(shape, RATE, random) + 2 * (1 - 0.5 * shortage) * rhythm(shape, RATE, 14, 26, random)
+    eeg += (4 + 12 * rear) * (1 - 0.75 * shortage) * rhythm(shape, RATE, 9, 11, random)
+    eeg += (2 + (24 - 14 * rear) * shortage) * rhythm(shape, RATE, 2, 6, random)
     name, first, stop = LOOSE
     eeg[CHANNELS.index(name), round(first * RATE) : round(stop * RATE)] = 0
     return eeg
@@ -67,6 +55,4 @@ def _ecg(times: Floats, shortage: Floats, random: np.random.Generator) -> Floats
     )
     rate = 68 + 34 * shortage + (1 - 0.7 * shortage) * swing
     beats = np.cumsum(rate / 60 / RATE)
-    from_peak = (beats - np.round(beats)) * 60 / rate
-    waves = [height * np.exp(-0.5 * ((from_peak - at) / width) ** 2) for at, width, height in _WAVES]
-    return np.sum(waves, axis=0) + random.normal(0, 8, len(times))
+    return heartbeats((beats - np.round(beats)) * 60 / rate, random)

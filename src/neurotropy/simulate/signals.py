@@ -32,19 +32,22 @@ def filter_test_signal(fs: float = 256.0) -> Floats:
     )
 
 
-def field_potential(seconds: float, fs: float, *, silent: float = 0.0, rhythm: float = 9.0, seed: int = 0) -> Floats:
+def field_potential(seconds: float, fs: float, *, silent: float | Floats = 0.0, rhythm: float = 9.0, seed: int = 0) -> Floats:
     """Return a simulated field potential in µV, summed from 2,000 spiking neurons of which some fall silent.
 
     The neurons fire in step with a ``rhythm`` (Hz) whose hold on them swells and fades in a set pattern. They form
     five assemblies, each cut off at random moments for the share ``silent`` of the time, which makes the peaks of the
-    rhythm's intensity less regular. The paper's figure 1 gives the idea but no parameters; these are our own.
+    rhythm's intensity less regular. A share that changes is given for each sample. The paper's figure 1 gives the
+    idea but no parameters; these are our own.
     """
-    if not 0 <= silent < 1:
+    if not 0 <= np.min(silent) <= np.max(silent) < 1:
         raise ValueError(f"silent must be a share from 0 to under 1, got {silent!r}.")
     _check_rate(fs, least=max(2 * _SPIKES_PER_SECOND, 2 * rhythm))
     if not seconds * fs >= 2:
         raise ValueError(f"seconds must cover at least 2 samples, got {seconds!r}.")
     random, n = np.random.default_rng(seed), round(seconds * fs)
+    if np.shape(silent) not in ((), (n,)):
+        raise ValueError(f"silent must be one share, or one for each of {n} samples, got the shape {np.shape(silent)}.")
 
     def phase(hertz: float, wander: float) -> Floats:
         drift = np.cumsum(random.standard_normal(n)) * wander / np.sqrt(fs)
@@ -54,7 +57,7 @@ def field_potential(seconds: float, fs: float, *, silent: float = 0.0, rhythm: f
     hold = 0.6 + 0.3 * np.cos(swell + 0.7 * np.cos(swell / 2))  # swells come in pairs: a short wait, then a long one
     locked = _SPIKES_PER_SECOND / fs * hold * np.cos(phase(rhythm, 0.5))
     spells = np.cumsum(random.random((_ASSEMBLIES, n)) < 1 / (_SPELL_SECONDS * fs), axis=1, dtype=np.intp)
-    working = np.take_along_axis(random.random((_ASSEMBLIES, n + 1)) >= silent, spells, axis=1)
+    working = np.take_along_axis(random.random((_ASSEMBLIES, n + 1)), spells, axis=1) >= silent
     neurons = _NEURONS_PER_ASSEMBLY * working.sum(axis=0)
     spikes = random.binomial(neurons, _SPIKES_PER_SECOND / fs + locked)
     # An amplifier passes no steady level, so only the spikes above or below the mean rate are seen.
