@@ -56,6 +56,7 @@ def hypoxia(number: int, random: Generator) -> Iterator[SimulatedFile]:
     eeg = _field_potentials(_PILOT_CHANNELS, np.repeat(0.6 * shortage, _RATE), random.uniform(8.4, 9.1), random)
     theta = rhythm((1, eeg.shape[1]), _RATE, 4.5, 6.5, random)
     eeg += 12 * _at(_PILOT_CHANNELS, LAPSING) * np.repeat(lapse, _RATE) * theta
+    eeg *= np.exp(random.normal(0, 0.3, (len(eeg), 1)) * np.linspace(-0.5, 0.5, eeg.shape[1]))  # contacts drift
     pulse = random.normal(68, 5) + random.normal(18, 9) * shortage
     breaths = random.normal(13, 1.2) + random.normal(4, 2) * shortage
     signals = [
@@ -91,18 +92,18 @@ def eyes_closed_and_open(number: int, random: Generator) -> Iterator[SimulatedFi
 
 
 def asphyxia(number: int, random: Generator) -> Iterator[SimulatedFile]:
-    """Half a minute from a newborn. After asphyxia the `WEAKENED` pairs are smaller, and the `SIMPLIFIED` smoother."""
+    """A newborn's EEG. After asphyxia the `WEAKENED` pairs are smaller, and the `SIMPLIFIED` smoother."""
     group, fs = ("control", "asphyxia")[number % 2], 250
-    names, electrodes, shape = list[str](), list[Floats](), (1, 30 * fs)
+    names, electrodes, shape = list[str](), list[Floats](), (1, 39 * fs)
     for chain in _NEWBORN_CHAINS:
         names += chain
         electrodes.append(10 * background(shape, fs, random)[0])
         for pair in map("-".join, pairwise(chain)):
             size, fast = random.lognormal(0, 0.2), random.lognormal(0, 0.2)
             if group == "asphyxia" and pair in WEAKENED:
-                size *= 0.7
+                size *= 0.72
             if group == "asphyxia" and pair in SIMPLIFIED:
-                fast *= 0.55
+                fast *= 0.7
             difference = 14 * rhythm(shape, fs, 1.5, 3.5, random) + 12 * fast * background(shape, fs, random)
             electrodes.append(electrodes[-1] - size * difference[0])
     yield SimulatedFile(group, eeg_signals(names, np.array(electrodes), fs), [{"group": group}])
@@ -144,7 +145,7 @@ def _field_potentials(names: Sequence[str], silent: Floats, hertz: float, random
     for name in names:
         own = np.where(name in ISOLATED, silent, 0)
         potentials.append(field_potential(seconds, _RATE, silent=own, rhythm=hertz, seed=int(random.integers(2**32))))
-    noise = 8 * random.lognormal(0, 0.1, (len(names), 1)) * pink_noise((len(names), len(silent)), random)
+    noise = 8 * random.lognormal(0, 0.2, (len(names), 1)) * pink_noise((len(names), len(silent)), random)
     return _gains(names, random) * (potentials + noise)
 
 

@@ -32,7 +32,9 @@ def filter_test_signal(fs: float = 256.0) -> Floats:
     )
 
 
-def field_potential(seconds: float, fs: float, *, silent: float | Floats = 0.0, rhythm: float = 9.0, seed: int = 0) -> Floats:
+def field_potential(
+    seconds: float, fs: float, *, silent: float | Floats = 0.0, rhythm: float = 9.0, seed: int = 0
+) -> Floats:
     """Return a simulated field potential in µV, summed from 2,000 spiking neurons of which some fall silent.
 
     The neurons fire in step with a ``rhythm`` (Hz) whose hold on them swells and fades in a set pattern. They form

@@ -228,7 +228,7 @@ def _draw_means(ax: Axes, table: pd.DataFrame, places: np.ndarray, line: int | N
     means, reach = _mean_and_reach(table)
     style: dict[str, Any] = {"color": INK, "marker": "_", "linestyle": "", "ms": 14, "mew": 1.5}
     if line is not None:
-        style = level_style(line)
+        style = level_style(line) | {"ms": min(4, 48 / len(places))}  # or many would hide their line
     ax.vlines(places, means - reach, means + reach, color=style["color"], linewidth=1.2, zorder=3)
     return ax.plot(places, means.to_numpy(), zorder=3, **style)[0]
 

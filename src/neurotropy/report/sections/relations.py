@@ -81,13 +81,13 @@ def _correlations(summary: pd.DataFrame, means: pd.DataFrame, names: Names) -> P
         places, size = np.arange(len(labels)), 8 if numbered else 6.5
         ax.set_yticks(places, [f"{label} ({place + 1})" for place, label in enumerate(labels)], fontsize=size)
         ax.set_xticks(places, [str(place + 1) for place in places], fontsize=size)
-        ax.set_xlabel("Measure, numbered as at the left")
+        ax.set_xlabel("Spearman's ρ below the diagonal,\nPearson's r above it")
         ax.tick_params(length=0)
         for row, column in np.argwhere(np.isfinite(matrix) & numbered):
             value = matrix[row, column]
             text, colour = hundredths(value), "white" if abs(value) > 0.6 else "black"
             ax.text(column, row, text, color=colour, ha="center", va="center", fontsize=6.5, in_layout=False)
-        figure.colorbar(image, label="Spearman's ρ below, Pearson's r above", shrink=0.8, pad=0.02)
+        figure.colorbar(image, label="Correlation", shrink=0.8, pad=0.02)
 
     caption = (
         f"Correlations between the measures over {count(len(table), 'recording')}, each taken as its mean over {over}:"
