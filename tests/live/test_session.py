@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -91,6 +92,29 @@ def test_view_reopens_a_studys_recording_and_does_without_one_that_has_gone(slow
     board = board_of(results.folder, row["recording"])
     assert list(board.lanes) == ["katz_fd"]
     assert "a.edf does not exist" in board.remark
+
+
+def test_view_shows_the_reports_value_of_a_measure_of_the_whole_recording(slowing, tmp_path, no_figures):
+    (tmp_path / "recordings.csv").write_text(f"file,subject,start,stop\n{slowing},a,100,200\n", encoding="utf-8")
+    (tmp_path / "study.toml").write_text('measure = ["peak_rate"]\n', encoding="utf-8")
+    results = nt.run(tmp_path / "study.toml", jobs=0)
+    stored = results.summary.query("channel == 'O1'")
+    board = board_of(results.folder, stored["recording"].iloc[0])
+    assert "peak_rate" not in board.lanes  # too short to slide through
+    for second in (101, 199):
+        reading = board.moment(second, "O1")["readings"]["peak_rate, overall"]
+        assert reading["value"] == pytest.approx(stored["value"].tolist(), rel=1e-4)
+
+
+def test_view_shows_the_values_of_the_first_release():
+    folder = Path(__file__).parents[1] / "study" / "format_1" / "results"
+    row = nt.load_results(folder).features.query("measure == 'katz_fd'").iloc[0]
+    board = board_of(folder, row["recording"])
+    (reading,) = (
+        found for name, found in board.moment(row["start"] + 1, row["channel"])["readings"].items() if "katz" in name
+    )
+    assert reading["value"] == [pytest.approx(row["value"], rel=1e-4)]
+    assert "does not say where its recordings are" in board.remark
 
 
 def test_a_kill_loses_only_the_last_seconds_and_a_replay_can_be_repeated(slowing, tmp_path, monkeypatch):

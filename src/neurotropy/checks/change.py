@@ -251,15 +251,17 @@ def alarm_table(alarms: Iterable[Alarm]) -> pd.DataFrame:
     return table.sort_values("start", kind="stable", ignore_index=True)
 
 
-def courses_of(rows: pd.DataFrame | Iterable[pd.DataFrame], apart: Collection[str] = ()) -> list[Course]:
-    """Return the course of each measure that has several windows of one length in a recording's feature rows."""
+def courses_of(
+    rows: pd.DataFrame | Iterable[pd.DataFrame], apart: Collection[str] = (), *, fewest: int = 2
+) -> list[Course]:
+    """Return the course of each measure with at least ``fewest`` windows of one length in a recording's rows."""
     totals: dict[tuple[str, str], list[_Totals]] = {}
     for part in [rows] if isinstance(rows, pd.DataFrame) else rows:
         for measure, own in part.groupby("measure", sort=False, observed=True):
             pieces = own.groupby("channel", sort=False, observed=True) if measure in apart else [("", own)]
             for channel, piece in pieces:
                 totals.setdefault((str(measure), str(channel)), []).extend(_totals(piece))
-    courses = [_joined(measure, channel, parts) for (measure, channel), parts in totals.items()]
+    courses = [_joined(measure, channel, parts, fewest) for (measure, channel), parts in totals.items()]
     return [course for course in courses if course is not None]
 
 
@@ -285,13 +287,13 @@ def _totals(rows: pd.DataFrame) -> Iterator[_Totals]:
         yield _Totals(float(duration), starts, channels, bands, sums.reshape(2, *shape))
 
 
-def _joined(measure: str, apart: str, parts: list[_Totals]) -> Course | None:
+def _joined(measure: str, apart: str, parts: list[_Totals], fewest: int) -> Course | None:
     """Put together the windows of the commonest length. Whole stretches, each of its own length, give no course."""
     lengths = np.concatenate([np.full(len(part.starts), part.duration) for part in parts])
     duration = float(np.quantile(lengths, 0.5, method="higher"))
     parts = [part for part in parts if part.duration == duration]
     starts = np.unique(np.concatenate([part.starts for part in parts]))
-    if len(starts) < 2:
+    if len(starts) < fewest:
         return None
     channels = pd.Index(list(dict.fromkeys(name for part in parts for name in part.channels)))
     bands = pd.Index(list(dict.fromkeys(name for part in parts for name in part.bands)))
@@ -300,7 +302,8 @@ def _joined(measure: str, apart: str, parts: list[_Totals]) -> Course | None:
         places = starts.searchsorted(part.starts), channels.get_indexer(part.channels), bands.get_indexer(part.bands)
         sums[np.ix_(np.arange(2), *places)] += part.sums
     means = sums[0] / np.where(sums[1], sums[1], np.nan)
-    step = float(np.quantile(np.diff(starts), 0.25, method="lower"))  # the longer ones span lost windows
+    steps = np.diff(starts) if len(starts) > 1 else [duration]
+    step = float(np.quantile(steps, 0.25, method="lower"))  # the longer ones span lost windows
     return Course(measure, channels.tolist(), bands.tolist(), starts, duration, step, means, apart)
 
 

@@ -176,7 +176,8 @@ def watch_pilot(output: Path | None = None, port: int | None = None, browser: bo
     from neurotropy.live.session import Options, Session
 
     with listen(port) as listener:
-        console.print(f"Simulating a pilot who loses oxygen, at {demo.SPEED:g} times real time")
+        console.print(f"Simulating a pilot who loses oxygen, at {demo.SPEED:g} times real time.")
+        console.print("The first start takes longer, while the measures are compiled.")
         problems, feed = Problems(), demo.pilot_replay()
         asked = Options(demo.BASELINE, output=output, simulated=True)
         session = Session(feed, usual_for(feed.sources, None, problems), asked, problems)

@@ -140,8 +140,10 @@ class Board:
                 "alarm", f"Changed from baseline since {clock_text(on[0].start)}", " ".join(words[:3]) + more, names
             )
         watched = [(lane, lane.change) for lane in lanes if lane.change and lane.change.verdict != "unwatched"]
+        if self.baseline is None and self.mode == "review":
+            return Status("plain", "Click a trend to see its signal", "There is no baseline, so there are no alarms.")
         if self.baseline is None:
-            return Status("plain", "No baseline, so no alarms", "For alarms, run neurotropy monitor with --baseline.")
+            return Status("plain", "Measuring, without alarms", "For alarms, give a --baseline.")
         if not watched:
             return Status("plain", "No alarms", "No measure has enough values in the baseline.")
         if all(change.verdict == "baseline" or time < change.baseline_end for _, change in watched):

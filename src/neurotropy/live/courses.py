@@ -40,7 +40,9 @@ def label_of(request: Request, like: Course, delay: float = 0.0) -> Label:
         title = title[0].upper() + title[1:]
     if like.apart:
         title = f"{title} of {like.apart}"
-    if request.options.get("relative"):
+    if request.options.get("log"):
+        unit = "dB"
+    elif request.options.get("relative"):
         unit = "share"
     if len(like.bands) == 1:
         look = "line"

@@ -19,8 +19,9 @@ from neurotropy.checks.change import Alarm, Change, courses_of
 from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.errors import InputError, Problems
 from neurotropy.features.chunks import as_frame
-from neurotropy.features.columns import FEATURE_COLUMNS
+from neurotropy.features.columns import KEYS
 from neurotropy.features.extraction import Extraction, Recipe
+from neurotropy.features.requests import Request
 from neurotropy.features.routing import route
 from neurotropy.features.summary import LONG_SECONDS
 from neurotropy.live.board import Board
@@ -41,6 +42,7 @@ from neurotropy.study.opening import open_row
 from neurotropy.study.plan import rows_of
 
 _BOARDS_KEPT = 3
+_OVERALL = ", overall"  # ends the name of a lane with one value for the whole recording
 
 
 class _AbandonedError(Exception):
@@ -123,6 +125,7 @@ def review_results(folder: Path) -> Review:
         if session:
             _open_session(board, results, recipe)
         else:
+            _add_overall(board, results, recipe)
             _open_study(board, results, recipe)
 
     return Review(names, fill)
@@ -162,9 +165,35 @@ def _add_stored(board: Board, results: Results, recipe: Recipe) -> None:
     board.touch()
 
 
-def _stored_rows(results: Results, recording: str) -> Iterator[pd.DataFrame]:
-    stored = ds.dataset(results.folder / "features.parquet")
-    for batch in stored.to_batches(columns=FEATURE_COLUMNS, filter=ds.field("recording") == recording):
+def _add_overall(board: Board, results: Results, recipe: Recipe) -> None:
+    """Show the summary's value of each measure that has no course, since that is the value in the report."""
+    requests = {request.label: request for request in recipe.requests}
+    summary = results.summary[results.summary["recording"] == board.name]
+    summary = summary[~summary["measure"].isin([lane.like.measure for lane in board.lanes.values()])]
+    if summary.empty:
+        return
+    rows = pd.concat(_stored_rows(results, board.name, list(summary["measure"].unique())))
+    first, stop = rows["start"].min(), (rows["start"] + rows["duration"]).max()
+    if not stop > first:
+        return
+    if not board.lanes:
+        board.begin, board.now = first, stop
+    apart = [label for label, request in requests.items() if request.signal == "slow"]
+    for course in courses_of(summary.assign(start=first, duration=stop - first), apart, fewest=1):
+        request = requests.get(course.measure)
+        label = label_of(request, course) if request else label_of_output(course)
+        overall = replace(course, measure=course.measure + _OVERALL)
+        trend = Trend(overall, label._replace(title=f"Overall: {label.title}"), None)
+        trend.add(overall, np.full((1, len(course.bands)), np.nan))
+        board.lanes[overall.name] = trend
+    board.touch()
+
+
+def _stored_rows(results: Results, recording: str, measures: list[str] | None = None) -> Iterator[pd.DataFrame]:
+    stored, wanted = ds.dataset(results.folder / "features.parquet"), ds.field("recording") == recording
+    if measures is not None:
+        wanted &= ds.field("measure").isin(measures)
+    for batch in stored.to_batches(columns=[*KEYS, "start", "duration", "value"], filter=wanted):
         yield as_frame(pa.Table.from_batches([batch]))
 
 
@@ -213,10 +242,9 @@ def _measure(
     board.sources, board.remark = every, "Measuring…"
     board.touch()
     context, routed = context_for(recipe, routed, every)
-    shown = {lane.like.measure for lane in board.lanes.values()}
     whole = replace(recipe, requests=[*recipe.requests, *context])
     for kind in dict.fromkeys([*recipe.kinds, *whole.kinds]):
-        missing = [request for request in whole.only(kind).requests if request.label not in shown]
+        missing = [request for request in whole.only(kind).requests if _is_missing(request, board)]
         leading = kind == recipe.kinds[0]
         if not routed[kind] or not (missing or leading):
             continue
@@ -230,6 +258,14 @@ def _measure(
         if leading:
             _mark_losses(board, extraction.cleaned[0].source, extraction.cleaned[0].signal, of_eeg=kind == "eeg")
         _add_measured(board, extraction, replace(whole, requests=missing))
+
+
+def _is_missing(request: Request, board: Board) -> bool:
+    """Beside its overall value, a measure also slides through a recording that holds two of its windows."""
+    shown = {lane.like.measure for lane in board.lanes.values()}
+    if request.label + _OVERALL in shown:
+        return isinstance(request.window, float) and 2 * request.window <= board.now - board.begin
+    return request.label not in shown
 
 
 def _add_measured(board: Board, extraction: Extraction, recipe: Recipe) -> None:

@@ -16,6 +16,8 @@ from neurotropy.report.page.phrases import Names
 from neurotropy.report.page.style import as_figure
 from neurotropy.storage import file_stem
 
+_TITLE_INCHES = 0.3
+
 
 class Figures(Mapping[str, Figure]):
     """A report's figures by the names of their files. Each is drawn anew when it is asked for."""
@@ -67,7 +69,9 @@ def scalp_map(table: pd.DataFrame, measure: str | None = None) -> Figure:
     held = [str(label) for label in table["measure"].unique()]
     if measure is None and len(held) == 1:
         measure = held[0]
-    if measure is None or measure not in held:
+    if measure is None:
+        raise ValueError(f"The table holds several measures. Name the one to draw: {listing(held, most=40)}.")
+    if measure not in held:
         raise ValueError(f"measure is {measure!r}; expected one of the table's: {listing(held, most=40)}.")
     absent = {name: value for name, value in (("subject", ""), ("band", ""), ("scale", 0)) if name not in table}
     view = view_of_summary(measure, tidy(table[table["measure"] == measure].assign(**absent)))
@@ -75,4 +79,11 @@ def scalp_map(table: pd.DataFrame, measure: str | None = None) -> Figure:
         channels = listing(view.labels("channel"))
         raise ValueError(f"A map needs at least 3 channels with names such as C3, but {measure} has: {channels}.")
     known = {name: MeasureInfo(name, entry.title) for name, entry in MEASURES.items() if name == measure}
-    return as_figure(maps_plot(view, Names(known)))
+    names = Names(known)
+    figure = as_figure(maps_plot(view, names))
+    if any(view.labels("band")):  # the heads are titled by their bands, and no caption names the measure here
+        width, height = figure.get_size_inches()
+        figure.set_size_inches(width, height + _TITLE_INCHES)
+        figure.axes[0].set_position((0, 0, 1, height / (height + _TITLE_INCHES)))
+        figure.suptitle(names.heading(measure), y=1 - 0.05 / height, weight="bold")
+    return figure

@@ -84,7 +84,9 @@ const fetchMoment = unqueued(async () => {
 
 const fetchTraces = unqueued(async () => {
   const { begin, now } = held.state, { at, seconds, cleaned, gain, channel } = view;
-  const from = Math.max(begin, Math.min(at === null ? now : at - seconds / 2, now - seconds));
+  // A link names the start of a value's window, so the signal before it would mislead.
+  const before = at === parseFloat(linked.get("at")) ? 0 : seconds / 2;
+  const from = Math.max(begin, Math.min(at === null ? now : at - before, now - seconds));
   const found = await get("traces", { from, seconds, points: Math.ceil(traces.width / 1.5), cleaned: +cleaned });
   const annotations = held.state.events.filter(event => event.kind === "annotation").map(event => [event.start, 0, event.text]);
   traces.draw({ traces: found, gain, channel, at, now, annotations });

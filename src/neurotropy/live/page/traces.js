@@ -50,7 +50,9 @@ export class Traces {
   draw(scene) {
     this.scene = scene;
     const eeg = scene.traces.groups.filter(group => group.kind === "eeg").flatMap(group => group.rows);
-    const [swing] = quantiles(eeg.map(row => spanOf(row, 0.02)).filter(Boolean), 0.5);
+    // Among many rows a trace may run into its neighbours; of one or two it would leave the frame.
+    const room = eeg.length > 2 ? 1 : 2;
+    const [swing] = quantiles(eeg.map(row => room * spanOf(row, 0.02)).filter(Boolean), 0.5);
     // A gain that followed every second would hide a change of amplitude, so it moves only when far off.
     if (swing && !(swing < 2.5 * this.fitted && swing > this.fitted / 4)) this.fitted = GAINS.find(gain => gain >= 0.8 * swing) ?? GAINS.at(-1);
     this.gain = scene.gain || this.fitted || 50;
