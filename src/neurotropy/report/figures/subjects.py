@@ -168,7 +168,7 @@ def _draw_test(ax: Axes, effect: Effect, test: pd.Series, x: str, lines: list[st
     for index, (label, group) in enumerate(groups):
         line = index if lines else None
         if _is_course(effect, x):
-            handle = _draw_course(ax, group, x, _steps(rows[x]), line)
+            handle = _draw_course(ax, group, x, _steps(rows, x), line)
         elif ticks is None:
             handle = _draw_scatter(ax, group, x, line)
         else:
@@ -233,11 +233,12 @@ def _draw_means(ax: Axes, table: pd.DataFrame, places: np.ndarray, line: int | N
     return ax.plot(places, means.to_numpy(), zorder=3, **style)[0]
 
 
-def _steps(quantity: pd.Series) -> pd.Series:
-    """Number the values, or if they are many, the spans that hold equal shares of them."""
-    if quantity.nunique() <= _MOST_STEPS:
-        return quantity.rank(method="dense")
-    return pd.qcut(quantity, _MOST_STEPS, labels=False, duplicates="drop")
+def _steps(rows: pd.DataFrame, x: str) -> pd.Series:
+    """Number the values of ``x``, or if they are many, spans of them: as many as a subject usually has values."""
+    if rows[x].nunique() <= _MOST_STEPS:
+        return rows[x].rank(method="dense")
+    usual = rows.groupby("subject", observed=True)[x].nunique().median()
+    return pd.qcut(rows[x], int(np.clip(usual, 2, _MOST_STEPS)), labels=False, duplicates="drop")
 
 
 def _draw_course(ax: Axes, rows: pd.DataFrame, x: str, steps: pd.Series, line: int | None) -> Artist:
