@@ -1,7 +1,8 @@
 """Other columns of the sheet that go with a factor, and whether a finding stands when they are allowed for.
 
 Of many columns, some go with any factor by chance. So a column counts if it does so beyond what their number
-explains; or if it leans that way, goes with the measure too, and the finding falls with it.
+explains; or if it leans that way, goes with the measure too, and the finding falls with it. The less it leans, the
+more plainly it must go with the measure: a strong cause makes a finding out of a small imbalance.
 """
 
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from neurotropy.measures.flags import Floats
 _CERTAIN = 0.01  # for one column
 _ANY_OF_ALL = 0.02  # the chance that one of many unrelated columns counts
 _LEANING = 0.1
+_FOLLOWS, _FOLLOWS_PLAINLY = 0.05, 0.0005  # over all columns
 _LEAST_DIFFERENCE, _LEAST_CORRELATION = 0.2, 0.1
 _MOST_TRIALS = 5
 
@@ -31,14 +33,15 @@ def confounders(inquiry: Inquiry, grouping: Grouping, balance: Balance, claims: 
         if variable.kind == SHEET and variable.name not in inquiry.allowed_for and np.isfinite(found.p)
     ]
     least, trials = _LEAST_DIFFERENCE if grouping.levels else _LEAST_CORRELATION, 0
-    suspects = [(variable, found) for variable, found in columns if found.p < _LEANING and found.strength >= least]
+    suspects = [(variable, found) for variable, found in columns if found.strength >= least]
     findings = [claim for claim in claims if claim.found]
     values = inquiry.values(findings) if suspects and findings else np.empty((len(grouping.unit), 0))
     for variable, found in sorted(suspects, key=lambda pair: pair[1].p):
         certain = found.p < min(_CERTAIN, _ANY_OF_ALL / len(columns)) or (found.inseparable and variable.categories)
         chosen = claims
         if not certain:
-            follows = _p_of_following(grouping, variable, values) < 0.05 / max(len(columns), 2)
+            limit = _FOLLOWS if found.p < _LEANING else _FOLLOWS_PLAINLY
+            follows = _p_of_following(grouping, variable, values) < limit / max(len(columns), 2)
             chosen = [claim for claim, does in zip(findings, follows, strict=True) if does]
         trial = Trial()
         if not found.inseparable and trials < _MOST_TRIALS and any(claim.found for claim in chosen):

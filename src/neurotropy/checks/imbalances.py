@@ -104,7 +104,7 @@ def _resolution(at: _Setting) -> _Exposure:
     if at.reach.weighs_fast:
         low = max(low, FAST)
     passed = np.clip(np.minimum(at.band[1], nyquist) - low, 0, None) / nyquist
-    return at.share(at["resolution"] ** 2 / 12 * passed, of_fast=0.003, of_all=0.01)
+    return at.share(at["resolution"] ** 2 / 12 * passed, of_fast=0.0002, of_all=0.01)
 
 
 def _mains(hertz: int) -> Callable[[_Setting], _Exposure | None]:
@@ -130,6 +130,13 @@ def _steady_muscle(at: _Setting) -> _Exposure | None:
     edge = at["raw_high_edge"]
     known = np.isfinite(edge) & (at["recorded_fs"] > 2.2 * _BRAIN_ENDS)
     return _Exposure(np.where(known, edge > np.fmax(_BRAIN_ENDS, _SKIRT * at["lowpass"]), np.nan), 0.3)
+
+
+def _past_the_filter(at: _Setting) -> _Exposure | None:
+    """Where the files state one low-pass, a spectrum that ends well above it holds something strong and fast."""
+    if at.band[1] <= FAST + 2 or not at.reach.weighs_fast:
+        return None
+    return _Exposure(np.log(np.maximum(at["raw_high_edge"] / at["lowpass"], 1)), 0.15)
 
 
 def _eyes(at: _Setting) -> _Exposure | None:
@@ -205,6 +212,15 @@ _RULES = [
         _steady_muscle,
         _NO_MUSCLE,
         (*_STATED, "muscle_artifact"),
+    ),
+    Rule(
+        "artifact",
+        "raw_high_edge",
+        "where the spectrum ends, as from tense muscles",
+        "Hz",
+        _past_the_filter,
+        _NO_MUSCLE,
+        (*_STATED, "muscle_artifact", "raw_high_edge"),
     ),
     Rule(
         "equipment",

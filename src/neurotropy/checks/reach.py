@@ -20,6 +20,7 @@ _WAVELET = {"full": (0, 60), "gamma": (30, 60), "beta": (15, 30), "alpha": (7.5,
 _WAVELET["delta"] = (0, 3.75)
 # Over a whole recording these grow with its length, though they are no complexity.
 _GROW_WITH_LENGTH = {"sdnn", "poincare", "rr_band_power", "burst_correlation_max", "inter_burst_interval"}
+_GROW_WITH_LENGTH |= {"spectral_entropy", "amplitude_entropy"}
 
 
 class Reach(NamedTuple):
@@ -29,6 +30,10 @@ class Reach(NamedTuple):
     high: float
     needs_equal_lengths: bool
     frontal: bool = True  # the channel is frontal, or stands for many
+
+    def widest(self) -> "Reach":
+        """Return the reach of a very slight effect, which even what lies outside the measure's band can make."""
+        return self._replace(reflects="spectrum", low=0.0, high=math.inf, frontal=True)
 
     @property
     def weighs_fast(self) -> bool:

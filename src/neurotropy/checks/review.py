@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from neurotropy.checks import duplicates
-from neurotropy.checks.association import Grouping, associate
+from neurotropy.checks.association import Grouping, associate, group_means
 from neurotropy.checks.balance import (
     BALANCE_COLUMNS,
     Balance,
@@ -40,6 +40,7 @@ UNBALANCED = Code("unbalanced", "The levels of a factor or target differ in equi
 SHARED_SIGNAL = Code("shared_signal", "One signal stands under more than one subject.")
 
 _MOSTLY, _HALF = 0.7, 0.5  # of an effect, found in the surrogates too
+_SLIGHT = 0.02  # of a measure's mean
 _FEWEST_FOR_RELIABILITY = 5
 _BEHIND = {"central", "temporal", "parietal", "occipital"}
 
@@ -133,12 +134,15 @@ class Review:
     def _imbalances(self, inquiry: Inquiry, grouping: Grouping, qualified: set[Claim]) -> Iterator[Caveat]:
         judge = Imbalances(grouping, self._signs, self.cleaning)
         found: dict[tuple[str, str], tuple[Imbalance, list[Claim]]] = {}
-        for reach, claims in self._by_reach([c for c in inquiry.claims if grouping.name in c.factors]).items():
+        own = [claim for claim in inquiry.claims if grouping.name in claim.factors]
+        slight = self._by_reach(_slight(inquiry, grouping, own)).items()
+        widened = [(reach.widest(), claims) for reach, claims in slight if reach.reflects != "context"]
+        for reach, claims in [*self._by_reach(own).items(), *widened]:
             for imbalance in judge.bearing_on(reach):
                 found.setdefault((reach.signal, imbalance.rule.sign), (imbalance, []))[1].extend(claims)
         for (signal, _), ((rule, evidence, covariate), claims) in found.items():
             self._warn(grouping, signal, rule.sign, f"{evidence}, which alone can make an effect", rule.remedy)
-            claims, trial = [claim for claim in claims if claim in qualified], Trial()
+            claims, trial = [claim for claim in dict.fromkeys(claims) if claim in qualified], Trial()
             if covariate and any(claim.found for claim in claims):
                 trial = inquiry.adjusted(covariate, claims)
             rows = frozenset(claim.row for claim in claims)
@@ -199,6 +203,18 @@ class Review:
         return " ".join(sentences)
 
 
+def _slight(inquiry: Inquiry, grouping: Grouping, claims: list[Claim]) -> list[Claim]:
+    """Return the findings of a main effect whose levels hardly differ. A precise design can still find them."""
+    findings = [claim for claim in claims if claim.found and len(claim.factors) == 1]
+    if not (findings and isinstance(inquiry, ComparisonInquiry)):
+        return []
+    sided = grouping.side >= 0
+    units = grouping.per_unit(inquiry.values(findings))[sided]
+    means = group_means(units, grouping.side[sided], len(grouping.sides))
+    slight = np.ptp(means, axis=0) < _SLIGHT * np.abs(means.mean(axis=0))
+    return [claim for claim, is_slight in zip(findings, slight, strict=True) if is_slight]
+
+
 def _members(grouping: Grouping) -> set[tuple[int, object]]:
     levels = np.array(grouping.levels)[grouping.side] if grouping.levels else grouping.value
     return set(zip(grouping.recording.tolist(), levels[grouping.unit].tolist(), strict=True))
@@ -235,7 +251,7 @@ def _spectral(result: ComparisonResult) -> Iterator[Caveat]:
             spectral = table["significant"] & ((share >= _MOSTLY) | ((share >= _HALF) & ~beyond))
             rows |= {(name, label) for label in table.index[spectral]}
     evidence = "copies with the same spectrum and random phases show the same effect"
-    remedy = "report it as a change of the spectrum, beside band_power and aperiodic_exponent"
+    remedy = "report it as a change of the spectrum, beside the power in each band"
     yield Caveat("spectrum", frozenset(rows), evidence, remedy)
 
 

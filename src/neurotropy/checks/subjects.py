@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,9 @@ from neurotropy.checks.balance import in_words
 from neurotropy.checks.caveats import Caveat
 from neurotropy.checks.confounding import alike_in_gaps
 from neurotropy.checks.inquiry import Claim, ComparisonInquiry
+from neurotropy.errors import listing
 from neurotropy.measures.flags import Floats
+from neurotropy.stats.formula import evident
 
 _CHANCE = 0.01
 _MOST_TRIALS = 10
@@ -21,33 +24,46 @@ _CLEARLY = 50  # times under alpha: a finding that stays there does not hang on 
 
 
 def outliers(inquiry: ComparisonInquiry, findings: list[Claim]) -> Iterator[Caveat]:
-    """Repeat each test without a subject who lies far from the rest. Any narrow finding falls without someone."""
+    """Repeat each test without those who lie far from the rest. Any narrow finding falls without someone."""
     result = inquiry.result
     findings = [claim for claim in findings if not _is_by_ranks(getattr(result, claim.row[0]), claim.row[1])]
-    names, suspects = inquiry.occasions["subject"].unique(), defaultdict(list)
-    for factors in dict.fromkeys(claim.factors for claim in findings if claim.factors):
-        claims = [claim for claim in findings if claim.factors == factors]
-        scores, design = _subject_scores(inquiry, factors, inquiry.values(claims))
-        for known, chosen in alike_in_gaps(scores):
-            odd = _odd_one_out(scores[np.ix_(known, chosen)], design[known])
-            for number, who in zip(chosen[odd >= 0], odd[odd >= 0], strict=True):
-                suspects[names[known][who]].append(claims[number])
+    suspects = _suspects(inquiry, findings)
     limit = result.comparison.alpha / _CLEARLY
 
     def p_before(claim: Claim) -> float:
         return float(getattr(result, claim.row[0]).at[claim.row[1], "p_corrected"])
 
     # Where there are too many to try, the narrowest findings go first.
-    for subject in sorted(suspects, key=lambda who: -max(map(p_before, suspects[who])))[:_MOST_TRIALS]:
-        before = {claim.row: p_before(claim) for claim in suspects[subject]}
-        after = inquiry.p_without([subject], suspects[subject])
+    for odd in sorted(suspects, key=lambda each: -max(map(p_before, suspects[each])))[:_MOST_TRIALS]:
+        after = inquiry.p_without(odd.subjects, suspects[odd])
         stands = inquiry.standing(after)
-        rows = frozenset(row for row, p in after.items() if not stands[row] or p > max(limit, 10 * before[row]))
-        evidence = f"subject {subject} lies far from the others, and carries much of the effect"
-        remedy = 'inspect that subject, or set `test = "nonparametric"`'
+        rows = {row for row in after if not stands[row]}
+        who, evidence = f"subjects {listing(odd.subjects)}", "lie far from the others, and carry"
+        if len(odd.subjects) == 1:
+            who, evidence = f"subject {odd.subjects[0]}", "lies far from the others, and carries"
+            if odd.sets_slope:  # then a finding that only just stands is still mostly theirs
+                rows |= {c.row for c in suspects[odd] if after.get(c.row, 0) > max(limit, 10 * p_before(c))}
+        remedy = 'inspect those recordings, or set `test = "nonparametric"`'
+        outcomes = {row: stands[row] for row in rows}
         yield Caveat(
-            "outlier", rows, evidence, remedy, f"without subject {subject}", {row: stands[row] for row in rows}
+            "outlier", frozenset(rows), f"{who} {evidence} much of the effect", remedy, f"without {who}", outcomes
         )
+
+
+class _Odd(NamedTuple):
+    subjects: tuple[str, ...]
+    sets_slope: bool  # far out along a quantity, and not only in value
+
+
+def _suspects(inquiry: ComparisonInquiry, findings: list[Claim]) -> dict[_Odd, list[Claim]]:
+    names, suspects = np.asarray(inquiry.occasions["subject"].unique()), defaultdict(list)
+    for factors in dict.fromkeys(claim.factors for claim in findings if claim.factors):
+        claims = [claim for claim in findings if claim.factors == factors]
+        scores, design = _subject_scores(inquiry, factors, inquiry.values(claims))
+        for known, chosen in alike_in_gaps(scores):
+            for column, odd in _odd_ones(scores[np.ix_(known, chosen)], design[known], names[known]):
+                suspects[odd].append(claims[chosen[column]])
+    return suspects
 
 
 def _is_by_ranks(tests: pd.DataFrame, label: int) -> bool:
@@ -74,22 +90,28 @@ def _subject_scores(inquiry: ComparisonInquiry, factors: tuple[str, ...], values
     return group_means(x * y, grouping.subject, count) / np.where(spread > 0, spread, np.nan), np.hstack(design)
 
 
-def _odd_one_out(scores: Floats, design: Floats) -> np.ndarray:
-    """Return for each column the subject who is too far off the fit, or who alone sets it (Cook 1977); or -1."""
+def _odd_ones(scores: Floats, design: Floats, names: np.ndarray) -> Iterator[tuple[int, _Odd]]:
+    """Yield each column in which a subject is too far off the fit, or one or two set it (Cook 1977), and who."""
     fit = basis(design)
     count, terms = fit.shape
     df = count - terms
     if df < 3:
-        return np.full(scores.shape[1], -1)
+        return
     leverage = np.minimum((fit**2).sum(axis=1, keepdims=True), 1 - 1e-9)
     squares = (scores - fit @ (fit.T @ scores)) ** 2
     share = np.minimum(squares / (1 - leverage) / np.maximum(squares.sum(axis=0), 1e-300), 1)
     cook = share * df / terms * leverage / (1 - leverage)
     far = count * special.betainc((df - 1) / 2, 0.5, 1 - share) < _CHANCE
-    # A subject far out along a quantity can set a slope and still lie on it.
-    remote = (leverage > 3 * terms / count) & ((leverage > 0.5) | (cook > 1))
+    # A subject far out along a quantity can set a slope and still lie on it. Two such hide each other.
+    out = leverage > 3 * terms / count
+    remote = out & ((leverage > 0.5) | (cook > 1))
+    is_pair = out.sum() == 2 and 0.7 < leverage[out].sum() < 0.999  # a whole group of two has 1
     odd = (far & (cook > 0.25)) | remote
-    return np.where(odd.any(axis=0), np.where(odd, cook, -1).argmax(axis=0), -1)
+    for column, who in enumerate(np.where(odd, cook, -1).argmax(axis=0)):
+        if is_pair:
+            yield column, _Odd(tuple(names[out[:, 0]]), sets_slope=True)
+        elif odd[who, column]:
+            yield column, _Odd((names[who],), bool(remote[who, column]))
 
 
 def dropouts(inquiry: ComparisonInquiry, findings: list[Claim]) -> Iterator[Caveat]:
@@ -141,7 +163,7 @@ def _by_earlier_values(grouping: Grouping, claims: list[Claim], values: Floats) 
         sizes = np.bincount(visit[known])[visit[known], None]
         variance = group_means(y**2, visit[known], visit.max() + 1)[visit[known]] * sizes / np.maximum(sizes - 1, 1)
         z[chosen] = (leaves * y).sum(axis=0) / np.sqrt(np.maximum((leaves**2 * variance).sum(axis=0), 1e-300))
-    selective = 2 * special.ndtr(-np.abs(z)) < 2 * _CHANCE
+    selective = evident(2 * special.ndtr(-np.abs(z)), 3 * _CHANCE)
     rows = frozenset(claim.row for claim, flagged in zip(claims, selective, strict=True) if flagged)
     side = "other"
     if (z[selective] > 0).all():

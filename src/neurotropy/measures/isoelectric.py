@@ -258,6 +258,10 @@ def _beats_on_flat_trace(row: Floats, fs: float, threshold: float) -> bool:
     share = count * usual / len(row)
     if height >= _TALL:
         return bool(count >= 4 and share >= _LEAST_SHARE)
+    # A noisier background hides some beats, and is flat too if the row holds nothing else.
+    is_quiet = _seconds(row, fs).std(axis=1) < 0.8 * _FLAT
+    if is_quiet.mean() >= 0.9 and len(beats) >= 20 and len(beats) * usual >= 0.45 * len(row):
+        return True
     return bool((count >= 4 and share >= 0.75) or (count >= 20 and share >= 0.45))  # fewer beats prove less
 
 

@@ -16,7 +16,8 @@ from neurotropy.stats.formula import Factor, Formula
 # Words of a column's name that say whether its numbers are labels or amounts.
 _CODE_WORDS = re.compile(
     r"site|cent(er|re)|hospital|clinic|lab|ward|room|city|country|device|amplifier|machine|system|batch|cohort|rater"
-    r"|operator|technician|id|code|type|category|diagnosis|ethnicity|race|sex|gender"
+    r"|place|location|institution|school|scanner|headset|operator|technician|id|code|type|category|diagnosis|ethnicity"
+    r"|race|sex|gender"
 )
 _AMOUNT_WORDS = re.compile(r"age|(year|month|week|day|hour|minute)s?|duration|dose|weight|height|bmi|score|education")
 _MOST_CODES = 12

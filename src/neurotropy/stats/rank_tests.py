@@ -103,14 +103,16 @@ def kruskal_wallis(values: Floats, formula: Formula) -> list[EffectTests]:
     sizes, means, _ = np.stack([moments(ranks[:, factor.values == level]) for level in range(factor.df + 1)], axis=1)
     n, mean, total = moments(ranks)
     share = (sizes * (means - mean) ** 2).sum(axis=0) / total
-    columns = {"n": n, **_chi_squared("Kruskal-Wallis", (n - 1) * share, factor.df)}
+    # The share of all assignments in which no two groups overlap.
+    apart = np.exp(special.gammaln(len(sizes) + 1) + special.gammaln(sizes + 1).sum(axis=0) - special.gammaln(n + 1))
+    columns = {"n": n, **_chi_squared("Kruskal-Wallis", (n - 1) * share, factor.df, apart)}
     levels = np.array([moments(values[:, factor.values == level])[1] for level in range(factor.df + 1)])
     if factor.df == 1:
         columns |= two_means(factor.levels, *levels)
     size = RanksExplained("epsilon squared", share, n - 1, factor.df)
     reason = reasons(sizes.min(axis=0) >= FEWEST_IN_GROUP, moments(values)[2], values)
     most = (n - 1) * (1 - (sizes**3 - sizes).sum(axis=0) / (n**3 - n))  # where no two groups overlap
-    least = np.minimum(scipy.stats.chi2.sf(most, factor.df), columns["p"])  # ties can give a little more
+    least = np.clip(special.chdtrc(factor.df, most), apart, columns["p"])  # ties can give a little more
     estimate = (levels - levels.mean(axis=0)).T
     return [EffectTests((factor.name,), columns, size, estimate, reason, group_scores(ranks, factor), least_p=least)]
 
@@ -122,15 +124,19 @@ def friedman(values: Floats, formula: Formula) -> list[EffectTests]:
     n = np.isfinite(values[..., 0]).sum(axis=1)
     total = np.nansum(ranks**2, axis=(1, 2))
     share = (np.nansum(ranks, axis=1) ** 2).sum(axis=1) / n / total
-    columns = {"n": n, **_chi_squared("Friedman", n * factor.df * share, factor.df)}
+    agreed = np.exp((1.0 - n) * special.gammaln(len(factor.levels) + 1))  # the chance that all rank them alike
+    columns = {"n": n, **_chi_squared("Friedman", n * factor.df * share, factor.df, agreed)}
     levels, codes = moments(values)[1], linalg.helmert(len(factor.levels)).T
     if factor.df == 1:
         columns |= two_means(factor.levels, *levels.T)
     size = RanksExplained("Kendall's W", share, n * factor.df, factor.df)
-    reason, least = reasons(n >= FEWEST_SUBJECTS, total, ranks), scipy.stats.chi2.sf(n * factor.df, factor.df)
+    reason = reasons(n >= FEWEST_SUBJECTS, total, ranks)
+    least = np.maximum(special.chdtrc(factor.df, n * factor.df), agreed)
     scores = within_scores(ranks @ codes)
     return [EffectTests((factor.name,), columns, size, levels @ codes, reason, scores, least_p=least)]
 
 
-def _chi_squared(name: str, statistic: Floats, df: int) -> dict[str, Any]:
-    return {"test": name, "statistic": statistic, "df": float(df), "p": scipy.stats.chi2.sf(statistic, df)}
+def _chi_squared(name: str, statistic: Floats, df: int, least: Floats) -> dict[str, Any]:
+    """With very few subjects the approximation would pass ``least``, the exact p of a perfect order."""
+    p = np.maximum(special.chdtrc(df, statistic), least)
+    return {"test": name, "statistic": statistic, "df": float(df), "p": p}

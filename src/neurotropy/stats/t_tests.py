@@ -1,9 +1,12 @@
 """Tests of one degree of freedom: paired and Welch t-tests, and plain and partial correlations."""
 
 from dataclasses import replace
+from functools import cache
+from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from neurotropy.measures.flags import Floats
@@ -28,6 +31,7 @@ from neurotropy.stats.linear import LinearModel
 from neurotropy.stats.rank_tests import rank
 
 WITH_DROP_OUT = "paired t allowing for drop-out"
+_MOST_EXACT = 7  # subjects; with so few, the t approximation makes findings of ranks that are none
 
 
 def t_columns(t: Floats, df: Degrees) -> dict[str, Any]:
@@ -143,7 +147,26 @@ def spearman(values: Floats, formula: Formula) -> list[EffectTests]:
         covariates.append(factor._replace(values=rank(factor.values)) if factor.numeric else factor)
     ranked = replace(formula, between=[quantity._replace(values=rank(quantity.values))], covariates=covariates)
     ranks = rank(np.where(np.isnan(values), np.nan, quantity.values))
-    return [_correlation("Spearman", rank(values), ranks, ranked, values)]
+    effect = _correlation("Spearman", rank(values), ranks, ranked, values)
+    n = effect.columns["n"]
+    effect.least_p = 2 / special.factorial(n)
+    if not covariates:
+        for test in np.flatnonzero(effect.made & (n <= _MOST_EXACT)):
+            known = np.isfinite(values[test])
+            effect.columns["p"][test] = _exact_p(rank(values[test, known]), ranks[test, known])
+    effect.columns["p"] = np.maximum(effect.columns["p"], effect.least_p)
+    return [effect]
+
+
+def _exact_p(first: Floats, second: Floats) -> float:
+    """Return the share of all orders in which two lists of ranks agree as well, or disagree as well."""
+    products = np.abs((first - first.mean())[_orders(len(first))] @ second)
+    return float(np.mean(products >= products[0] - 1e-9))
+
+
+@cache
+def _orders(count: int) -> NDArray[np.intp]:
+    return np.array(list(permutations(range(count))))
 
 
 def _correlation(name: str, values: Floats, quantity: Floats, formula: Formula, unranked: Floats) -> EffectTests:
