@@ -81,7 +81,7 @@ def test_the_tables_give_means_shares_and_standardised_differences_but_no_identi
     assert table["difference"][0] == pytest.approx(25 / np.sqrt((100 + 50) / 2))
     assert participants(groups, balance).iloc[[0, 2, 3], :3].to_numpy().tolist() == [
         ["Subjects", "3", "3"],
-        ["age", "30 ± 10", "55 ± 7.07"],
+        ["age", "30 ± 10", "55.0 ± 7.1"],
         ["sex: F", "2 (67%)", "1 (33%)"],
     ]
 

@@ -124,7 +124,8 @@ def test_axes_are_factors_only_for_the_measures_that_have_them(summary):
     effects = result.tests.groupby("measure", sort=False)["effect"].last().to_dict()
     assert effects == {"curve": "group x channel x scale", "power": "group x channel", "index": "group"}
     assert result.tests.loc[result.tests["effect"] == "channel", "band"].tolist() == ["", "theta", "alpha"]
-    assert list(result.follow_ups) == [*TEST_COLUMNS, *FOLLOW_UP_COLUMNS]
+    assert set(result.follow_ups) == {*TEST_COLUMNS, *FOLLOW_UP_COLUMNS}
+    assert list(result.follow_ups)[26:29] == ["reason", "at", "omnibus_significant"]  # as in version 0.1.0
     assert result.axes == ["channel", "scale"]
     assert "Greenhouse-Geisser" in result.method
     named, _ = run(summary, between="group", within=["channel", "Scale"])

@@ -97,3 +97,22 @@ def test_rates_are_ranked_where_a_factor_has_an_effect_and_no_interaction():
     result = follow_ups(table, "scheffe", between=["group", "state"])
     ranks = result[result["at"] == "state = drowsy"].set_index("channel")["increasing_rank"]
     assert ranks.dropna().to_dict() == {"Cz": 1, "O1": 2, "Pz": 1}
+
+
+def test_the_ranks_are_those_of_alarajs_table_8():
+    """Its theta and delta with open eyes. Three regions also have an effect of the state, and the paper omits them."""
+    rates = {"F theta": (10.98, 8.93), "C delta": (8.47, 13.36), "P delta": (4.69, 7.40), "O delta": (3.97, 5.33)}
+    also_of_state = {"C theta": (20, 20), "P theta": (20, 20), "O theta": (20, 20)}
+    rows = []
+    for place, by_state in (rates | also_of_state).items():
+        for state, rate in zip(("awake", "drowsy"), by_state, strict=True):
+            lower = 1 + 0.2 * (state == "drowsy" and place in also_of_state)
+            for group, mean in (("normal", lower * (1 + rate / 100)), ("patient", lower)):
+                cell = {"channel": place, "group": group, "state": state}
+                rows += [cell | {"subject": f"{group}{state}{i}", "value": mean + 0.012 * (i - 12)} for i in range(25)]
+    result = nt.compare(pd.DataFrame(rows), between=["group", "state"], follow_up="scheffe", correction="none")
+    ranked = result.dropna(subset="increasing_rank").sort_values("increasing_rank")
+    for state, best in (("awake", ["F theta", 10.98]), ("drowsy", ["C delta", 13.36])):
+        own = ranked[ranked["at"] == f"state = {state}"]
+        assert set(own["channel"]) == set(rates)
+        assert own[["channel", "increasing_rate"]].iloc[0].tolist() == pytest.approx(best)

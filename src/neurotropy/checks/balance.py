@@ -5,6 +5,7 @@ In balance.csv, ``kind`` is "sheet", or the caveat that the sign could lead to. 
 has one row without a level.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
@@ -153,13 +154,18 @@ def participants(grouping: Grouping, balance: Balance) -> pd.DataFrame:
             title, factor = _AMONG_PARTICIPANTS[variable.name]
         values, p = _unit_values(grouping, variable) * factor, _p_text(found.p)
         for column, category in enumerate(variable.categories or [""]):
+            if category and not 0 < np.nanmean(values[:, column]) < 1:  # as where a comparison chose its rows by it
+                continue
             known = [values[own & np.isfinite(values[:, column]), column] for own in member.T]
             cells = map(_count_and_share if category else _mean_and_spread, known)
-            rows.append([": ".join(filter(None, [title, category])), *cells, f"{found.difference[column]:z.2f}", p])
+            difference = "" if np.isnan(found.p) else f"{found.difference[column]:z.2f}".replace("-", "−")
+            rows.append([": ".join(filter(None, [title, category])), *cells, difference, p])
             p = ""
+    columns = ["Variable", "All", f"Spearman's ρ with {grouping.name}", "p"]
     if grouping.levels:
-        return pd.DataFrame(rows, columns=[grouping.name, *grouping.levels, "Standardised difference", "p"])
-    return pd.DataFrame(rows, columns=["Variable", "All", f"Spearman's ρ with {grouping.name}", "p"])
+        columns = [grouping.name, *grouping.levels, "Standardised difference", "p"]
+    table = pd.DataFrame(rows, columns=columns)
+    return table if any(row[-1] for row in rows) else table.iloc[:, :-2]
 
 
 def figure(value: float) -> str:
@@ -172,7 +178,11 @@ def figure(value: float) -> str:
 def _mean_and_spread(values: Floats) -> str:
     if len(values) < 2:
         return "".join(map(figure, values))
-    return f"{figure(values.mean())} ± {figure(values.std(ddof=1))}"
+    mean, spread = values.mean(), values.std(ddof=1)
+    if not spread > 1e-9 * abs(mean):
+        return figure(mean)
+    decimals = max(0, 1 - math.floor(math.log10(spread)))  # two digits of the SD, and the mean to match
+    return f"{mean:z,.{decimals}f} ± {spread:,.{decimals}f}"
 
 
 def _count_and_share(shares: Floats) -> str:

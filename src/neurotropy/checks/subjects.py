@@ -15,7 +15,7 @@ from neurotropy.checks.confounding import alike_in_gaps
 from neurotropy.checks.inquiry import Claim, ComparisonInquiry
 from neurotropy.errors import listing
 from neurotropy.measures.flags import Floats
-from neurotropy.stats.formula import evident
+from neurotropy.stats.formula import false_discovery_p
 
 _CHANCE = 0.01
 _MOST_TRIALS = 10
@@ -163,7 +163,7 @@ def _by_earlier_values(grouping: Grouping, claims: list[Claim], values: Floats) 
         sizes = np.bincount(visit[known])[visit[known], None]
         variance = group_means(y**2, visit[known], visit.max() + 1)[visit[known]] * sizes / np.maximum(sizes - 1, 1)
         z[chosen] = (leaves * y).sum(axis=0) / np.sqrt(np.maximum((leaves**2 * variance).sum(axis=0), 1e-300))
-    selective = evident(2 * special.ndtr(-np.abs(z)), 3 * _CHANCE)
+    selective = _selective(2 * special.ndtr(-np.abs(z)))
     rows = frozenset(claim.row for claim, flagged in zip(claims, selective, strict=True) if flagged)
     side = "other"
     if (z[selective] > 0).all():
@@ -173,3 +173,8 @@ def _by_earlier_values(grouping: Grouping, claims: list[Claim], values: Floats) 
     evidence = f"those who lack a later {grouping.name} had {side} values before than those who stayed"
     remedy = "report who left, since those who stay drift towards the mean even if nothing changes"
     return Caveat("dropout", rows, evidence, remedy)
+
+
+def _selective(p: Floats) -> np.ndarray:
+    """Among many findings some would seem so by chance. It must show in most, or stand out from them."""
+    return np.asarray(np.minimum(false_discovery_p(p), np.median(p)) < 3 * _CHANCE)

@@ -169,7 +169,7 @@ def _measured(windows: Floats, names: list[str], fs: float) -> dict[str, float]:
     floor = median_filter(spectrum, round(4 * sample.seconds) | 1, mode="nearest") + 1e-30
     found |= {"low_edge": _low_edge(f, spectrum, floor), "high_edge": _high_edge(f, floor)}
     found["muscle_artifact"] = math.sqrt(max(_fast_excess(f, floor), _fast_bursts(sample, lines, weights)))
-    return found | _eyes(sample) | {"heart_artifact": _heart(sample, floor)}
+    return found | _eyes(sample) | {"heart_artifact": _heart(sample, spectrum)}
 
 
 def _transform(windows: Floats, names: list[str], fs: float) -> _Sample | None:
@@ -317,14 +317,16 @@ def _eyes(sample: _Sample) -> dict[str, float]:
     return {"eye_artifact": eye, "eye_artifact_behind": eye * min(1.0, float(reach))}
 
 
-def _heart(sample: _Sample, floor: Floats) -> float:
+def _heart(sample: _Sample, spectrum: Floats) -> float:
     """Seek the mixture of channels that is most spiky, and take the mean around its spikes if they keep time."""
     rate = 100
     if sample.seconds < _SECONDS / 2:
         return 0.0
-    # Evening the spectrum lets the spikes stand out from alpha. What a filter took away is not brought back.
-    gain = (floor + floor[(sample.frequencies >= 15) & (sample.frequencies <= 25)].mean()) ** -0.5
-    x = sample._replace(coefficients=sample.coefficients * gain.astype(np.float32)).band(5, 40, rate)
+    # A matched filter: a QRS complex's spectrum over the EEG's. What a filter took away is not brought back.
+    f = sample.frequencies
+    noise = uniform_filter1d(spectrum, round(sample.seconds) | 1) + spectrum[(f >= 15) & (f <= 25)].mean() / 10
+    gain = np.exp(-((f / 28) ** 2)) / (noise / (noise.mean() + 1e-30) + 1e-12)
+    x = sample._replace(coefficients=sample.coefficients * gain.astype(np.float32)).band(3, 40, rate)
     flat = x.reshape(len(x), -1)
     strengths, directions = np.linalg.eigh(flat @ flat.T / flat.shape[1])
     kept = strengths > 1e-5 * strengths[-1]
@@ -355,7 +357,7 @@ def _most_skewed(white: Floats, start: Floats) -> Floats:
 
 def _pace(trace: Floats, rate: int) -> float:
     """Return the seconds after which a trace's spikes recur, or 0 if they keep no time that a heart could."""
-    spikes = uniform_filter1d(np.clip(trace - 1.5, 0, 3) ** 2, round(0.07 * rate), axis=1)
+    spikes = uniform_filter1d(np.clip(trace - 1, 0, 3) ** 2, round(0.11 * rate), axis=1)
     spikes -= spikes.mean(axis=1, keepdims=True)
     size = 2 * trace.shape[1]
     echo = fft.irfft((np.abs(fft.rfft(spikes, size)) ** 2).sum(axis=0), size)

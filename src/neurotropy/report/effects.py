@@ -81,7 +81,9 @@ class Effect:
 
     @property
     def study_rank(self) -> tuple[float, float]:
-        return np.fmin(self.ranked["p_study"].min(), 1.0), self.ranked["p"].min()
+        """Resampling can give no p under its floor, so all that near it tie, and go by their plain p."""
+        floor = 10 / self.result.comparison.resamples
+        return max(np.fmin(self.ranked["p_study"].min(), 1.0), floor), self.ranked["p"].min()
 
     @property
     def best(self) -> pd.Series:

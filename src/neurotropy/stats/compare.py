@@ -21,7 +21,7 @@ from neurotropy.stats.follow_ups import FollowUps, pairs
 from neurotropy.stats.formula import NO_VARIATION, EffectTests, Mask
 from neurotropy.stats.method import describe
 from neurotropy.stats.preparation import Prepared, check_lengths, prepare
-from neurotropy.stats.result import FOLLOW_UP_COLUMNS, TEST_COLUMNS, ComparisonResult, tabulate
+from neurotropy.stats.result import FOLLOW_UP_ORDER, TEST_COLUMNS, ComparisonResult, tabulate
 
 _MOST_PAIRS = 500
 
@@ -100,7 +100,7 @@ def compare(
     problems.emit()
     if follow_ups.empty:
         return tests
-    return pd.concat([tests.assign(at="", omnibus_significant=False), follow_ups], ignore_index=True)
+    return pd.concat([tests.assign(at="", omnibus_significant=False)[FOLLOW_UP_ORDER], follow_ups], ignore_index=True)
 
 
 def run_comparison(
@@ -156,9 +156,9 @@ def _test_all(prepared: Prepared, comparison: Comparison, seed: int, problems: P
         _rank_rates(block, tests)
     table = tabulate(tests, comparison, [*TEST_COLUMNS, "least_p"])
     least_p = table.pop("least_p").to_numpy()
-    pairs_table = table.iloc[:0].assign(at="", omnibus_significant=False)
+    pairs_table = table.iloc[:0].assign(at="", omnibus_significant=False)[FOLLOW_UP_ORDER]
     if follow_ups:
-        pairs_table = tabulate(follow_ups, comparison, [*TEST_COLUMNS, *FOLLOW_UP_COLUMNS])
+        pairs_table = tabulate(follow_ups, comparison, FOLLOW_UP_ORDER)
     factors = {factor.name for block in tests for factor in block.cube.formula.within}
     return _Tables(table, pairs_table, least_p, tested, [axis for axis in prepared.design.axes if axis in factors])
 
@@ -248,6 +248,7 @@ def _mark_omnibus(follow_ups: list[EffectBlock], tests: list[EffectBlock]) -> No
 def _rank_rates(block: EffectBlock, tests: list[EffectBlock]) -> None:
     """Rank bands and places as Alaraj et al. (2012) do: where the factor has an effect and no interaction.
 
+    As in their tables 7 and 8, a place where two factors between subjects both have an effect is ranked for neither.
     Those where the second level is higher are ranked apart from those where the first is.
     """
     columns = block.effect.columns
@@ -255,6 +256,11 @@ def _rank_rates(block: EffectBlock, tests: list[EffectBlock]) -> None:
         return
     main = next(each for each in _of_measure(tests, block) if each.effect.factors == block.effect.factors)
     plain = main.effect.columns["significant"] & ~main.effect.columns["interaction_significant"]
+    groups = {(factor.name,) for factor in main.cube.formula.between}
+    if main.effect.factors in groups:
+        for other in _of_measure(tests, block):
+            if other is not main and other.effect.factors in groups:
+                plain = plain & ~other.effect.columns["significant"]
     if plain.any():
         rates = pd.Series(columns["increasing_rate"]).where(_at_places(block, main, plain) & block.effect.made)
         rises = columns["mean_second"] > columns["mean_first"]

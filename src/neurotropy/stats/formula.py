@@ -177,12 +177,12 @@ def evident(p: Floats, typical: float) -> Mask:
     """Tell in which of a measure's tests an assumption fails, from the p-values of a check of it.
 
     One test of few subjects shows little. So all fail if their median p is under ``typical``, and otherwise those that
-    stand out at a false discovery rate of ``typical``, or 5% if that is less.
+    stand out at a false discovery rate of a tenth of that, since one stray value can fail such a check.
     """
     known = np.isfinite(p)
     failed = np.zeros(len(p), bool)
     if known.any():
-        stands_out = false_discovery_p(p[known]) < min(typical, 0.05)
+        stands_out = false_discovery_p(p[known]) < typical / 10
         failed[known] = stands_out | (np.median(p[known]) < typical)
     return failed
 

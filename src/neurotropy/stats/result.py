@@ -51,7 +51,7 @@ TEST_COLUMNS = {
     "if none would.",
     "cluster": 'With `correction = "cluster"`, the number of the cluster that holds this test, from the heaviest.',
     "increasing_rank": "1 for the band and place with the greatest `increasing_rate`, among those where the factor is "
-    "significant with no interaction and the same level is higher.",
+    "significant, with no interaction and no effect of a second factor between subjects, and the same level is higher.",
     "slope": "For a quantity within subjects, the mean change per unit, or the difference of two groups' slopes.",
 }
 
@@ -61,6 +61,9 @@ FOLLOW_UP_COLUMNS = {
     "them. A channel, band or scale that is a factor is held in its own column, and `at` says `each channel`.",
     "omnibus_significant": "Whether an effect that holds this factor is significant in the test that this follows.",
 }
+# Users' scripts may read columns by their place, so those that came later stand last.
+_FIRST = list(TEST_COLUMNS).index("spectral_share")
+FOLLOW_UP_ORDER = [*list(TEST_COLUMNS)[:_FIRST], *FOLLOW_UP_COLUMNS, *list(TEST_COLUMNS)[_FIRST:]]
 
 _ESTIMATES = ["statistic", "p", "effect_size", "effect_size_low", "effect_size_high", "df", "df2", "epsilon", "slope"]
 _ABSENT: dict[str, Any] = {"contrast": "", "interaction_significant": False}

@@ -21,7 +21,8 @@ def example_traces(plan: Plan, cohort: Cohort, analysis: Analysis) -> dict[str, 
     """Return a piece of EEG for each level of the first factor, from the channel with the strongest effect."""
     channels: list[str] = []
     if analysis.comparisons:
-        channels = analysis.comparisons[0].tests.sort_values("p", kind="stable")["channel"].dropna().unique().tolist()
+        tests = pd.concat([result.tests for result in analysis.comparisons])
+        channels = tests.sort_values("p", kind="stable")["channel"].dropna().unique().tolist()
     examples = {}
     annotations = [result.levels["annotation"] for result in analysis.comparisons if "annotation" in result.levels]
     if annotations and cohort.examples.traces and "annotation" not in plan.sheet.factors:

@@ -59,3 +59,11 @@ def test_it_says_whether_a_finding_is_more_than_the_spectrum():
     assert "It goes beyond the spectrum" in text_of(
         first_screen(planted(), spectral_share=0.1, p_beyond_spectrum=0.001)
     )
+
+
+def test_main_effects_give_way_to_the_interaction_that_makes_them():
+    summary = plant(summary_of({"entropy": {}}, channels=["Cz"]), 9, "group == 'ill' and condition == 'task'")
+    content = content_of(summary, GROUPS | {"within": "condition"})
+    assert content.comparisons[0].tests["significant"].all()
+    (claim,) = text_of(report_sections(content)[0]).splitlines()[1:]
+    assert claim.startswith("Entropy showed an interaction of group and condition")

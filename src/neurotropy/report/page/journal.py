@@ -16,13 +16,15 @@ def statistics_of(test: pd.Series, alpha: float) -> str:
     if test["statistic"] != test["effect_size"]:
         parts.insert(0, statistic_of(test))
     if test["p_study"] > test["p_corrected"]:
-        parts.append(f"over all measures {p_equals(test['p_study'], alpha)}")
+        parts.append(f"study-wide {p_equals(test['p_study'], alpha)}")
     return ", ".join(parts)
 
 
 def p_of(test: pd.Series, alpha: float) -> str:
     """Write the p-value that decides a test, and say whether it is corrected if the test had company."""
     text = p_equals(test["p_corrected"], alpha)
+    if test["correction"] == "study":
+        return f"study-wide {text}"
     if test["correction"] == "none":
         return f"uncorrected {text}"
     if test["family_size"] > 1:

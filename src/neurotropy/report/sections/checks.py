@@ -6,15 +6,19 @@ from neurotropy.checks.caveats import Caveat, Checks
 from neurotropy.report.page.blocks import Block, Paragraph, Section, Table
 from neurotropy.report.page.phrases import Names, capital, hundredths, p_value, series
 
-_MOST_TABLES = 4
+_MOST_TABLES = 2
 _MOST_ROWS = 200
 
 
 def participants_section(checks: Checks) -> Section | None:
     """Return the table that opens a paper's results, for each factor or target."""
+    distinct: dict[str, tuple[str, pd.DataFrame]] = {}
+    for factor, table in checks.participants.items():
+        distinct.setdefault(table.to_csv(), (factor, table))
+    key = "Values are mean ± SD, or subjects (%). A p is from a rank or exact test, and is not corrected."
     tables: list[Block] = [
-        Table(table, f"The participants and their recordings, by {factor}. balance.csv has the numbers in full.")
-        for factor, table in checks.participants.items()
+        Table(table, f"The participants and their recordings, by {factor}. {key}")
+        for factor, table in distinct.values()
         if len(table)
     ]
     if len(tables) > _MOST_TABLES:
@@ -49,7 +53,7 @@ def _caveats(caveats: list[Caveat]) -> Table:
             (caveat.code, len(caveat.rows), f"{capital(caveat.evidence)}.", tried, f"{capital(caveat.remedy)}.")
         )
     table = pd.DataFrame(rows, columns=["Caveat", "Rows", "Evidence", "Tried", "Remedy"])
-    return Table(table, "What else could explain the results. The tables' column `caveats` marks each row.")
+    return Table(table, "What else could explain the results. In the CSV files, the column “caveats” marks each row.")
 
 
 def _balance(balance: pd.DataFrame) -> Table:
@@ -59,7 +63,7 @@ def _balance(balance: pd.DataFrame) -> Table:
         "Factor": shown["factor"],
         "Against": shown["variable"],
         "Kind": shown["kind"],
-        "Standardised difference": shown["difference"].astype(float).round(2),
+        "Standardised difference": shown["difference"].astype(float).map(hundredths),
         "p": shown["p"].map(p_value),
     }
     caption = "Each factor against the sheet's other columns and the signs of quality, the least balanced first."
@@ -68,11 +72,12 @@ def _balance(balance: pd.DataFrame) -> Table:
 
 def _reliability(reliability: pd.DataFrame, names: Names) -> Table:
     known = reliability[reliability["reliability"].notna()]
+    ranges = known["lowest"].map(hundredths) + " to " + known["highest"].map(hundredths)
     columns = {
         "Measure": known["measure"].map(names.heading),
         "n": known["n"],
         "Reliability": known["reliability"].map(hundredths),
-        "Range": known["lowest"].map(hundredths) + " to " + known["highest"].map(hundredths),
+        "Range": ranges.where(known["lowest"] < known["highest"], "–"),
     }
     caption = (
         "Split-half reliability: how well one half of a recording agrees with the other, as the median and range over "

@@ -7,8 +7,10 @@ import pandas as pd
 
 from neurotropy.checks.caveats import Caveat, Row
 from neurotropy.features.columns import ALL_CHANNELS, HEART
+from neurotropy.recordings.channels import is_on_scalp
 from neurotropy.report.effects import Effect, at_place, directions, place_of, strongest_first
 from neurotropy.report.page.blocks import Block, Bullets, Finding, Paragraph
+from neurotropy.report.page.document import number
 from neurotropy.report.page.journal import size_name, statistics_of
 from neurotropy.report.page.phrases import Names, apart, count, hundredths, p_equals, runs, series
 from neurotropy.stats.result import ComparisonResult
@@ -62,11 +64,15 @@ def _verdict(result: ComparisonResult, effects: list[Effect], found: list[Effect
 def scope_of(result: ComparisonResult) -> list[str]:
     """Return the sentences that say which rows were tested, and what was adjusted for."""
     comparison, sentences = result.comparison, []
-    if chosen := series(f"{name} {series(levels, word='or')}" for name, levels in comparison.where.items()):
+    if chosen := chosen_rows(result):
         sentences.append(f"Only {chosen} was used.")
     if comparison.covariates:
         sentences.append(f"The tests are adjusted for {series(comparison.covariates)}.")
     return sentences
+
+
+def chosen_rows(result: ComparisonResult) -> str:
+    return series(f"{name} {series(levels, word='or')}" for name, levels in result.comparison.where.items())
 
 
 def _varied_axes(effects: list[Effect]) -> list[str]:
@@ -130,7 +136,7 @@ def _kind(effect: Effect, passed: pd.DataFrame) -> str:
     spectral = pd.Series([row in marked for row in effect.rows(checked)], checked.index)
     beyond = checked[~spectral & (checked["p_beyond_spectrum"] < alpha)]
     share = f"{max(0.0, checked['spectral_share'].median()):.0%}"
-    copies = "copies of the signal with the same spectrum and random phases"
+    copies = "copies with the same spectrum and random phases"
     if len(beyond):
         best = beyond.iloc[0]
         where = ""
@@ -141,10 +147,7 @@ def _kind(effect: Effect, passed: pd.DataFrame) -> str:
             f"and the rest is significant ({p_equals(best['p_beyond_spectrum'], alpha)})."
         )
     if spectral.mean() >= 0.5:
-        return (
-            f"This is a spectral finding: {copies} show {share} of the effect. "
-            "So it is no evidence of more than a change in the spectrum."
-        )
+        return f"This is a spectral finding, and no evidence of more: {copies} show {share} of the effect."
     return (
         f"Whether it is more than a spectral change is open: {copies} show {share} of it, and the rest may be chance."
     )
@@ -157,12 +160,14 @@ def _numbers(effect: Effect, passed: pd.DataFrame, names: Names) -> str:
         text += f"for {best['contrast']}, "
     text += f"{statistics_of(best, effect.result.comparison.alpha)}.{_pairs(effect, best)}"
     lead = "The test"
-    if len(effect.ranked) > 1:
+    if len(passed) < len(effect.significant):
+        lead = f"Significant study-wide in {len(passed):,} of {count(len(effect.ranked), 'test')}"
+    elif len(effect.ranked) > 1:
         lead = f"Significant in {len(passed):,} of {count(len(effect.ranked), 'test')}"
     if len(passed) > 1:
         lead += f", most strongly at {place_of(best)}"
     if passed["interaction_significant"].eq(True).any():
-        text += " An interaction qualifies this effect, so read it with the follow-up tests."
+        text += " An interaction qualifies this effect, so do not read it alone."
     return f"{lead}: {text}"
 
 
@@ -178,8 +183,9 @@ def _claim(effect: Effect, sign: float) -> str:
         return f"was {'higher' if sign >= 0 else 'lower'} for {effect.name} “{second}” than for “{first}”"
     if not effect.is_main or effect.levels:
         return f"differed by {effect.name}"
-    verb = {1: "rose", -1: "fell", 0: "varied"}[int(sign)]
-    return f"{verb} with {effect.name}"
+    if sign < 0:
+        return f"fell as {effect.name} rose"
+    return f"{'rose' if sign else 'varied'} with {effect.name}"
 
 
 def _where(tests: pd.DataFrame, effect: Effect) -> str:
@@ -192,6 +198,8 @@ def _where(tests: pd.DataFrame, effect: Effect) -> str:
             continue
         channels = _channels(list(rows["channel"].unique()), among["channel"].nunique(), effect.site)
         detail = ", at ".join(filter(None, [channels, _scales(rows)]))
+        if among["band"].nunique() == 1 and band in effect.measure.split("_"):  # its name tells the band
+            return f" at {detail}" if detail else ""
         if band and detail:
             parts.append(f"{band} ({detail})")
         else:
@@ -202,7 +210,9 @@ def _where(tests: pd.DataFrame, effect: Effect) -> str:
 
 
 def _channels(channels: list[str], total: int, site: str) -> str:
-    if channels in ([""], [ALL_CHANNELS], [HEART]):
+    if channels in ([""], [ALL_CHANNELS], [HEART]) or (
+        total == 1 and site == "channel" and not is_on_scalp(channels[0])
+    ):
         return ""
     if len(channels) <= _MOST_NAMED_CHANNELS:
         return series(channels)
@@ -224,6 +234,9 @@ def _means(effect: Effect, best: pd.Series, names: Names) -> str:
     levels, kind = effect.levels, "means"
     if len(effect.terms) > 1 and best["contrast"] and pd.notna(best.get("slope")):
         return f"slopes {' and '.join(apart([best['mean_second'], best['mean_first']]))} ({best['contrast']}); "
+    unit = "times the subject's mean" if effect.relative else names.info(effect.measure).unit
+    if pd.notna(best.get("slope")):
+        return " ".join(filter(None, ["slope", number(best["slope"]), unit, f"per unit of {effect.name}; "]))
     if len(levels) == 2 and pd.notna(best["mean_first"]):
         means, levels = [best["mean_second"], best["mean_first"]], levels[::-1]
         if effect.result.comparison.covariates:
@@ -232,7 +245,6 @@ def _means(effect: Effect, best: pd.Series, names: Names) -> str:
         means = at_place(effect.values, best).groupby(effect.name, observed=True)["value"].mean().reindex(levels)
     else:
         return ""
-    unit = "times the subject's mean" if effect.relative else names.info(effect.measure).unit
     listed = series(f"{mean} ({level})" for mean, level in zip(apart(means), levels, strict=True))
     return f"{kind} {listed} {unit}".rstrip() + "; "
 
@@ -259,7 +271,7 @@ def _pairs(effect: Effect, best: pd.Series) -> str:
 
 def _order(pair: pd.Series, sign: float, effect: Effect) -> str:
     if not pair["contrast"]:  # the slope along a quantity, in one group
-        return f"{'a rise' if sign > 0 else 'a fall'} with {pair['effect']} ({pair['at']})"
+        return f"{'a rise' if sign > 0 else 'a fall'} as {pair['effect']} rose ({pair['at']})"
     orders = [order for name in effect.factors for order in combinations(effect.result.levels.get(name, []), 2)]
     lower, higher = next((a, b) for a, b in orders if pair["contrast"] == f"{b} - {a}")
     if sign <= 0:
@@ -278,7 +290,7 @@ def absences(effects: list[Effect], names: Names) -> list[Finding]:
         what = f"An effect of {name}"
         if len(nearest.terms) > 1:
             what = f"An interaction of {series(nearest.terms)}"
-        titles = series((names.title(effect.measure) for effect in absent), most=5, word="or")
+        titles = series(dict.fromkeys(names.title(effect.measure) for effect in absent), most=5, word="or")
         places = [place_of(nearest.best)]
         if len(absent) > 1:
             places.insert(0, names.title(nearest.measure))

@@ -4,6 +4,7 @@ It rests on ``p_study``, which is corrected over all measures. The sections belo
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from neurotropy.checks.caveats import Caveat
 from neurotropy.report.content import StudyContent
@@ -11,7 +12,8 @@ from neurotropy.report.effects import Effect
 from neurotropy.report.figures.subjects import headline_plot
 from neurotropy.report.page.blocks import Block, Bullets, Finding, Paragraph, Section
 from neurotropy.report.page.phrases import Names, count, series
-from neurotropy.report.sections.findings import absences, finding, scope_of
+from neurotropy.report.sections.findings import absences, chosen_rows, finding, scope_of
+from neurotropy.stats.codes import ABSOLUTE_INTENSITY
 
 _MOST_FINDINGS = 3
 _MOST_PREDICTIONS = 3
@@ -24,7 +26,8 @@ def headline(
 ) -> Section:
     """``predictions`` has each prediction's main sentence, and ``doubts`` the warnings about the values themselves."""
     tested = [effect for effect in effects if effect.of_interest and len(effect.ranked)]
-    found = _strongest([effect for effect in tested if len(effect.established)])
+    established = [effect for effect in tested if len(effect.established)]
+    found = _strongest([effect for effect in established if not _gives_way(effect, established)])
     blocks: list[Block] = []
     if tested:
         blocks.append(Paragraph(_verdict(content, tested, names)))
@@ -35,17 +38,27 @@ def headline(
         blocks.append(Paragraph(f"{text} To compare groups or conditions, add a [[compare]] table to a study file."))
     items, said = [], list[Caveat]()
     for effect in found:
-        items.append(finding(effect, effect.established, names, said=said))
+        item = finding(effect, effect.established, names, said=said)
+        if len(content.comparisons) > 1 and (chosen := chosen_rows(effect.result)):
+            item = replace(item, claim=f"{item.claim}, with {chosen}")
+        items.append(item)
         said += [caveat for caveat in effect.caveats if caveat.rows.intersection(effect.rows(effect.established))]
-    shown = {effect.name for effect in tested if len(effect.established)}
+    shown = {effect.name for effect in established}
     absent = absences(_once([effect for effect in tested if effect.name not in shown]), names)
     items += absent[: max(1, _MOST_FINDINGS - len(items))] + predictions[:_MOST_PREDICTIONS]
     if items:
         blocks.append(Bullets(items))
     if plot := headline_plot(found or _strongest(tested)[:1], names):
         blocks.append(plot)
-    blocks += [Paragraph(text, warning=True) for text in _warnings(content, doubts)]
-    return Section("Findings", blocks)
+    return Section("Findings", blocks + _warnings(content, doubts, found))
+
+
+def _gives_way(effect: Effect, established: list[Effect]) -> bool:
+    """Whether an interaction tells it better: if one group rose and the other did not, "it rose" would mislead."""
+    if not effect.established["interaction_significant"].eq(True).all():
+        return False
+    own = [other for other in established if other.result is effect.result and other.measure == effect.measure]
+    return any(set(other.terms) > set(effect.terms) and not other.axes for other in own)
 
 
 def _once(effects: Sequence[Effect]) -> list[Effect]:
@@ -70,16 +83,17 @@ def _verdict(content: StudyContent, tested: list[Effect], names: Names) -> str:
     factors = series(dict.fromkeys(effect.name for effect in tested), most=4)
     found = [effect for effect in tested if len(effect.established)]
     passed = sum(len(effect.established) for effect in found)
-    sentences = [f"Of {tests} of {factors} on {measures}, {f'{passed:,}' if passed else 'none'} held up"]
-    sentences[0] += " after correction over all measures, channels, bands and scales."
+    held = f"{passed:,}" if passed else "none"
+    sentences = [f"Of {tests} of {factors} on {measures}, {held} held up after a study-wide correction."]
     titles = dict.fromkeys(names.title(effect.measure) for effect in found)
     if len(titles) > _MOST_FINDINGS:
         sentences.append(f"They are in {len(titles)} measures, of which the strongest follow.")
-    leads = {names.title(effect.measure): effect for effect in tested if len(effect.significant)}
-    if named := [title + _if_spectral(effect) for title, effect in leads.items() if title not in titles]:
-        sentences.append(
-            f"Some tests of {series(named, most=3)} passed only a narrower correction, and are mere leads."
-        )
+    leads = [effect for effect in tested if len(effect.significant) and names.title(effect.measure) not in titles]
+    if leads:
+        named = series(dict.fromkeys(names.title(effect.measure) for effect in leads), most=3)
+        sentences.append(f"There are leads in {named}, significant only within their own measure.")
+    if spectral := dict.fromkeys(names.title(effect.measure) for effect in leads if _is_spectral(effect)):
+        sentences.append(f"The spectrum accounts for the lead in {series(spectral, most=3)}.")
     if (n := len({effect.name for effect in tested})) > 1:
         sentences.append(f"The {n} effects are not corrected for each other.")
     if len(content.comparisons) == 1:
@@ -87,14 +101,12 @@ def _verdict(content: StudyContent, tested: list[Effect], names: Names) -> str:
     return " ".join(sentences)
 
 
-def _if_spectral(effect: Effect) -> str:
+def _is_spectral(effect: Effect) -> bool:
     (best,) = effect.rows(effect.significant[:1])
-    if any(caveat.code == "spectrum" and best in caveat.rows for caveat in effect.caveats):
-        return " (which the spectrum accounts for)"
-    return ""
+    return any(caveat.code == "spectrum" and best in caveat.rows for caveat in effect.caveats)
 
 
-def _warnings(content: StudyContent, doubts: list[str]) -> list[str]:
+def _warnings(content: StudyContent, doubts: list[str], found: list[Effect]) -> list[Block]:
     """Return the first few warnings about the whole study, and count the rest."""
     listed, texts = content.factors["recording"], []
     if len(failed := listed[~listed.isin(content.summary["recording"].unique())]):
@@ -104,6 +116,8 @@ def _warnings(content: StudyContent, doubts: list[str]) -> list[str]:
     told = [problem for level in ("error", "warning") for problem in content.problems if problem.level == level]
     if any(content.checks.of_comparisons) or any(content.checks.of_predictions):
         told = [problem for problem in told if problem.code not in _SAID_AS_CAVEATS]
+    if not any(effect.measure == "band_intensity" for effect in found):
+        told = [problem for problem in told if problem.code != ABSOLUTE_INTENSITY.name]
     general = [problem.message for problem in told if not problem.recording]
     room = max(1, _MOST_WARNINGS - len(doubts))
     rest = []
@@ -111,7 +125,7 @@ def _warnings(content: StudyContent, doubts: list[str]) -> list[str]:
         rest.append(count(len(general) - room, "more warning"))
     if single := {problem.recording for problem in told}.difference(["", *failed]):
         rest.append(f"warnings about {count(len(single), 'recording')}")
-    texts += doubts + general[:room]
+    blocks: list[Block] = [Paragraph(text, warning=True) for text in texts + doubts + general[:room]]
     if rest:
-        texts.append(f"See “What was left out or assumed” for {series(rest)}.")
-    return texts
+        blocks.append(Paragraph(f"See “What was left out or assumed” for {series(rest)}."))
+    return blocks
