@@ -59,7 +59,7 @@ def test_a_correlation_has_a_direction_and_names_its_covariates():
     text = findings(
         summary.assign(value=summary["value"] - summary["age"] / 4), {"between": "age", "covariates": "group"}
     )
-    assert "Entropy fell with age at Cz." in text
+    assert "Entropy fell as age rose at Cz." in text
     assert "adjusted for group" in text
 
 
