@@ -6,6 +6,8 @@ import pytest
 from typer.testing import CliRunner
 
 from neurotropy.cli.app import app
+from neurotropy.commands.init import write_starter
+from neurotropy.errors import InputError, Problems
 from neurotropy.study.plan import plan_study
 
 
@@ -56,3 +58,15 @@ def test_lists_of_intervals_get_the_hearts_preset(tmp_path):
         np.savetxt(tmp_path / name, random.normal(0.8, 0.02, 100), "%.3f")
     assert init(tmp_path)[0]["preset"] == "heart-rate"
     assert [list(each.between) for each in plan_study(tmp_path / "study.toml").study.compare] == [["group"]]
+
+
+def test_each_variable_may_have_its_own_rate_and_a_wrong_unit_is_refused_at_once(tmp_path):
+    random = np.random.default_rng(0)
+    for folder in ("bare", "given"):
+        (tmp_path / folder).mkdir()
+        np.savez(tmp_path / folder / "s1.npz", EEG=random.normal(0, 20, 2500), bis=random.uniform(40, 60, 16))
+    assert '--fs "EEG=...; bis=..."' in " ".join(init(tmp_path / "bare")[2].split())
+    with pytest.raises(InputError, match="furlongs"):
+        write_starter(tmp_path / "given", tmp_path / "given", None, Problems(), unit="furlongs")
+    init(tmp_path / "given", "--fs", "EEG=125; bis=0.8")
+    assert plan_study(tmp_path / "given" / "study.toml").sheet.rows[0].fs == {"EEG": 125, "bis": 0.8}

@@ -6,7 +6,7 @@ import pytest
 from neurotropy.cardiac.variability import heart_rate, rmssd
 from neurotropy.errors import InputError, Problems
 from neurotropy.recordings.beat_files import open_beats
-from neurotropy.recordings.opening import find_recordings
+from neurotropy.recordings.finding import find_recordings
 
 STEPS = np.array([812, 796, 840, 868, 824, 780, 804] * 3)
 TIMES = np.cumsum([0, *STEPS]) / 1000
@@ -79,6 +79,17 @@ def packets(intervals, kept, between=" ", seed=0):
         (table("Report;\n;\nPhone timestamp;RR", "2020-01-01T10:00;[{}]", STEPS), {}),
         (table("RR (1/1024 s)", "{}", STEPS * 1.024), {}),
         (lines(STEPS * 1.024), {"unit": "1/1024 s"}),
+        (table("timestamp,BBI", "2020-01-01T10:00,{}", STEPS), {}),
+        (table("duration,offline", "{},false", STEPS), {}),
+        (table("Time;Type", "23:59:{:06.3f};N", TIMES), {}),
+        (table("", "10:00:{:06.3f} N", TIMES), {}),
+        (table("beat_time", "2020-01-01T10:00:{:06.3f}", TIMES), {}),
+        (table("Time Sample Type", "0:{:06.3f} {:.0f} N", TIMES, TIMES * 360), {}),
+        (table(",0", "{},{}", range(21), STEPS), {}),
+        (table('"","x"', '"{}",{}', range(1, 22), STEPS), {}),
+        (table("ECG_R_Peaks,sampling_rate", "{:.0f},250", TIMES * 250), {}),
+        (table("peak_timestamp", "{:.0f}", 1.6e15 + TIMES * 1e6), {}),
+        (table("time,bpm", "{:.3f},{:.0f}", TIMES, 60_000 / np.r_[800, STEPS]), {}),
     ],
 )
 def test_each_way_of_listing_beats_gives_the_same_times(tmp_path, text, given):
@@ -145,13 +156,16 @@ def test_timestamps_show_intervals_that_count_1024ths(tmp_path):
     counts, problems = wandering(300, 820), Problems()
     rows = table("", "{:.3f},{:g}", np.cumsum(counts) / 1024, counts)
     np.testing.assert_allclose(np.diff(opened(tmp_path, f"time,rr\n{rows}").times), counts / 1024)
+    kept = np.r_[0:30, 45:70, 73:150]
+    holed = opened(tmp_path, table("time,rr", "{:.3f},{:g}", np.cumsum(counts)[kept] / 1024, counts[kept])).intervals()
+    np.testing.assert_allclose(holed.seconds[holed.flags != "gap"], counts[kept] / 1024)
     opened(tmp_path, f"time,rr (ms)\n{rows}", problems=problems)
     assert any("1/1024" in problem.message for problem in problems if problem.level == "warning")
 
 
-@pytest.mark.parametrize("rate", [1, 4])
-def test_intervals_that_were_resampled_are_not_taken_in_silence(tmp_path, rate):
-    intervals, problems, clock = wandering(300, 750), Problems(), np.arange(1, 200, 1 / rate)
+@pytest.mark.parametrize(("rate", "mean"), [(1, 750), (4, 750), (1, 970), (1, 1030)])
+def test_intervals_that_were_resampled_are_not_taken_in_silence(tmp_path, rate, mean):
+    intervals, problems, clock = wandering(300, mean), Problems(), np.arange(1, 200, 1 / rate)
     resampled = np.interp(clock, np.cumsum(intervals) / 1000, intervals)
     opened(tmp_path, table("time,RR", "{:g},{:.0f}", clock, resampled), problems=problems)
     assert warnings_in(problems) == ["beat_clock_disagrees"]
@@ -182,6 +196,10 @@ def test_a_mark_of_thousands_is_no_decimal_mark(tmp_path, mark):
         ("ectopic", "FAUX", "VRAI", [9, 10]),
         ("artifact", "0", "1", [9]),
         ("valid", "true", "false", [9]),
+        ("label", "n", "v", [9, 10]),
+        ("Morphology", "Normal", "Ventricular", [9, 10]),
+        ("Comment", "", "artefact", [9]),
+        ("precededByGap", "false", "true", [9]),
         ("label", "3", "7", []),
     ],
 )
@@ -252,3 +270,37 @@ def test_a_short_list_of_beats_is_found_in_a_folder_and_a_table_of_ages_is_not(t
     (tmp_path / "people.csv").write_text(table("id,group", "{},ill", [*range(9), 12, 15, 21, 30]), encoding="utf-8")
     (tmp_path / "heights.csv").write_text(table("id,m", "{},{}", range(21), STEPS / 500), encoding="utf-8")
     assert find_recordings(tmp_path) == [tmp_path / "rest.txt"]
+
+
+def test_a_clock_that_starts_again_or_is_written_with_points_shows_the_gap(tmp_path):
+    intervals, kept = wandering(70, 800), np.r_[0:30, 40:70]
+    ends = np.cumsum(intervals)[kept] / 1000
+    restarted = np.r_[ends[:30], ends[30:] - ends[30] + 0.5].round(3)
+    for clock in (restarted, [f"10.15.{end:02.0f}" for end in ends]):
+        flags = opened(tmp_path, table("Aika (s);RR", "{};{:g}", clock, intervals[kept])).intervals().flags
+        assert np.flatnonzero(flags != "").tolist() == [30]
+
+
+def test_several_people_in_one_list_are_pointed_out(tmp_path):
+    problems = Problems()
+    opened(tmp_path, table("subject,RR", "{},{}", "A" * 10 + "B" * 11, STEPS), problems=problems)
+    assert warnings_in(problems) == ["beat_column_unused"]
+
+
+def test_a_polar_file_gives_its_intervals_but_not_its_rates(tmp_path):
+    path, text = tmp_path / "a.hrm", "[Params]\nInterval={}\n\n[Trip]\n87\n1400\n\n[HRData]\n" + lines(STEPS)
+    path.write_text(text.format(238), encoding="utf-8")
+    np.testing.assert_allclose(read(path).times, TIMES)
+    path.write_text(text.format(5), encoding="utf-8")
+    with pytest.raises(InputError, match="no beat-to-beat"):
+        read(path)
+
+
+@pytest.mark.parametrize(("record", "lead"), [("101", 1), ("104", 0), ("108", 1), ("114", 0)])
+def test_a_slow_or_faint_ecg_in_counts_never_passes_for_intervals_in_silence(tmp_path, data, record, lead):
+    import wfdb
+
+    counts = wfdb.rdrecord(str(data / "mitdb" / record), sampto=36_000, physical=False).d_signal[::3, lead]
+    for part in np.split(counts, 4):
+        problems = Problems()
+        assert opened(tmp_path, lines(part), problems=problems) is None or warnings_in(problems) == ["beats_read_as"]

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from neurotropy.errors import Problems
 from neurotropy.recordings.channels import clean_name, electrode_key, scalp_positions, unify_names
-from neurotropy.recordings.formats.stream import Signal
+from neurotropy.recordings.choice import choose_channels, name_channels
+from neurotropy.recordings.formats.stream import Signal, Stream, array_reader
 from neurotropy.recordings.kinds import classify
 from neurotropy.recordings.units import microvolts_per
 
@@ -94,3 +96,24 @@ def test_units_are_known_in_any_spelling():
         0.5,
     ]
     assert [microvolts_per(unit) for unit in ("", "%", "µS", "uV^2", "0 V")] == [None] * 5
+
+
+def series(stem, count):
+    return [f"{stem}{number}" for number in range(1, count + 1)]
+
+
+@pytest.mark.parametrize(
+    ("electrodes", "others"),
+    [
+        ([*series("E", 124), "Cz", "Fp1"], []),
+        ([*series("A", 32), *series("B", 32)], [*series("EXG", 8), "Plet", "Status"]),
+        (["C3", "C4", *series("LAT", 8), *series("TEMP", 6), *series("POL G", 8)], ["POL E", *series("POL X", 6)]),
+        (["Fz-Cz", "LA1-LA2", "LA2-LA3"], ["DX1-DX2", "SX1-SX2"]),
+        (["C3", "C4", "C3a", "PzP", "TCP1"], ["E1:M2", "ChinZ", *series("LAT", 2), *series("Poly", 4), "NAF1"]),
+        (["EEG1", "EEG2"], ["EEG1_Off", "EEG2_Off"]),
+    ],
+)
+def test_unusual_electrodes_are_kept_and_the_sensors_beside_them_are_not(electrodes, others):
+    stream = Stream([Signal(label, "uV") for label in electrodes + others], 1, array_reader(np.zeros((0, 1))))
+    chosen = choose_channels(name_channels([stream]), "eeg", "a.edf", Problems())
+    assert [channel.name for channel in chosen] == [label.removeprefix("POL ") for label in electrodes]

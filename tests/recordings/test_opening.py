@@ -4,8 +4,8 @@ import pytest
 
 import neurotropy as nt
 from neurotropy.errors import Problems
+from neurotropy.recordings.finding import find_recordings
 from neurotropy.recordings.formats.registry import FORMATS
-from neurotropy.recordings.opening import find_recordings
 from tests.recordings.files import noise, opened, write_edf
 
 SUFFIXES = sorted({suffix for entry in FORMATS for suffix in entry.suffixes})

@@ -13,7 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import neurotropy as nt
 from neurotropy.errors import Problems
 from neurotropy.recordings.events import read_events
-from neurotropy.recordings.opening import find_recordings, input_files, open_sources
+from neurotropy.recordings.finding import find_recordings, input_files
+from neurotropy.recordings.opening import open_sources
 from tests.recordings.files import opened
 
 

@@ -79,7 +79,7 @@ def test_a_disagreement_with_the_header_is_reported(tmp_path):
     path = write_edf(tmp_path / "b.edf", noise(), unit="mV")
     assert "implausible. If the values are in uV" in opened(path)[2]
     _, samples, warnings = opened(path, unit="uV")
-    assert warnings == "unit is uV, but the file says mV. The values were read as uV."
+    assert warnings == "unit is uV, but the recording says mV. The values were read as uV."
     assert_allclose(samples, noise(), atol=0.01)
 
 

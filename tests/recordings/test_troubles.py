@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import neurotropy as nt
 from neurotropy.errors import Problems
-from neurotropy.recordings.opening import input_files, open_sources
+from neurotropy.recordings.finding import input_files
+from neurotropy.recordings.opening import open_sources
 from neurotropy.recordings.selection import Selection, choose
 from tests.recordings.files import codes_of, opened
 

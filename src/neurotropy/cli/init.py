@@ -23,7 +23,7 @@ def init(
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="DIR", help="Where to write the two files, if not FOLDER.")
     ] = None,
-    fs: options.Rate = None,
+    fs: options.Rates = None,
     unit: options.Unit = None,
 ) -> None:
     """Write study.toml and recordings.csv for a folder, ready to run.
@@ -33,8 +33,7 @@ def init(
     from neurotropy.commands.init import write_starter
 
     problems = Problems()
-    options.check_rate(fs)
-    study, sheet = write_starter(folder, output or folder, preset, problems, fs=fs, unit=unit)
+    study, sheet = write_starter(folder, output or folder, preset, problems, fs=options.rates(fs), unit=unit)
     show_problems(problems)
     for problem in problems:
         if problem.level == "note":

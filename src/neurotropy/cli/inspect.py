@@ -1,9 +1,7 @@
 """The command that shows what a file holds."""
 
 import json
-import sys
 from collections import Counter
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,7 +16,7 @@ from neurotropy.errors import listing
 def inspect(
     file: Annotated[Path, typer.Argument(help="A recording, in any format that neurotropy reads.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for other programs.")] = False,
-    fs: Annotated[float | None, typer.Option(help="Samples per second, for a file that does not say.")] = None,
+    fs: options.Rates = None,
     unit: Annotated[str | None, typer.Option(help="The unit of the stored voltages: V, mV, uV or nV.")] = None,
     channels: Annotated[
         str | None,
@@ -32,9 +30,7 @@ def inspect(
     """
     from neurotropy.commands.inspect import describe
 
-    options.check_rate(fs)
-    with redirect_stdout(sys.stderr):  # whatever a library prints is no part of the result
-        overview = describe(file, fs=fs, unit=unit, channels=channels, names=options.channel_names(names))
+    overview = describe(file, fs=options.rates(fs), unit=unit, channels=channels, names=options.channel_names(names))
     if as_json:
         typer.echo(json.dumps(overview, indent=2))
     else:

@@ -9,6 +9,10 @@ from neurotropy.errors import InputError
 
 Output = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the results.")]
 Rate = Annotated[float | None, typer.Option(metavar="HZ", help="The sampling rate, for files that do not state it.")]
+Rates = Annotated[
+    str | None,
+    typer.Option(metavar="HZ", help='The sampling rate, for files that do not state it; or "EEG=125; bis=0.2".'),
+]
 Unit = Annotated[str | None, typer.Option(metavar="U", help="The unit of the values, such as uV or mV, if not stated.")]
 Channels = Annotated[str | None, typer.Option(metavar="A,B", help="Only these channels, separated by commas.")]
 Names = Annotated[
@@ -24,9 +28,22 @@ def channel_names(given: str | None) -> list[str] | None:
     return [name.strip() for name in given.split(",") if name.strip()] if given else None
 
 
-def check_rate(fs: float | None) -> None:
-    if fs is not None and not 0 < fs < float("inf"):
-        raise InputError(f"--fs must be a positive number of samples per second, got {fs:g}.")
+def rates(given: str | None) -> float | dict[str, float] | None:
+    """Read --fs: one number, or one for each variable."""
+    from neurotropy.sheets.sheet import parse_rates
+
+    if given is None:
+        return None
+    try:
+        found: float | dict[str, float] = float(given)
+    except ValueError:
+        found = parse_rates(given)
+    each = list(found.values()) if isinstance(found, dict) else [found]
+    if not each or not all(0 < rate < float("inf") for rate in each):
+        raise InputError(
+            f'--fs must be a positive number of samples per second, such as 256 or "EEG=125; bis=0.2", got {given!r}.'
+        )
+    return found
 
 
 def numbers(given: str, flag: str, least: float, most: float) -> list[float]:

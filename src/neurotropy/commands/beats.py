@@ -13,7 +13,7 @@ from neurotropy.cardiac.detection import LOWEST_RATE, METHODS, BeatStream
 from neurotropy.cardiac.scoring import score_beats
 from neurotropy.commands import codes
 from neurotropy.errors import InputError, Problems, listing, suggest
-from neurotropy.recordings.beat_annotations import UNREADABLE
+from neurotropy.recordings.beats.annotations import UNREADABLE
 from neurotropy.recordings.opening import open_sources
 from neurotropy.recordings.source import Segment, Source
 from neurotropy.report.beats import BeatContent, Reference, write_beat_report

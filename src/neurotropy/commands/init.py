@@ -12,6 +12,8 @@ from neurotropy.cleaning.pipeline import Cleaning
 from neurotropy.commands.survey import Survey, survey
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.catalog import MEASURES
+from neurotropy.recordings.beats.tables import seconds_in
+from neurotropy.recordings.units import given_scale
 from neurotropy.settings import Settings
 from neurotropy.sheets.codes import PROPOSED
 from neurotropy.sheets.factors import RESERVED, SHEET_COLUMNS
@@ -35,7 +37,7 @@ def write_starter(
     preset: str | None,
     problems: Problems,
     *,
-    fs: float | None = None,
+    fs: float | dict[str, float] | None = None,
     unit: str | None = None,
 ) -> tuple[Path, pd.DataFrame]:
     """Write study.toml and recordings.csv into ``destination``, and return the first's path and the second's rows.
@@ -50,13 +52,18 @@ def write_starter(
             raise InputError(f"{path} exists already, and is left as it is. Move it away, or choose a folder with -o.")
     if preset is not None:
         load_preset(preset)  # a slip in its name should not wait for the files
+    if unit and not seconds_in(unit):
+        given_scale(unit)  # nor should one in the unit
     sheet = _with_rate_and_unit(propose_sheet(folder, problems), fs, unit)
     own_columns = sheet[sheet.columns.intersection(SHEET_COLUMNS)]
     found = survey(as_sheet(own_columns, sheet_path, folder, Problems()).rows)
     if found.without_rate:
+        flag = "--fs"
+        if len(found.variables) > 1:
+            flag += ' "' + "; ".join(f"{variable}=..." for variable in found.variables) + '"'
         problems.warn(
             f"{found.without_rate} of the {found.files} files that were opened state no sampling rate. Fill in `fs` "
-            "and `unit` in recordings.csv, or delete both new files and run `init` again with --fs and --unit.",
+            f"and `unit` in recordings.csv, or delete both new files and run `init` again with {flag} and --unit.",
             code=PROPOSED,
         )
     preset = preset or _suitable_preset(found, problems)
@@ -83,14 +90,16 @@ def write_starter(
     return study, sheet
 
 
-def _with_rate_and_unit(sheet: pd.DataFrame, fs: float | None, unit: str | None) -> pd.DataFrame:
+def _with_rate_and_unit(sheet: pd.DataFrame, fs: float | dict[str, float] | None, unit: str | None) -> pd.DataFrame:
     """Add both columns where they may be needed. Among files that may need them, those that cannot keep their own."""
     lacking = sheet["file"].map(may_lack_a_rate)
     if not lacking.any() and not fs and not unit:
         return sheet
     sheet = sheet.assign(fs="", unit="")
     filled = lacking | (not lacking.any())
-    if fs:
+    if isinstance(fs, dict):
+        sheet.loc[filled, "fs"] = "; ".join(f"{variable}={rate:.12g}" for variable, rate in fs.items())
+    elif fs:
         sheet.loc[filled, "fs"] = f"{fs:.12g}"
     if unit:
         sheet.loc[filled, "unit"] = unit

@@ -9,8 +9,8 @@ from neurotropy.commands import codes
 from neurotropy.errors import InputError, Problems
 from neurotropy.parsing.decoding import as_text
 from neurotropy.parsing.layout import sniff_layout
-from neurotropy.recordings.beat_annotations import read_annotations
-from neurotropy.recordings.beat_columns import read_columns
+from neurotropy.recordings.beats.annotations import read_annotations
+from neurotropy.recordings.beats.columns import read_text_columns
 from neurotropy.recordings.source import Source
 from neurotropy.report.beats import Reference
 
@@ -52,7 +52,7 @@ def _read(path: Path, source: Source, problems: Problems) -> Reference:
 
 def _from_table(path: Path, source: Source, problems: Problems) -> NDArray[np.float64]:
     with as_text(path, problems) as text:
-        columns = read_columns(text, sniff_layout(text, problems, wordy=True))
+        columns = read_text_columns(text, sniff_layout(text, problems, wordy=True))
     named = {column.words: column for column in columns}
     if set(named) == {""} and all(cell.isdecimal() for column in columns for cell in column.cells if cell):
         return np.array([cell for column in columns for cell in column.cells if cell], np.float64)

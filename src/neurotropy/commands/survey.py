@@ -30,6 +30,7 @@ class Survey:
     files: int = 0
     kinds: Counter[str] = field(default_factory=Counter)
     without_rate: int = 0
+    variables: list[str] = field(default_factory=list)  # of a file in which they differ in length, and so in rate
     rates: set[float] = field(default_factory=set)  # of the EEG
     mains: Counter[int] = field(default_factory=Counter)
 
@@ -53,7 +54,10 @@ def _look_into(row: SheetRow, found: Survey) -> None:
     if row.path.is_file() and lists_beats(row.path, fs=row.fs):
         found.kinds["beats"] += 1
         return
-    kinds = {channel.kind for channel in name_channels(open_streams(row.path, unheard)[1])}
+    streams = open_streams(row.path, unheard)[1]
+    if len({stream.n_samples for stream in streams}) > 1 and all(stream.variable for stream in streams):
+        found.variables = [stream.variable for stream in streams]
+    kinds = {channel.kind for channel in name_channels(streams)}
     if None in kinds and "ecg" not in kinds:  # beside an ECG, a channel of no known kind is seldom EEG
         kinds.add("eeg")
     found.kinds.update(kind for kind in kinds if kind)

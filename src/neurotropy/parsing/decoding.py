@@ -75,13 +75,10 @@ def as_text(path: Path, problems: Problems) -> Iterator[Path]:
         if is_workbook:
             _copy_longest_worksheet(path, copy, problems)
         else:
+            read_bytes(path, 1)  # refuses an empty one under its own path
             with _opened(path) as file, copy.open("wb") as unpacked:
                 shutil.copyfileobj(file, unpacked)
-        try:
-            yield copy
-        except InputError as error:
-            error.args = (str(error).replace(str(copy), str(path)),)
-            raise
+        yield copy
 
 
 @contextmanager
@@ -133,7 +130,7 @@ def find_encoding(content: bytes, path: Path, problems: Problems, *, whole: bool
         return "utf-16-le" if odd > even else "utf-16-be"
     if _CONTROLS.search(content[:4096].rstrip(b"\0")):
         raise InputError(
-            f"{path} is not a text file. Check that its extension matches its format.", code=codes.FILE_UNOPENED
+            f"{path.name} is not a text file. Check that its extension matches its format.", code=codes.FILE_UNOPENED
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(content, final=whole)

@@ -69,6 +69,7 @@ def read_table(path: Path, problems: Problems, *, expected: Collection[str] = ()
         )
     table = _tabulate(rows[header][1], rows[header + 1 :], path, problems)
     table.attrs = {"separator": separator, "typed": typed}  # what `read_numbers` knows of the locale
+    table.attrs["titles"] = [" ".join(cells).strip() for _, cells in rows[:header]]
     return table
 
 

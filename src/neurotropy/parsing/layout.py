@@ -13,6 +13,7 @@ from neurotropy.parsing.decoding import find_encoding, read_bytes
 from neurotropy.parsing.numerals import find_notation, is_missing, is_number, resembles_number
 
 SPACES = r"\s+"
+_FINE_TIME = re.compile(r"\d:\d\d\.\d\d")
 _MOST_LINES, _MOST_TITLE_LINES = 400, 40
 _MOST_CHARACTERS = 2_000  # of each line: with one channel a row, a line is megabytes long
 
@@ -46,7 +47,7 @@ def sniff_layout(path: Path, problems: Problems, *, wordy: bool = False) -> Layo
         later = list(filter(is_row, _later_lines(path, encoding)))
     if not body and not later:
         raise InputError(
-            f"{path} holds no rows of numbers. Check that this is the right file.", code=codes.TABLE_MALFORMED
+            f"{path.name} holds no rows of numbers. Check that this is the right file.", code=codes.TABLE_MALFORMED
         )
     shows_style = len(set(body)) > 20  # a recording may open with zeros or NaN
     body = body[len(body) // 2 :]  # past any title with a number in it
@@ -55,6 +56,8 @@ def sniff_layout(path: Path, problems: Problems, *, wordy: bool = False) -> Layo
     separator = (wordy and _separator_of_log(body, lines)) or _find_separator(body, lines, path)
     rows = [split_line(line, separator) for line in lines]
     skip = _first_row_of_numbers(rows, lines, separator, body)
+    if wordy and not any(is_number(cell) for cell in split_line(body[0], separator)) and _FINE_TIME.search(body[0]):
+        skip = next((i for i, line in enumerate(lines) if _FINE_TIME.search(line) and not is_comment(line)), skip)
     if wordy and (headings := _headings(body, lines)):  # such rows need not look alike, but they follow the names
         under_names = next((i for i in range(lines.index(headings[-1]), len(lines)) if is_row(lines[i])), skip)
         if under_names < skip or not is_row(lines[skip]):
@@ -121,7 +124,8 @@ def _holds_numbers(line: str) -> bool:
 
 
 def _holds_a_number(line: str) -> bool:
-    return any(map(is_number, re.split(r'[\s;,|"\[\]]+', line)[:64]))
+    """A time to a fraction of a second counts too: a list of beats may hold no other number."""
+    return any(map(is_number, re.split(r'[\s;,|"\[\]]+', line)[:64])) or bool(_FINE_TIME.search(line))
 
 
 def _headings(body: list[str], lines: list[str]) -> list[str]:
@@ -144,8 +148,11 @@ def _separator_of_log(body: list[str], lines: list[str]) -> str | None:
             return separator
     if all(re.fullmatch(r"\s*\d+,\d+\s*", line) for line in body):
         wholes = [int(line.partition(",")[0]) for line in body]
-        if wholes != list(range(wholes[0], wholes[0] + len(wholes))):  # no running number, so a decimal comma
+        has_running_number = wholes == list(range(wholes[0], wholes[0] + len(wholes)))
+        if not has_running_number:  # so the comma marks decimals
             return SPACES
+        if lines[0].startswith(","):  # as pandas heads its index
+            return ","
     return None
 
 
@@ -172,7 +179,7 @@ def _one_column_or_two(body: list[str], lines: list[str], path: Path) -> str:
     if above:
         return "," if "," in above[-1] else SPACES
     raise InputError(
-        f"{path}: a line such as {body[0].strip()!r} could be one number with a decimal comma, or two numbers. "
+        f"{path.name}: a line such as {body[0].strip()!r} could be one number with a decimal comma, or two numbers. "
         "Add a first line that names the column or columns.",
         code=codes.NUMBER_AMBIGUOUS,
     )
@@ -190,6 +197,8 @@ def _first_row_of_numbers(rows: list[list[str]], lines: list[str], separator: st
     def fits(cells: list[str], line: str) -> bool:
         if len(cells) <= max(numeric, default=0) or is_comment(line) or set(cells) <= {"", "-"} or is_heading(cells):
             return False
+        if width == 1 and separator == SPACES and any(map(_is_name, cells[1:2])) and cells[1] not in ("ms", "s"):
+            return False  # a title such as "2 channels"
         return all(resembles_number(cells[i]) or is_missing(cells[i]) for i in numeric)
 
     def is_heading(cells: list[str]) -> bool:

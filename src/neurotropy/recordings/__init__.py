@@ -2,5 +2,6 @@
 
 Start at `opening.open_sources`. A reader in `formats/` gives `Stream`s as the file stores them; `choice` picks
 the channels, `clock` settles the rate and the gaps, and `assembly` puts them together. `recording.read` is the public
-way in, `selection` finds the time that a study asks for, and `beat_files` opens lists of heartbeats.
+way in, `finding` lists a folder's recordings, `selection` and `events` give the time that a study asks for, and
+`beats/` reads lists of heartbeats.
 """

@@ -92,7 +92,8 @@ def _ask_for_rate(streams: list[Stream], untimed: list[Channel]) -> str:
     if any(streams[channel.stream] is longest for channel in untimed) or not longest.variable:
         return "Set fs to the samples per second (--fs on the command line, or the sheet's fs column)."
     variables = dict.fromkeys([longest.variable, *(streams[channel.stream].variable for channel in untimed)])
-    return f"Give fs for each variable, as in {{{listing(f'{name!r}: ...' for name in variables)}}}."
+    in_python, as_text = listing(f"{name!r}: ..." for name in variables), "; ".join(f"{name}=..." for name in variables)
+    return f'Give fs for each variable, as in {{{in_python}}}; with --fs or in the sheet, "{as_text}".'
 
 
 def _source(
@@ -154,7 +155,7 @@ def _scales(members: list[Channel], unit: str | None, problems: Problems) -> lis
         given = given_scale(unit)
         if overruled := dict.fromkeys(c.signal.unit for c in voltages if stated[c] not in (None, given)):
             problems.warn(
-                f"unit is {unit}, but the file says {listing(overruled)}. The values were read as {unit}.",
+                f"unit is {unit}, but the recording says {listing(overruled)}. The values were read as {unit}.",
                 code=codes.UNIT_OVERRULED,
                 details={"given": unit, "stated": list(overruled)},
             )
@@ -164,7 +165,7 @@ def _scales(members: list[Channel], unit: str | None, problems: Problems) -> lis
         if odd:
             cause = f"The unit {listing(odd)} is not a voltage"
         else:
-            cause = "The file states no unit"
+            cause = "No unit is stated"
         if len(unknown) == len(voltages):
             which = ""
         else:

@@ -1,8 +1,4 @@
-"""Files that hold heartbeats and no waveform: tables of RR intervals or beat times, and WFDB annotations.
-
-`beat_columns` finds what a table's columns mean, `beat_tables` turns them into beats, and `beat_clock` finds the
-beats that are missing.
-"""
+"""Open a file that holds heartbeats and no waveform: a table of RR intervals or beat times, or WFDB annotations."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,15 +10,19 @@ from neurotropy.errors import InputError, Problems
 from neurotropy.measures.flags import Floats
 from neurotropy.parsing.decoding import as_text
 from neurotropy.parsing.layout import sniff_layout
-from neurotropy.recordings import beat_codes as codes
-from neurotropy.recordings.beat_annotations import UNREADABLE, is_annotation_file, read_annotations
-from neurotropy.recordings.beat_columns import find_roles, read_columns
-from neurotropy.recordings.beat_tables import NOT_ECTOPIC, BeatTable, ListedBeats, Marks
+from neurotropy.recordings.beats import codes
+from neurotropy.recordings.beats.annotations import UNREADABLE, is_annotation_file, read_annotations
+from neurotropy.recordings.beats.columns import TextColumn, read_text_columns
+from neurotropy.recordings.beats.labels import NOT_ECTOPIC, Marks
+from neurotropy.recordings.beats.roles import find_roles
+from neurotropy.recordings.beats.tables import BeatTable, ListedBeats
+from neurotropy.recordings.formats.registry import main_file
+from neurotropy.recordings.formats.storage import entries, read_header_text, sections
 from neurotropy.recordings.source import Segment, Source
 
-LIST_SUFFIXES = (".rr", ".rri", ".ibi")  # extensions that only lists of intervals have
+LIST_SUFFIXES = (".rr", ".rri", ".ibi", ".hrm")  # extensions that only lists of intervals have
 
-_TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx", ".asc", ".tab", *LIST_SUFFIXES)
+_TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx", ".asc", ".tab", ".dat", *LIST_SUFFIXES)
 _ROWS_TO_RECOGNISE = 5_000  # some beats, even with a row for each sample
 _CLOCK_RATE = 1000.0
 _YEAR = 3e7  # seconds
@@ -53,7 +53,7 @@ def open_beats(
         return _source(path, _annotated(path, rate))
     asked = channels[0].lower() if channels else None
     is_declared = asked in ("beats", "rr")
-    is_table = path.name.lower().removesuffix(".gz").endswith(_TABLE_SUFFIXES)
+    is_table = path.name.lower().removesuffix(".gz").endswith(_TABLE_SUFFIXES) and main_file(path) == path
     if len(channels or []) > 1 or not (is_declared or is_table):
         return None
     assumed = Problems(problems.recording)
@@ -80,17 +80,37 @@ def lists_beats(path: Path, *, fs: object = None) -> bool:
 def _tabled(
     path: Path, asked: str | None, rate: float | None, unit: str | None, problems: Problems
 ) -> ListedBeats | None:
+    if path.suffix.lower() == ".hrm":
+        columns = _polar_intervals(path)
+    else:
+        columns = _columns(path, asked, rate, problems)
+    if columns and (roles := find_roles(columns, asked, rate, problems)):
+        return BeatTable(path, columns, roles, unit, problems).beats()
+    return None
+
+
+def _columns(path: Path, asked: str | None, rate: float | None, problems: Problems) -> list[TextColumn]:
+    """Return the whole table, or nothing if its first rows list no beats."""
     with as_text(path, problems) as text:
         try:
             layout = sniff_layout(text, problems, wordy=True)
         except InputError:
-            return None  # opening it as a signal will say what is wrong
-        first_rows = read_columns(text, layout, _ROWS_TO_RECOGNISE)
+            return []  # opening it as a signal will say what is wrong
+        first_rows = read_text_columns(text, layout, _ROWS_TO_RECOGNISE)
         if not first_rows or find_roles(first_rows, asked, rate, Problems()) is None:
-            return None
-        columns = read_columns(text, layout)
-    roles = find_roles(columns, asked, rate, problems)
-    return BeatTable(path, columns, roles, rate, unit, problems).beats() if roles else None
+            return []
+        return read_text_columns(text, layout)
+
+
+def _polar_intervals(path: Path) -> list[TextColumn]:
+    """Polar's .hrm lists intervals in ms where its `Interval` is 238, and otherwise the rate every few seconds."""
+    parts = sections(read_header_text(path))
+    if entries(parts.get("params", [])).get("interval") != "238":
+        raise InputError(
+            f"{path.name} holds no beat-to-beat intervals. Record and export with R-R recording switched on.",
+            code=codes.BEATS_UNUSABLE,
+        )
+    return [TextColumn("RR (ms)", [line.split()[0] for line in parts.get("hrdata", [])])]
 
 
 def _annotated(path: Path, rate: float | None) -> ListedBeats:

@@ -30,7 +30,8 @@ def clean_name(label: str) -> str:
     """
     label = plain_width(label)
     text = " ".join("".join(c if c.isprintable() else " " for c in label).split()).strip(". ")
-    text = _REFERENCE.sub("", text) or text
+    if (bare := _REFERENCE.sub("", text)) not in ("", "POL"):  # POL G2 is a grid's contact
+        text = bare
     prefix = _PREFIX.match(text) or _HEART_PREFIX.match(text)
     rest = text[prefix.end() :] if prefix else text
     if found := electrodes(rest) or electrodes(re.sub(r"[\s_-]*EEG$", "", rest, flags=re.IGNORECASE)):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.parsing.delimited import column_key, level_key, read_table
-from neurotropy.recordings.opening import find_recordings
+from neurotropy.recordings.finding import find_recordings
 from neurotropy.sheets import codes
 from neurotropy.sheets.bids import bids_table, is_bids_root
 from neurotropy.sheets.factors import RESERVED, SHEET_COLUMNS

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from neurotropy.errors import InputError, Problems
-from neurotropy.recordings.opening import find_recordings
+from neurotropy.recordings.finding import find_recordings
 from neurotropy.recordings.selection import Selection
 from neurotropy.sheets.sheet import Sheet, SheetRow
 from neurotropy.study.plan import Plan, parse_study, recipe_of
@@ -19,7 +19,12 @@ def plan_files(sheet: Sheet, settings: dict[str, Any], output: Path) -> Plan:
 
 
 def sheet_of_files(
-    files: list[Path], *, fs: float | None, unit: str | None, channels: list[str] | None, names: list[str] | None = None
+    files: list[Path],
+    *,
+    fs: float | dict[str, float] | None,
+    unit: str | None,
+    channels: list[str] | None,
+    names: list[str] | None = None,
 ) -> Sheet:
     """Return a sheet in which each file is a subject. A folder stands for the recordings in it."""
     paths = list(dict.fromkeys(path.absolute() for given in files for path in _expand(given)))

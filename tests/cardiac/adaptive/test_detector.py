@@ -83,6 +83,11 @@ def test_recorded_beats_among_spikes_and_in_hard_clips_are_found(data):
         assert sum(errors(nt.detect_beats(clip, 360), times[times >= 0])) <= most_errors
 
 
+def test_few_clips_of_recorded_wander_get_beats(data):
+    clips = scipy.io.loadmat(data / "noise" / "BW.mat")["BW"][:648_000].T.reshape(-1, 3600)[:180]
+    assert sum(len(nt.detect_beats(clip, 360)) > 0 for clip in clips) <= 3
+
+
 def test_no_clip_of_steady_noise_gets_beats():
     white = np.random.default_rng(4).standard_normal((15, 10 * FS))
     banded = signal.sosfilt(signal.butter(4, (5, 25), "bandpass", fs=FS, output="sos"), white)

@@ -90,7 +90,7 @@ def test_a_variable_that_may_not_be_the_rate_is_reported_and_yields_to_fs(tmp_pa
 
 
 @pytest.mark.parametrize("name", ["a.mff", "A.MFF"])
-def test_egi_folders_are_read(tmp_path, name):
+def test_egi_folders_are_read(tmp_path, name, capsys):
     from mffpy.bin_writer import BinWriter
     from mffpy.writer import Writer
 
@@ -104,6 +104,7 @@ def test_egi_folders_are_read(tmp_path, name):
     source, samples, _ = opened((tmp_path / "written.mff").rename(tmp_path / name))
     assert (source.fs, source.channels[:2]) == (250, ["E1", "E2"])
     assert_allclose(samples[:32], stored[:32], atol=1e-4)
+    assert not capsys.readouterr().out  # mffpy prints at each block that it finds no categories
 
 
 def test_nicolet_and_egi_simple_binary_are_read(tmp_path):

@@ -1,6 +1,7 @@
 """The formats that other libraries decode."""
 
 import json
+import struct
 
 import h5py
 import mne
@@ -13,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import neurotropy as nt
 from neurotropy.errors import Problems
-from neurotropy.recordings.opening import find_recordings, input_files, open_sources
+from neurotropy.recordings.finding import find_recordings, input_files
+from neurotropy.recordings.opening import open_sources
 from tests.recordings.files import FS, NAMES, as_raw, noise, opened, patch, write_edf, write_xdf
 
 
@@ -99,6 +101,17 @@ def test_gdf_units_that_mne_does_not_know_are_converted(data, tmp_path):
     expected = nt.read(path, channels="ecg").data
     patch(path, 256 + 102, b"\0\0")  # no unit code, and "mV" as text
     assert_allclose(nt.read(path, channels="ecg").data, expected)
+
+
+def test_gdf_is_split_where_a_new_segment_starts(data, tmp_path):
+    stored, whole = (
+        (data / "formats/gdf/test_1ch.gdf").read_bytes(),
+        nt.read(data / "formats/gdf/test_1ch.gdf", channels="ecg"),
+    )
+    end = 256 * int.from_bytes(stored[184:186], "little") + 4 * whole.data.size  # of the header and the floats
+    events = struct.pack("<BHxf3I3H", 1, 3, whole.fs, 1, 301, 901, 0x7FFE, 0x0300, 0x7FFE)  # samples count from 1
+    (tmp_path / "a.gdf").write_bytes(stored[:end] + events)
+    assert nt.read(tmp_path / "a.gdf", channels="ecg").gaps == [(900 / whole.fs, 0)]
 
 
 def test_wfdb_keeps_each_rate_and_refuses_a_short_or_missing_file(tmp_path):

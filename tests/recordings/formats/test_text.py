@@ -279,3 +279,19 @@ def unexplained_failures(folder, trials, seed):
 
 def test_damaged_exports_give_a_result_or_a_refusal_that_was_meant(tmp_path):
     assert unexplained_failures(tmp_path, trials=250, seed=0) == []
+
+
+@pytest.mark.parametrize(
+    ("listed", "heading", "row"),
+    [
+        ("1 channels\nEEG\nmV", "CH1\n400", "{1}"),
+        ("2 channels\nEEG\nmV\nECG\nmV", "sec\tCH1\tCH2\n\t400 samples\t400 samples", "{0}\t{1}\t{1}"),
+    ],
+)
+def test_biopac_keeps_its_names_and_units_under_any_row_of_counts(tmp_path, listed, heading, row):
+    samples = noise(channels=1)[0, :400]
+    rows = "\n".join(row.format(number / 100, value / 1000) for number, value in enumerate(samples))
+    (tmp_path / "a.txt").write_text(f"a.acq\n10 msec/sample\n{listed}\n{heading}\n{rows}", encoding="utf-8")
+    source, read, _ = opened(tmp_path / "a.txt")
+    assert (source.channels, source.fs) == (["EEG"], 100)
+    np.testing.assert_allclose(read[0], samples)

@@ -5,6 +5,7 @@ from itertools import pairwise
 from statistics import median
 
 import numpy as np
+from numpy.typing import NDArray
 
 from neurotropy.cardiac.adaptive.bands import RATE, Bands, Singles
 from neurotropy.cardiac.adaptive.shapes import Shapes
@@ -23,6 +24,8 @@ _LEAST_RETURN, _RETURN = 0.3, round(0.2 * RATE)  # a QRS complex comes back by t
 # keeps no time.
 _CLIP_CREDIBILITY, _CLIP_CONTRAST, _CLIP_SHARPNESS, _CLIP_DISORDER = 1.0, 1.6, 2.7, 0.1
 _CLIP_EVIDENCE, _CLIP_EVIDENCE_A_SECOND = 30.0, 4.5
+_CLIP_HEIGHT = 0.2  # of the signal's usual range in a second
+_QRS = round(0.06 * RATE)  # samples on either side of a beat
 
 
 def credibility(shapes: Shapes, bands: Bands, choice: Choice) -> float:
@@ -65,9 +68,19 @@ def is_heart_in_clip(shapes: Shapes, bands: Bands, choice: Choice, score: float)
     keeps_time = len(choice.t) > 6 and disorder(choice, 1) < _CLIP_DISORDER
     if shapes.sharpness > _CLIP_SHARPNESS and not keeps_time:
         return False
+    if _is_mere_ripple(bands.signal[shapes.lead], bands.live[shapes.lead], choice):
+        return False
     energy, live = bands.energy[shapes.lead], bands.live[shapes.lead]
     at_beats, between = np.median(energy[:, choice.t], axis=1), np.quantile(energy[:, live], 0.3, axis=1)
     return bool((at_beats > math.exp(_CLIP_CONTRAST) * between).any()) and _is_qrs(shapes, bands, choice)
+
+
+def _is_mere_ripple(lead: Singles, live: NDArray[np.bool_], choice: Choice) -> bool:
+    """Whether the usual beat is lost in how far the signal moves anyway, as the bumps on a wandering baseline are."""
+    beats, alive = lead[choice.t[:, None] + np.arange(-_QRS, _QRS + 1)], lead[live]
+    usual = np.median(beats - beats.mean(axis=1, keepdims=True), axis=0)
+    seconds = alive[: len(alive) // RATE * RATE].reshape(-1, RATE)
+    return len(seconds) > 0 and bool(np.ptp(usual) < _CLIP_HEIGHT * np.median(np.ptp(seconds, axis=1)))
 
 
 def disorder(choice: Choice, most_lag: int) -> float:

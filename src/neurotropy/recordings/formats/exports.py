@@ -153,7 +153,8 @@ def from_biopac(columns: list[ExportColumn], title: str) -> list[ExportColumn]:
     if not listed or len(channels) != int(listed[1]):
         return columns
     lines = [line.strip(' \t,;"') for line in title[listed.end() :].split("\n")]
-    if len(lines) != 2 * len(channels) + 1:  # an empty name or unit is lost, and with it the order
+    heading = max((row for row, line in enumerate(lines) if re.search(rf"\b{channels[-1].label}$", line)), default=0)
+    if heading != 2 * len(channels):  # an empty name or unit is lost, and with it the order
         return channels
     return [ExportColumn(lines[2 * row], lines[2 * row + 1], column.values) for row, column in enumerate(channels)]
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.recordings import codes
-from neurotropy.recordings.beat_annotations import read_annotations
+from neurotropy.recordings.beats.annotations import read_annotations
 from neurotropy.recordings.formats.storage import Aliases, beside, decode_text, sibling
 from neurotropy.recordings.formats.stream import RowReader, Signal, Stream, joined
 from neurotropy.recordings.source import Annotation, Equipment

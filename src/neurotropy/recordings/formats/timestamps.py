@@ -18,6 +18,8 @@ _SECONDS_IN = {
     r"h|hours?": 3600.0,
 }
 _DAY = 86_400
+_CLOCK = r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,2}):(?P<seconds>\d\d(?:[.,]\d+)?)\s*(?P<half>[AaPp][Mm])?"
+_DOTTED = r"(?<![\d.:])(\d\d?)\.([0-5]\d)\.([0-5]\d(?:[.,]\d+)?)$"  # 12.00.53, as in Finland and Denmark
 # The seconds in a unit, for steps under each size. Spreadsheets and MATLAB count dates in days.
 _UNIT_BY_STEP = {2e-6: _DAY, 0.15: 1.0, 150: 1e-3, np.inf: 1e-6}
 
@@ -86,15 +88,23 @@ def in_seconds(values: NDArray[np.float64], heading: str, problems: Problems) ->
     return (values - values[0]) * unit
 
 
+def is_time_of_day(text: str) -> bool:
+    return bool(re.search(_CLOCK, text) or re.search(_DOTTED, text))
+
+
 def parse_clock(texts: NDArray[Any]) -> NDArray[np.float64] | None:
     """Return seconds since the first sample for times such as ``12:00:53.329``, with or without a date."""
     import pandas as pd
 
     # The date is not read, because 01/02 is ambiguous. Midnight shows as a step back of most of a day.
-    pattern = r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,2}):(?P<seconds>\d\d(?:[.,]\d+)?)\s*(?P<half>[AaPp][Mm])?"
-    if len(texts) < 3 or not all(re.search(pattern, text) for text in texts[:3]):
+    if len(texts) < 3 or not all(map(is_time_of_day, texts[:3])):
         return None
-    parts = pd.Series(texts, dtype="str").str.extract(pattern)
+    written = pd.Series(texts, dtype="str")
+    if ":" not in texts[0]:
+        written = written.str.replace(_DOTTED, r"\1:\2:\3", regex=True)
+        if written.nunique() < 3:  # a date, such as 05.03.24
+            return None
+    parts = written.str.extract(_CLOCK)
     hours, half = parts["hours"].astype(float).fillna(0), parts["half"].fillna("").str.lower()
     hours = hours.where(half == "", hours % 12 + 12 * (half == "pm"))
     seconds = parts["seconds"].str.replace(",", ".").astype(float)

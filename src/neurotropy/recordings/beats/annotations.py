@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from neurotropy.cardiac.scoring import BEAT_LABELS
 from neurotropy.errors import InputError
 from neurotropy.measures.flags import Floats
-from neurotropy.recordings.beat_codes import ANNOTATIONS_UNREADABLE
+from neurotropy.recordings.beats.codes import ANNOTATIONS_UNREADABLE
 
 UNREADABLE = -1  # the subtype of a noise mark, "~", from which no lead can be read
 _SUFFIXES = (".atr", ".qrs", ".ann")

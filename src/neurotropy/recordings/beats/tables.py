@@ -9,29 +9,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurotropy.cardiac.beats import DOUBTFUL
-from neurotropy.cardiac.scoring import BEAT_LABELS
-from neurotropy.errors import InputError, Problems, listing
+from neurotropy.errors import InputError, Problems
 from neurotropy.measures.flags import Floats
 from neurotropy.parsing.numerals import is_missing
-from neurotropy.recordings import beat_clock
-from neurotropy.recordings import beat_codes as codes
-from neurotropy.recordings.beat_columns import MARKS_BAD, MARKS_GOOD, OWN_COLUMNS, USUAL_RR, Roles, TextColumn
+from neurotropy.recordings.beats import codes
+from neurotropy.recordings.beats.columns import TextColumn
+from neurotropy.recordings.beats.labels import Labels, Marks, as_truth, read_labels
+from neurotropy.recordings.beats.roles import USUAL_RR, Roles
+from neurotropy.recordings.beats.stamps import (
+    as_seconds,
+    carried_on,
+    held_intervals,
+    is_on_a_grid,
+    losses,
+    pace_against,
+)
 from neurotropy.recordings.formats.timestamps import parse_clock
 
-Marks = NDArray[np.bool_]
-
-NOT_ECTOPIC = "NLRB?"  # WFDB's labels of the beats that the sinus node starts, and of those that nobody classified
-_NOT_BEATS = '+~|x![]"pt()'
+_OWN_COLUMNS = ("time", "rr", "uncertainty", "ectopic")  # of the table that `neurotropy beats` writes
 _UNITS = {
     r"(?:1 )?1024(?:ths?)?(?: s(?:ec)?)?": 1 / 1024,  # Bluetooth's heart-rate service; before "s", which it contains
     r"ms|msecs?|millis\w*": 1e-3,
     r"s|secs?|seconds?|sek\w*": 1.0,
 }
-_UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1 / 1024: "1/1024 s"}
-# As spreadsheets write them in their own languages.
-_TRUE = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"}
-_FALSE = {"0", "0.0", "0,0", "false", "f", "no", "n", "", "falsch", "faux", "falso", "onwaar"}
-_NORMAL = {"normal", "sinus", "nn", "ok", "good", "valid"}
+_UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds", 1 / 1024: "1/1024 s"}
 _REMEDY = (
     "In the sheet, set `channels` to beats or rr, and give `unit` (s, ms or 1/1024 s), or `fs` if the numbers count "
     "samples."
@@ -49,18 +50,17 @@ class ListedBeats(NamedTuple):
 
 @dataclass(frozen=True)
 class BeatTable:
-    """A table whose columns have their roles, with the rate and unit that the user gave."""
+    """A table whose columns have their roles, with the unit that the user gave."""
 
     path: Path
     columns: list[TextColumn]
     roles: Roles
-    rate: float | None
     unit: str | None
     problems: Problems
 
     def beats(self) -> ListedBeats:
         by_name = {column.words: column for column in self.columns}
-        if set(OWN_COLUMNS) <= set(by_name):
+        if set(_OWN_COLUMNS) <= set(by_name):
             return self._own_beats(by_name)
         readers = {"rr": self._from_intervals, "beats": self._from_times, "peaks": self._from_peaks}
         return readers[self.roles.holds]()
@@ -68,7 +68,7 @@ class BeatTable:
     def _own_beats(self, columns: dict[str, TextColumn]) -> ListedBeats:
         """An empty ``rr`` marks the first beat after time with no usable lead. So does a row that was deleted."""
         times, rr, uncertainty = (columns[name].numbers() for name in ("time", "rr", "uncertainty"))
-        ectopic = _as_truth(columns["ectopic"].cells)
+        ectopic = as_truth(columns["ectopic"].cells)
         if ectopic is None:
             raise self._refusal("is a table of beats, but its column 'ectopic' holds more than true and false.")
         self._check_rising(np.r_[-1e-9, times])
@@ -78,8 +78,8 @@ class BeatTable:
     def _from_peaks(self) -> ListedBeats:
         rows = np.flatnonzero(self.columns[self.roles.values[0]].numbers() == 1)
         stamps = self._stamps()
-        if self.rate:
-            times = rows / self.rate
+        if self.roles.rate:
+            times = rows / self.roles.rate
         elif stamps is not None and len(rows) > 2 and not (np.diff(stamps) == 1).all():
             times = (stamps[rows] - stamps[0]) * self._scale(np.diff(stamps[rows]), self.columns[self.roles.clock or 0])
         else:
@@ -88,25 +88,30 @@ class BeatTable:
         return ListedBeats(times, *np.zeros((3, len(times)), bool))
 
     def _from_times(self) -> ListedBeats:
-        numbers, rows = self._numbers()
-        ectopic, unsound, is_beat = (marks[rows] for marks in self._marks())
-        numbers, ectopic, unsound = numbers[is_beat], ectopic[is_beat], unsound[is_beat]
+        column, labels = self.columns[self.roles.values[0]], self._labels()
+        if (seconds := parse_clock(np.array(column.cells, dtype=object))) is not None:
+            numbers, rows, column = seconds, np.arange(len(seconds)), TextColumn("seconds", [])
+        else:
+            numbers, rows = self._numbers()
+        numbers, rows = numbers[labels.is_beat[rows]], rows[labels.is_beat[rows]]
         known = np.flatnonzero(np.isfinite(numbers))
         self._check_rising(numbers[known])
-        scale = self._scale(np.diff(numbers[known]), self.columns[self.roles.values[0]], may_count_samples=True)
+        scale = self._scale(np.diff(numbers[known]), column, may_count_samples=True)
         self._say("beat times", scale)
         times = numbers[known] * scale
         if not 0 <= times[0] < 1e6:
             times -= times[0]
-        after_gap = np.r_[False, self._skipped(numbers, rows[is_beat], known) > 0]
-        return ListedBeats(times, ectopic[known], unsound[known], after_gap)
+        ectopic, unsound, after_gap, _ = (marks[rows[known]] for marks in labels)
+        after_gap[1:] |= self._skipped(numbers, rows, known) > 0
+        return ListedBeats(times, ectopic, unsound, after_gap)
 
     def _from_intervals(self) -> ListedBeats:
         numbers, rows = self._numbers()
         known = np.flatnonzero(numbers > 0)  # devices write 0 or -1 for a beat that they lost
         scale = self._scale(numbers[known], self.columns[self.roles.values[0]])
         intervals, stamps = numbers[known] * scale, self._stamps()
-        ectopic, unsound, _ = (marks[rows[known]] for marks in self._marks())
+        ectopic, unsound, after_gap, _ = (marks[rows[known]] for marks in self._labels())
+        unsound |= after_gap
         if stamps is not None:
             stamps = stamps[rows[known]]
         lost = np.zeros(len(known))
@@ -117,10 +122,10 @@ class BeatTable:
             lost[1:] = self._skipped(numbers, rows, known) * np.median(intervals)
         start = 0.0
         if stamps is not None and (seconds := self._on_clock(intervals, stamps)) is not None:
-            on_clock = beat_clock.lost_before(intervals, seconds)
-            lost = np.where(on_clock > 0, on_clock, lost)
-            corrected = self._check_pace(beat_clock.pace_against(intervals, seconds, lost), scale, numbers[known])
-            intervals, scale = intervals * corrected / scale, corrected
+            if scale == 1e-3 and self._counts_1024ths((intervals * 1000).round(6), seconds, lost):
+                intervals, scale = intervals * 1000 / 1024, 1 / 1024
+            lost = losses(intervals, seconds, lost)
+            self._check_pace(intervals, seconds, lost)
             if not self.columns[self.roles.clock or 0].name and intervals[0] <= seconds[0] < 1e6:
                 start = seconds[0] - intervals[0]  # as in Empatica's files, whose events are on that clock
         self._say("RR intervals", scale)
@@ -193,16 +198,16 @@ class BeatTable:
         seconds = None
         if stamps is not None:
             changes = np.flatnonzero(np.diff(intervals)) + 1
-            if (at_changes := beat_clock.in_seconds(stamps[changes], intervals[changes], self.rate)) is not None:
+            if (at_changes := as_seconds(stamps[changes], intervals[changes], self.roles.rate)) is not None:
                 seconds = stamps * at_changes[-1] / stamps[changes[-1]]
-        elif self.rate:
-            seconds = rows / self.rate
+        elif self.roles.rate:
+            seconds = rows / self.roles.rate
         if seconds is None:
             raise self._refusal("repeats each interval over many rows. Give `fs`, or save one row for each beat.")
-        return beat_clock.held_intervals(intervals, seconds)
+        return held_intervals(intervals, seconds)
 
     def _on_clock(self, intervals: Floats, stamps: Floats) -> Floats | None:
-        seconds = beat_clock.in_seconds(stamps, intervals, self.rate)
+        seconds = as_seconds(stamps, intervals, self.roles.rate)
         name = self.columns[self.roles.clock or 0].name or "the first column"
         if seconds is None and len(np.unique(stamps)) > 3:
             self.problems.warn(
@@ -210,55 +215,59 @@ class BeatTable:
                 "resampled, their variability is wrong: export one row for each beat.",
                 code=codes.BEAT_CLOCK_DISAGREES,
             )
-        return seconds
+        if seconds is None:
+            return None
+        return carried_on(intervals, seconds)
 
-    def _check_pace(self, pace: float, scale: float, numbers: Floats) -> float:
-        """Return the seconds in a number, which the clock may show to be 1/1024 and not a millisecond."""
-        is_1024ths = scale == 1e-3 and abs(pace - 1000 / 1024) < 0.005 and (numbers % 1 == 0).all()
-        if is_1024ths and self._stated_scale(self.columns[self.roles.values[0]]) is None:
-            return 1 / 1024
-        if is_1024ths or abs(pace - 1) > 0.04:
-            cause = "Beats are missing or listed twice throughout, so successive differences are unreliable."
-            if is_1024ths:
-                cause = "They seem to count 1/1024 s, as Bluetooth straps do. If so, set `unit` to 1/1024 s."
+    def _counts_1024ths(self, numbers: Floats, seconds: Floats, skipped: Floats) -> bool:
+        """Tell by the clock whether what seem to be milliseconds are 1/1024 s. A stated unit is only doubted."""
+
+        def misfit(intervals: Floats) -> float:
+            return abs(pace_against(intervals, seconds, losses(intervals, seconds, skipped)) - 1)
+
+        if (numbers % 1).any() or not misfit(numbers / 1024) < min(0.005, misfit(numbers / 1000) / 3):
+            return False
+        if self._stated_scale(self.columns[self.roles.values[0]]) is None:
+            return True
+        self.problems.warn(
+            "The intervals add up to 102.4% of the time that their timestamps span. They seem to count 1/1024 s, as "
+            "Bluetooth straps do. If so, set `unit` to 1/1024 s.",
+            code=codes.BEAT_CLOCK_DISAGREES,
+            details={"what": "1/1024 s"},
+        )
+        return False
+
+    def _check_pace(self, intervals: Floats, seconds: Floats, lost: Floats) -> None:
+        pace = pace_against(intervals, seconds, lost)
+        if is_on_a_grid(intervals, seconds):
             self.problems.warn(
-                f"The intervals add up to {1 / pace:.1%} of the time that their timestamps span. {cause}",
+                "The rows are evenly spaced in time, with one interval each, so they are not the beats, and their "
+                "variability is wrong. Export one row for each beat.",
                 code=codes.BEAT_CLOCK_DISAGREES,
-                details={"share": round(1 / pace, 3), "in_1024ths": str(is_1024ths)},
+                details={"what": "even rows"},
             )
-        return scale
+        elif abs(pace - 1) > 0.04:
+            self.problems.warn(
+                f"The intervals add up to {1 / pace:.1%} of the time that their timestamps span. Beats are missing or "
+                "listed twice throughout, so successive differences are unreliable.",
+                code=codes.BEAT_CLOCK_DISAGREES,
+                details={"share": round(1 / pace, 3)},
+            )
 
-    def _marks(self) -> tuple[Marks, Marks, Marks]:
-        """Return, for each row, whether its beat is ectopic, whether it is marked unsound, and whether it is one."""
-        ectopic, unsound, no_beat = np.zeros((3, len(self.columns[0].cells)), bool)
-        for column in (self.columns[place] for place in self.roles.marks):
-            cells, truth = np.array(column.cells), _as_truth(column.cells)
-            kinds = set(column.cells) - {""}
-            normal = [kind for kind in kinds if kind.lower() in _NORMAL]
-            if truth is not None and re.search("ectopic|pvc", column.words):
-                ectopic |= truth
-            elif truth is not None and MARKS_BAD.search(column.words):
-                unsound |= truth
-            elif truth is not None and MARKS_GOOD.search(column.words):
-                unsound |= ~truth
-            elif kinds & set("NLR") and all(len(kind) == 1 for kind in kinds):
-                no_beat |= np.isin(cells, list(_NOT_BEATS))
-                ectopic |= np.isin(cells, list(set(BEAT_LABELS) - set(NOT_ECTOPIC)))
-                unsound |= ~np.isin(cells, ["", *set(BEAT_LABELS) - {"?"}])
-            elif normal or "N" in kinds:
-                ectopic |= ~np.isin(cells, ["", "N", *normal])
-            elif len(set(column.cells)) > 1:
-                self.problems.warn(
-                    f"The column {column.name!r} holds {listing(sorted(kinds), most=5)}, and was not used. If it marks "
-                    "beats to leave out, write N for a normal beat and V for any other.",
-                    code=codes.BEAT_COLUMN_UNUSED,
-                    details={"column": column.name},
-                )
-        return ectopic, unsound, ~no_beat
+    def _labels(self) -> Labels:
+        columns = [self.columns[place] for place in self.roles.marks]
+        labels = read_labels(columns, len(self.columns[0].cells), self.problems)
+        if self.roles.person is not None and len(people := set(self.columns[self.roles.person].cells) - {""}) > 1:
+            self.problems.warn(
+                f"The column {self.columns[self.roles.person].name!r} names {len(people)} people, whose beats were "
+                "measured together. Save a file for each person.",
+                code=codes.BEAT_COLUMN_UNUSED,
+                details={"what": "people"},
+            )
+        return labels
 
     def _stated_scale(self, column: TextColumn) -> float | None:
-        words = TextColumn(self.unit, []).words if self.unit else column.words
-        stated = next((scale for name, scale in _UNITS.items() if re.search(rf"\b(?:{name})\b", words)), None)
+        stated = seconds_in(self.unit or column.name)
         if self.unit and stated is None:
             raise self._refusal(f"lists beats, so its `unit` must be s or ms, or 1/1024 s, not {self.unit!r}.")
         return stated
@@ -271,10 +280,12 @@ class BeatTable:
         if scale := self._stated_scale(column):
             if scale < 1 and all(re.fullmatch(r"(?:\d{1,3}[.,]\d{3})?", cell) for cell in column.cells) and usual < 10:
                 scale *= 1000  # every number has a mark of thousands
-        elif self.rate and whole:
-            scale = 1 / self.rate
+        elif self.roles.rate and whole:
+            scale = 1 / self.roles.rate
         elif usual <= USUAL_RR[1]:
             scale = 1.0
+        elif usual > 1e5:  # Unix time in µs or ns
+            scale = 1e-6 if usual < 1e8 else 1e-9
         elif whole and may_count_samples and not re.search(r"stamp", column.words):
             raise self._refusal(f"lists whole numbers, which may be milliseconds or samples. {_REMEDY}")
         else:
@@ -300,9 +311,10 @@ class BeatTable:
         return InputError(f"{self.path.name} {cause}", code=codes.BEATS_UNUSABLE)
 
 
-def _as_truth(cells: list[str]) -> Marks | None:
-    lowered = np.char.lower(np.array(cells, dtype=str))
-    return np.isin(lowered, list(_TRUE)) if set(lowered.tolist()) <= _TRUE | _FALSE else None
+def seconds_in(heading: str) -> float | None:
+    """Return the seconds in the unit of intervals that a text names, if it names one."""
+    words = TextColumn(heading, []).words
+    return next((scale for name, scale in _UNITS.items() if re.search(rf"\b(?:{name})\b", words)), None)
 
 
 def _split_cells(cells: set[str]) -> dict[str, list[str]]:
@@ -322,7 +334,7 @@ def _is_held(intervals: Floats, stamps: Floats | None) -> bool:
         return False
     if stamps is None:
         return changes < len(intervals) / 20
-    return beat_clock.in_seconds(stamps, intervals, None) is None or changes < len(intervals) / 20
+    return as_seconds(stamps, intervals, None) is None or changes < len(intervals) / 20
 
 
 def _chained(start: float, intervals: Floats, lost: Floats, ectopic: Marks, unsound: Marks) -> ListedBeats:

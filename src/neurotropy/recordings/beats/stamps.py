@@ -13,11 +13,12 @@ from neurotropy.measures.flags import Floats
 _NEAR = 10  # stamps, within which a packet that was held up is made good
 _PACKET = 1.0  # seconds between a strap's packets
 _COARSEST = 10.0  # seconds between stamps, past which they cannot place a loss
+_RESTART = 3.0  # seconds taken as lost where a clock starts again
 # Seconds in a stamp's unit. Spreadsheets count days.
 _UNITS = (1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0, 86_400.0)
 
 
-def in_seconds(stamps: Floats, intervals: Floats, rate: float | None) -> Floats | None:
+def as_seconds(stamps: Floats, intervals: Floats, rate: float | None) -> Floats | None:
     """Convert from the unit in which the stamps keep step with the intervals, if there is one."""
     last = _last_of_each_stamp(stamps)
     if len(last) < 3:
@@ -32,9 +33,27 @@ def in_seconds(stamps: Floats, intervals: Floats, rate: float | None) -> Floats 
     return stamps * units[misfit.argmin()] if misfit.min() < np.log(3) else None
 
 
-def lost_before(intervals: Floats, stamps: Floats) -> Floats:
-    """Return the seconds lost before each interval. All are in seconds, and intervals of one packet share a stamp."""
-    lost, last = np.zeros(len(intervals)), _last_of_each_stamp(stamps)
+def carried_on(intervals: Floats, stamps: Floats) -> Floats:
+    """Return stamps that never start again. Where they do, a loss of unknown length is put in."""
+    steps = np.diff(stamps)
+    restarts = steps < -_COARSEST
+    return stamps + np.r_[0, np.cumsum(restarts * (intervals[1:] + _RESTART - steps))]
+
+
+def is_on_a_grid(intervals: Floats, stamps: Floats) -> bool:
+    """Tell whether each row comes one even step after the last, though the heart kept another pace."""
+    steps = np.diff(stamps)
+    if len(steps) < 2 * _NEAR or steps.min() <= 0 or np.ptp(steps) > 0.02 * steps.min():
+        return False
+    return bool(np.ptp(stamps - np.cumsum(intervals)) > 2 * max(_PACKET, np.median(intervals)))
+
+
+def losses(intervals: Floats, stamps: Floats, skipped: Floats) -> Floats:
+    """Return the seconds lost before each interval: by the stamps, or else those known to be ``skipped``.
+
+    All are in seconds, and intervals of one packet share a stamp.
+    """
+    lost, last = skipped.copy(), _last_of_each_stamp(stamps)
     if len(last) < 3 or np.median(np.diff(stamps[last])) > _COARSEST:
         return lost
     usual = float(np.median(intervals))
