@@ -22,9 +22,9 @@ from playwright.sync_api import sync_playwright  # noqa: E402
 
 import neurotropy as nt  # noqa: E402
 from neurotropy.errors import Problems  # noqa: E402
-from neurotropy.live import demo  # noqa: E402
 from neurotropy.live.choices import usual_for  # noqa: E402
-from neurotropy.live.server import listen  # noqa: E402
+from neurotropy.live.inputs import feeds  # noqa: E402
+from neurotropy.live.page.server import listen  # noqa: E402
 from neurotropy.live.session import Options, Session  # noqa: E402
 from neurotropy.simulate.cohort import CHANNELS  # noqa: E402
 from neurotropy.simulate.signals import pink_noise  # noqa: E402
@@ -64,7 +64,7 @@ def speed() -> None:
 
 def page(seconds: int = 32, epoch: int = 2) -> None:
     """Replay the pilot in real time, and time each new sample entropy from its due moment to its frame in Chromium."""
-    feed, problems, addresses = demo.pilot_replay(1.0), Problems(), []
+    feed, problems, addresses = feeds.pilot_replay(1.0), Problems(), []
     session = Session(feed, usual_for(feed.sources, epoch, problems), Options(BASELINE, duration=seconds), problems)
     began: list[float] = []  # by the wall's clock, as each step shows it
     calls: dict[str, Any] = {"opened": addresses.append, "changed": lambda now, _: began.append(time.time() - now)}

@@ -5,7 +5,7 @@ import edfio
 import numpy as np
 import pytest
 
-from neurotropy.live.server import listen
+from neurotropy.live.page.server import listen
 from neurotropy.simulate.signals import pink_noise
 
 FS = 100

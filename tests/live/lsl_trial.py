@@ -71,7 +71,7 @@ def main(folder):
     if [name for _, name in socket.if_nameindex() if name != "lo" and _is_up(name)]:
         sys.exit("This network has more than loopback.")
     from neurotropy.cli.app import app
-    from neurotropy.live.lsl import library
+    from neurotropy.live.inputs.lsl import library
 
     pylsl, heard = library(network=False), {"values": [], "status": []}
     markers = pylsl.StreamOutlet(pylsl.StreamInfo("task", "Markers", 1, 0, "string", "task 1"))

@@ -70,13 +70,13 @@ def test_the_values_go_out_stamped_at_their_windows_ends(trial):
 
 
 def test_a_live_session_is_never_replaced(trial):
-    from neurotropy.live.saving import claimed
+    from neurotropy.live.outputs.folder import claimed
 
     with pytest.raises(nt.InputError, match="holds a live session"), claimed(trial[1].folder):
         pass
 
 
 def test_no_import_loads_the_library():
-    import neurotropy.live.lsl  # noqa: F401
+    import neurotropy.live.inputs.lsl  # noqa: F401
 
     assert "pylsl" not in sys.modules

@@ -238,3 +238,23 @@ def test_mistakes_are_named():
         Monitor(50, ["ECG"], ["heart_rate"])
     with pytest.raises(ValueError, match="baseline must be"):
         Monitor(100, NAMES, ["katz_fd"], baseline=-1)
+    with pytest.raises(ValueError, match=r"channels must be a list.*got 3"):
+        Monitor(100, 3, ["katz_fd"])
+
+
+def test_a_reader_that_has_nothing_yet_may_push_empty_lists():
+    assert Monitor(100, NAMES, ["katz_fd"]).push([], []).empty
+
+
+@pytest.mark.filterwarnings("error::neurotropy.errors.RecordingWarning")
+def test_where_values_cannot_be_a_studys_that_is_said_once():
+    samples, drift = eeg(40, 128, 6), 100 * np.arange(40 * 128) / 128
+    pushed(Monitor(128, NAMES, ["band_intensity"], epochs=2, clean={"reference": "average"}), samples + 5_000, 500)
+    pushed(Monitor(128, NAMES, ["band_intensity"], epochs=2, clean={"bandpass": [1, 45]}), samples + drift, 500)
+    with pytest.warns(nt.RecordingWarning, match="level drifts") as told:
+        pushed(Monitor(128, NAMES, ["band_intensity"], epochs=2), samples + drift, 500)
+    assert len(told) == 1
+    samples[2, 1_000:2_000] = 0
+    with pytest.warns(nt.RecordingWarning, match="left out of the average reference") as told:
+        pushed(Monitor(128, NAMES, ["katz_fd"], epochs=2, clean={"reference": "average"}), samples, 500)
+    assert len(told) == 1

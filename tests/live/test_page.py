@@ -17,9 +17,9 @@ from playwright.sync_api import expect, sync_playwright
 import neurotropy as nt
 from neurotropy.errors import Problems
 from neurotropy.live.choices import from_settings
-from neurotropy.live.feeds import replay_file
+from neurotropy.live.inputs.feeds import replay_file
+from neurotropy.live.page.server import listen, serving
 from neurotropy.live.review import review_file
-from neurotropy.live.server import listen, serving
 from neurotropy.live.session import Options, Session
 from tests.live.conftest import MARKUP, running
 from tests.report.browser import FLAGS, LAPTOP
@@ -214,7 +214,7 @@ def test_a_monitor_that_is_stuck_does_not_go_on_saying_that_all_is_well(slowing,
     shown = Session(replay_of(slowing), entropy(), Options(baseline=60), Problems()).board("")
     shown.touch()
     assert shown.status().kind == "baseline"
-    monkeypatch.setattr("neurotropy.live.board.monotonic", lambda: time.monotonic() + 10)
+    monkeypatch.setattr("neurotropy.live.page.board.monotonic", lambda: time.monotonic() + 10)
     assert shown.status().headline == "Falling behind"
 
 

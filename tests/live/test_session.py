@@ -13,13 +13,16 @@ from typer.testing import CliRunner
 
 import neurotropy as nt
 from neurotropy.cli.app import app
-from neurotropy.errors import Problems
-from neurotropy.live import demo
+from neurotropy.cli.console import show_problems
+from neurotropy.errors import BAD_INPUT, Problems
+from neurotropy.features.requests import resolve_measures
 from neurotropy.live.choices import usual_for
+from neurotropy.live.inputs import feeds
+from neurotropy.live.outputs import folder as saving
+from neurotropy.live.outputs.folder import Saver
+from neurotropy.live.page.traces import traces_at
 from neurotropy.live.review import review_results
-from neurotropy.live.saving import Saver
 from neurotropy.live.session import Options, Session
-from neurotropy.live.traces import traces_at
 from neurotropy.simulate import pilot
 from tests.live.conftest import MARKUP, running
 
@@ -72,6 +75,7 @@ def test_view_shows_a_session_as_it_was(saved):
     assert sorted(board.lanes) == ["aeeg", "band_intensity", "channel_mean SpO2", "permutation_entropy"]
     kinds = [board.moment(time, "")["status"]["kind"] for time in (30, 70, 99, 140, 190)]
     assert kinds == ["baseline", "lost", "steady", "alarm", "steady"]
+    assert [one.label for one in board.annotations] == [MARKUP]
     assert traces_at(board, 10, 12, 500, cleaned=True)["groups"][0]["names"] == ["F3", "F4", "O1", "O2"]
 
 
@@ -138,8 +142,6 @@ def test_a_kill_loses_only_the_last_seconds_and_a_replay_can_be_repeated(slowing
 
 
 def test_a_disk_that_fails_for_a_while_loses_nothing(slowing, tmp_path, monkeypatch):
-    from neurotropy.live import saving
-
     write, failures = saving.pq.write_table, iter([False, True, True])
 
     def failing(*arguments, **options):
@@ -159,8 +161,9 @@ def test_a_disk_that_fails_for_a_while_loses_nothing(slowing, tmp_path, monkeypa
 def test_a_list_of_intervals_can_be_replayed(tmp_path, monkeypatch):
     monkeypatch.setattr(Saver, "_write_report", lambda self: None)
     (tmp_path / "rr.txt").write_text("\n".join(["790", "810"] * 60), encoding="utf-8")
-    assert monitor(tmp_path / "rr.txt", "--measure", "heart_rate", "-o", tmp_path / "out").exit_code == 0
-    assert nt.load_results(tmp_path / "out").features["value"].tolist() == pytest.approx([75] * 4, abs=0.02)
+    assert monitor(tmp_path / "rr.txt", "-o", tmp_path / "out").exit_code == 0
+    rates = nt.load_results(tmp_path / "out").features.query("measure == 'heart_rate'")
+    assert rates["value"].tolist() == pytest.approx([75] * 4, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -178,6 +181,28 @@ def test_mistakes_get_a_sentence(slowing, arguments, words):
     assert (result.exit_code, words in result.stderr) == (2, True), result.stderr
 
 
+def test_a_saved_signal_is_not_replaced_by_its_own_replay(saved):
+    folder = saved[1].folder
+    size, result = (folder / "signal.eeg").stat().st_size, monitor(folder / "signal.vhdr", "-o", folder)
+    assert (result.exit_code, (folder / "signal.eeg").stat().st_size) == (2, size)
+
+
+def test_a_session_without_any_value_says_so(slowing):
+    assert "No value fell due in 3 s" in monitor(slowing, *ENTROPY, "--duration", 3).stderr
+
+
+def test_a_channels_name_cannot_steer_the_terminal(capsys):
+    problems = Problems()
+    problems.warn("F3\x1b[2J is dead.", code=BAD_INPUT)
+    show_problems(problems)
+    assert "F3 [2J is dead." in capsys.readouterr().err
+
+
+def test_decibels_of_a_share_are_decibels():
+    (request,) = resolve_measures([{"name": "band_power", "relative": True, "log": True}])
+    assert request.unit == "dB"
+
+
 def test_the_users_files_are_not_replaced(slowing, tmp_path):
     (tmp_path / "signal.eeg").write_text("mine", encoding="utf-8")
     assert "signal.eeg" in monitor(slowing, "-o", tmp_path).stderr
@@ -185,8 +210,8 @@ def test_the_users_files_are_not_replaced(slowing, tmp_path):
 
 
 def test_the_pilot_has_an_alarm_while_short_of_oxygen_and_at_no_other_time():
-    feed, problems = demo.pilot_replay(0), Problems()
-    session = Session(feed, usual_for(feed.sources, None, problems), Options(demo.BASELINE), problems)
+    feed, problems = feeds.pilot_replay(0), Problems()
+    session = Session(feed, usual_for(feed.sources, None, problems), Options(feeds.PILOT_BASELINE), problems)
     with running(session):
         while session.board("").mode != "ended":
             time.sleep(0.05)

@@ -26,9 +26,14 @@ def show_problems(problems: Iterable[Problem]) -> None:
     for level, style in (("warning", "yellow"), ("error", "red")):
         chosen = [group for group in groups if group[0].level == level]
         for group in chosen[:_MOST_SHOWN]:
-            console.print(f"{level.capitalize()}: {summed_up(group)}", style=style)
+            console.print(f"{level.capitalize()}: {printable(summed_up(group))}", style=style)
         if len(chosen) > _MOST_SHOWN:
             console.print(f"... and {len(chosen) - _MOST_SHOWN} more {level}s.", style=style)
+
+
+def printable(text: str) -> str:
+    """Keep what a file or a stream calls itself, or its channels, from steering the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def tolerate_any_text() -> None:

@@ -14,12 +14,13 @@ from urllib.parse import urlencode
 import typer
 
 from neurotropy.cli import options
-from neurotropy.cli.console import console, show_problems
+from neurotropy.cli.console import console, printable, show_problems
 from neurotropy.errors import InputError, Problem, Problems, listing, suggest
 
 if TYPE_CHECKING:
-    from neurotropy.live.board import Status
     from neurotropy.live.choices import Choices
+    from neurotropy.live.inputs.feeds import Replay
+    from neurotropy.live.page.board import Status
     from neurotropy.live.session import Session
     from neurotropy.recordings.assembly import Rates
 
@@ -47,7 +48,7 @@ Rate = Annotated[
 
 def streams(network: Network = False) -> None:
     """List the Lab Streaming Layer streams in sight."""
-    from neurotropy.live.lsl import find_streams
+    from neurotropy.live.inputs.lsl import find_streams
 
     found = find_streams(network=network)
     for stream in found:
@@ -55,7 +56,7 @@ def streams(network: Network = False) -> None:
         units = listing(dict.fromkeys(signal.unit or "no unit" for signal in stream.signals))
         names = f"{len(stream.signals)} channels ({listing((signal.label for signal in stream.signals), most=8)})"
         cells = [_LSL + stream.name, stream.type, rate, names, units, stream.host, stream.source_id]
-        typer.echo("\t".join(map(_printable, cells)))
+        typer.echo("\t".join(map(printable, cells)))
     if not found:
         where = "the network. Start the program that sends one, and check the firewall."
         if not network:
@@ -95,8 +96,9 @@ def monitor(
     Ctrl-C stops it. With --no-browser it also stops when the source ends.
     """
     from neurotropy.live.choices import usual_for
-    from neurotropy.live.feeds import Feed, replay_file
-    from neurotropy.live.server import listen
+    from neurotropy.live.inputs.feeds import Feed
+    from neurotropy.live.outputs.folder import is_saved_signal
+    from neurotropy.live.page.server import listen
     from neurotropy.live.session import Options, Session
 
     for flag, value in (("--baseline", baseline), ("--duration", duration), ("--speed", speed or None)):
@@ -108,14 +110,15 @@ def monitor(
         choices = _choices(study, preset, measure, epoch, problems, model=model, trusted=trust or [])
         feed: Feed
         if is_live:
-            from neurotropy.live.lsl import LiveStream
+            from neurotropy.live.inputs.lsl import LiveStream
 
             if not isinstance(rates, float | None):
                 raise InputError(f"A stream has one rate, so --fs must be one number, got {fs!r}.")
             feed = LiveStream(source[len(_LSL) :], problems, fs=rates, unit=unit, network=network)
         else:
-            of_heart = choices is not None and "ecg" in choices.recipe.kinds
-            feed = replay_file(Path(source), speed, problems, fs=rates, unit=unit, of_heart=of_heart)
+            if output is not None and is_saved_signal(Path(source), output):
+                raise InputError(f"Saving in {output} would replace {source} as it is played. Choose another folder.")
+            feed = _replay(Path(source), speed, choices, problems, fs=rates, unit=unit)
         stack.callback(feed.close)
         asked = Options(baseline, duration, output, send=send or is_live, network=network)
         session = Session(feed, choices or usual_for(feed.sources, epoch, problems), asked, problems)
@@ -141,9 +144,8 @@ def view(
     Results bring their own measures, rates and units. Ctrl-C stops it.
     """
     from neurotropy.live.choices import usual_for
-    from neurotropy.live.feeds import replay_file
+    from neurotropy.live.page.server import listen, serving
     from neurotropy.live.review import review_file, review_results
-    from neurotropy.live.server import listen, serving
     from neurotropy.results.folder import PROVENANCE
 
     problems = Problems()
@@ -154,8 +156,7 @@ def view(
             review = review_results(source)
         else:
             choices = _choices(study, preset, measure, epoch, problems)
-            of_heart = choices is not None and "ecg" in choices.recipe.kinds
-            replay = replay_file(source, 0.0, problems, fs=_rates(fs), unit=unit, of_heart=of_heart)
+            replay = _replay(source, 0.0, choices, problems, fs=_rates(fs), unit=unit)
             review = review_file(replay, choices or usual_for(replay.sources, epoch, problems), problems)
         if recording is not None and recording not in review.names:
             raise InputError(f"{source} has no recording {recording!r}. {suggest(recording, review.names)}")
@@ -170,16 +171,16 @@ def view(
 
 def watch_pilot(output: Path | None = None, port: int | None = None, browser: bool = True) -> None:
     """Show a simulated pilot who loses oxygen, on the monitor's page."""
-    from neurotropy.live import demo
     from neurotropy.live.choices import usual_for
-    from neurotropy.live.server import listen
+    from neurotropy.live.inputs import feeds
+    from neurotropy.live.page.server import listen
     from neurotropy.live.session import Options, Session
 
     with listen(port) as listener:
-        console.print(f"Simulating a pilot who loses oxygen, at {demo.SPEED:g} times real time.")
+        console.print(f"Simulating a pilot who loses oxygen, at {feeds.PILOT_SPEED:g} times real time.")
         console.print("The first start takes longer, while the measures are compiled.")
-        problems, feed = Problems(), demo.pilot_replay()
-        asked = Options(demo.BASELINE, output=output, simulated=True)
+        problems, feed = Problems(), feeds.pilot_replay()
+        asked = Options(feeds.PILOT_BASELINE, output=output, simulated=True)
         session = Session(feed, usual_for(feed.sources, None, problems), asked, problems)
         _watch(session, listener, problems, output, browser=browser)
 
@@ -209,6 +210,19 @@ def _choices(
     return choices.from_settings(names, epoch, None, problems, model=model, trusted=trusted or [])
 
 
+def _replay(
+    path: Path, speed: float, choices: "Choices | None", problems: Problems, *, fs: "Rates", unit: str | None
+) -> "Replay":
+    from neurotropy.live.inputs.feeds import replay_file
+    from neurotropy.recordings.beat_files import lists_beats
+
+    if choices is not None:
+        of_heart = "ecg" in choices.recipe.kinds
+    else:  # a column of numbers with a rate is a signal
+        of_heart = fs is None and path.is_file() and lists_beats(path)
+    return replay_file(path, speed, problems, fs=fs, unit=unit, of_heart=of_heart)
+
+
 def _rates(text: str | None) -> "Rates":
     from neurotropy.sheets.sheet import parse_rates
 
@@ -227,7 +241,7 @@ def _rates(text: str | None) -> "Rates":
 def _watch(
     session: "Session", listener: socket.socket, problems: Problems, output: Path | None, *, browser: bool
 ) -> None:
-    from neurotropy.live.board import clock_text
+    from neurotropy.live.page.board import clock_text
 
     told: set[Problem] = set()
     last: tuple[str, ...] = ()
@@ -239,7 +253,7 @@ def _watch(
             show_problems(new)
         if status.news != last:
             last = status.news
-            line = _printable(f"{clock_text(now)}  {status.headline}. {status.detail}")
+            line = printable(f"{clock_text(now)}  {status.headline}. {status.detail}")
             console.print(line, style=_STYLES.get(status.kind))
 
     def linger() -> None:
@@ -282,8 +296,3 @@ def _stopped_by_signal(stopping: threading.Event) -> Iterator[threading.Event]:
     finally:
         for number, handler in earlier.items():
             signal.signal(number, handler)
-
-
-def _printable(text: str) -> str:
-    """A stream names itself, and must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)

@@ -104,6 +104,18 @@ class Request:
         return "whole" if self.on == RR else self.measure.window
 
     @property
+    def unit(self) -> str:
+        if self.options.get("log"):
+            return "dB"
+        if self.options.get("relative"):
+            return "share"
+        if self.on == RR:
+            return self.measure.unit.replace("µV", "s")
+        if "µV" in self.measure.unit and self.signal not in ("eeg", "ecg", "eog", "emg"):
+            return ""  # the channel's own, which is not known here
+        return self.measure.unit
+
+    @property
     def takes_surrogates(self) -> bool:
         return self.measure.reflects == "complexity" and self.input in ("rows", "intervals") and not self.halved
 

@@ -1,6 +1,6 @@
-"""One person over time: samples as they arrive, to values as they fall due, to alarms and a local page.
+"""One person over time.
 
-Start at `watch`, which `monitor` (for Python) and `session` (for the command) both drive. A `follower` cleans and
-measures excerpts of one signal with the study's own code. `feeds` and `lsl` bring samples in and `saving` writes them
-out. A `board` holds what the page shows, for a session or a `review`, and `server` hands that to the browser.
+In: samples as they arrive, from `inputs`. Out: values as they fall due and alarms, from `measuring`, which go to the
+browser through `page`, and to the disk and LSL through `outputs`. Start at `monitor`, the whole path for Python.
+`session` is the command ``monitor`` and `review` the command ``view``; `choices` turns their options into a recipe.
 """

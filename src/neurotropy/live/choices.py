@@ -14,13 +14,14 @@ from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import MeasureList, Request, resolve_measures
 from neurotropy.features.routing import route
 from neurotropy.features.windows import is_whole
-from neurotropy.live.schedule import SETTING_FOR_LIVE, sliding
+from neurotropy.live import codes
+from neurotropy.live.measuring.schedule import sliding
 from neurotropy.recordings.choice import KINDS
 from neurotropy.recordings.source import Source
 from neurotropy.settings import listed, parse
 
 if TYPE_CHECKING:
-    from neurotropy.live.applied_model import AppliedModel
+    from neurotropy.live.measuring.applied_model import AppliedModel
 
 # The measures and the epoch on which the alarms were tried.
 _USUAL_MEASURES = ["sample_entropy", "permutation_entropy", "lempel_ziv"]
@@ -64,7 +65,7 @@ def from_settings(
         return Choices(_sliding(resolve_measures(entries, folder=folder), cleaning, epoching, problems), None, folder)
 
     # Imported here, since they load scikit-learn.
-    from neurotropy.live.applied_model import AppliedModel
+    from neurotropy.live.measuring.applied_model import AppliedModel
     from neurotropy.prediction.saved import load_model
 
     saved = load_model(Path(model))
@@ -83,7 +84,7 @@ def from_settings(
         problems.warn(
             f"The model was fitted on {listing(whole)} of whole recordings, for which a sliding window stands in, so "
             "it may be off. Give each a `window` in its study, and run that again.",
-            code=SETTING_FOR_LIVE,
+            code=codes.SETTING_FOR_LIVE,
             details={"measures": whole},
         )
     for request in resolve_measures(entries, folder=folder) if entries else []:
@@ -99,10 +100,14 @@ def from_study(study: Path | None, preset: str | None, epoch: float | None, prob
     """Take the cleaning, the epochs and the measures of a study file or a preset. Its sheet is not read."""
     from neurotropy.study.plan import parse_study, read_toml, recipe_of  # here, since it loads every layer
 
-    folder = study.absolute().parent if study else Path.cwd()
-    given = read_toml(study, problems) if study else {"preset": preset}
+    if study:
+        folder, given = study.absolute().parent, read_toml(study, problems)
+    else:
+        folder, given = Path.cwd(), {"preset": preset}
     recipe = recipe_of(parse_study(given, str(study or "The options")), folder)
-    epoching = recipe.epoching if epoch is None else parse(Epoching, {"seconds": epoch}, "--epoch")
+    epoching = recipe.epoching
+    if epoch is not None:
+        epoching = parse(Epoching, {"seconds": epoch}, "--epoch")
     return Choices(_sliding(recipe.requests, recipe.cleaning, epoching, problems), None, folder)
 
 
@@ -119,7 +124,9 @@ def usual_for(sources: list[Source], epoch: float | None, problems: Problems) ->
             f"{sources[0].name} has no EEG or ECG channel. Say what to measure with --study, whose measures can be "
             "taken `on` any channel."
         )
-    return from_settings(measures, _USUAL_EPOCH if epoch is None else epoch, None, problems)
+    if epoch is None:
+        epoch = _USUAL_EPOCH
+    return from_settings(measures, epoch, None, problems)
 
 
 def routed_sources(sources: list[Source], recipe: Recipe) -> dict[str, list[Source]]:
@@ -141,7 +148,9 @@ def context_for(
         names, routed = ["channel_mean", *names], {"slow": slow} | routed
     taken = {name for request in recipe.requests for name in (request.name, request.label)}
     entries = [{"name": name, "window": _CONTEXT_SECONDS[name]} for name in names if name not in taken]
-    return resolve_measures(entries) if entries else [], routed
+    if not entries:
+        return [], routed
+    return resolve_measures(entries), routed
 
 
 def _sliding(requests: Sequence[Request], cleaning: Cleaning, epoching: Epoching, problems: Problems) -> Recipe:

@@ -1,7 +1,7 @@
 """The monitor, for Python: samples in, in pieces of any size, and rows out as they fall due."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,10 @@ from neurotropy.errors import InputError, Problem, Problems
 from neurotropy.features.chunks import SCHEMA, as_frame
 from neurotropy.features.requests import MeasureList
 from neurotropy.features.routing import channels_to_open
-from neurotropy.live.arrivals import Arrivals
+from neurotropy.live.buffers import Ring
 from neurotropy.live.choices import from_settings, routed_sources
-from neurotropy.live.tapes import Ring
-from neurotropy.live.watch import Watch
+from neurotropy.live.inputs.arrivals import Arrivals
+from neurotropy.live.measuring.watch import Watch
 from neurotropy.measures.arguments import positive_number
 from neurotropy.measures.rows import as_signal
 from neurotropy.recordings.formats.stream import Signal
@@ -62,9 +62,7 @@ class Monitor:
         model: str | os.PathLike[str] | None = None,
         baseline: float | None = None,
     ) -> None:
-        fs, names = positive_number("fs", fs), [channels] if isinstance(channels, str) else list(channels)
-        if not names or not all(isinstance(name, str) for name in names):
-            raise ValueError(f"channels must be a list with a name for each row, got {channels!r}.")
+        fs, names = positive_number("fs", fs), _names(channels)
         if baseline is not None:
             baseline = positive_number("baseline", baseline)
         self._problems, self._told = Problems(), set[Problem]()
@@ -105,7 +103,8 @@ class Monitor:
             times: Each sample's timestamp in seconds, which puts the rows on that clock. A gap in them splits the
                 signal, and jitter does not. Without them the samples follow on from the last, and time starts at 0.
         """
-        self._check_open()
+        if self._closed:
+            raise ValueError("This monitor is closed. Make a new Monitor for another signal.")
         samples, stamps = self._checked(samples, times)
         rows, size = [], max(1, round(_PIECE_SECONDS * self._arrivals.clock.fs))
         for first in range(0, samples.shape[1], size):
@@ -125,12 +124,10 @@ class Monitor:
         self._tell()
         return _frame(rows)
 
-    def _check_open(self) -> None:
-        if self._closed:
-            raise ValueError("This monitor is closed. Make a new Monitor for another signal.")
-
     def _checked(self, samples: ArrayLike, times: ArrayLike | None) -> tuple[np.ndarray, np.ndarray | None]:
         signal = np.atleast_2d(as_signal(samples, "samples"))
+        if signal.shape == (1, 0):  # what a stream's reader returns when nothing has come
+            signal = np.empty((self._n_channels, 0))
         if signal.ndim != 2 or len(signal) != self._n_channels:
             expected = f"({self._n_channels}, time), a row for each channel"
             raise ValueError(f"samples must have shape {expected}, got {np.shape(samples)}.")
@@ -160,6 +157,14 @@ class Monitor:
         unheard = Problems()
         unheard.extend(new)
         unheard.emit()
+
+
+def _names(channels: object) -> list[str]:
+    if isinstance(channels, str):
+        return [channels]
+    if isinstance(channels, Iterable) and (names := list(channels)) and all(isinstance(name, str) for name in names):
+        return [str(name) for name in names]
+    raise ValueError(f"channels must be a list with a name for each row, got {channels!r}.")
 
 
 def _frame(rows: list[pa.Table]) -> pd.DataFrame:

@@ -15,27 +15,28 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
 
-from neurotropy.checks.change import Alarm, Change, courses_of
+from neurotropy.checks.change import Alarm, Change, Course, courses_of
 from neurotropy.cleaning.stretches import CleanSignal
-from neurotropy.errors import InputError, Problems
+from neurotropy.errors import BAD_INPUT, InputError, Problem, Problems
 from neurotropy.features.chunks import as_frame
 from neurotropy.features.columns import KEYS
 from neurotropy.features.extraction import Extraction, Recipe
 from neurotropy.features.requests import Request
 from neurotropy.features.routing import route
 from neurotropy.features.summary import LONG_SECONDS
-from neurotropy.live.board import Board
 from neurotropy.live.choices import Choices, context_for, from_settings, routed_sources
-from neurotropy.live.courses import course_of, empty_courses, label_of, label_of_output
-from neurotropy.live.feeds import Replay
-from neurotropy.live.saving import COMMAND
-from neurotropy.live.schedule import Schedule
-from neurotropy.live.trends import Trend
+from neurotropy.live.inputs.feeds import Replay
+from neurotropy.live.measuring.courses import Label, course_of, empty_courses, label_of, label_of_output
+from neurotropy.live.measuring.schedule import Schedule
+from neurotropy.live.outputs.folder import COMMAND
+from neurotropy.live.outputs.raw_signal import ANNOTATION_TYPE
+from neurotropy.live.page.board import Board
+from neurotropy.live.page.trends import Trend
 from neurotropy.recordings.beat_files import BeatSource
 from neurotropy.recordings.clock import end_of
 from neurotropy.recordings.opening import open_streams
 from neurotropy.recordings.selection import Selection, annotations_of
-from neurotropy.recordings.source import Source
+from neurotropy.recordings.source import Annotation, Source
 from neurotropy.report.content import BASELINE_SECONDS
 from neurotropy.results.loading import Results, load_results
 from neurotropy.study.opening import open_row
@@ -49,8 +50,8 @@ class _AbandonedError(Exception):
     """The user has moved on to other recordings."""
 
 
-class Review:
-    """A shelf whose boards are filled by ``fill``, when each is first asked for."""
+class ReviewShelf:
+    """Recordings whose boards are filled by ``fill``, when each is first asked for."""
 
     def __init__(self, names: list[str], fill: Callable[[Board], None]) -> None:
         self.names, self._fill = names, fill
@@ -80,7 +81,7 @@ class Review:
         except _AbandonedError:
             return
         except (InputError, OSError) as error:
-            board.problems.warn(str(error))
+            board.problems.warn(str(error), code=BAD_INPUT)
             board.remark = str(error)
         except Exception as error:
             board.remark = f"It could not be shown in full ({type(error).__name__}). Please report this as a fault."
@@ -90,7 +91,7 @@ class Review:
             board.touch()
 
 
-def review_file(replay: Replay, choices: Choices, problems: Problems) -> Review:
+def review_file(replay: Replay, choices: Choices, problems: Problems) -> ReviewShelf:
     """Show a file that is open, with the chosen measures."""
     recipe = choices.recipe
     routed = routed_sources(replay.open(recipe.kinds, recipe.references, problems), recipe)
@@ -100,10 +101,10 @@ def review_file(replay: Replay, choices: Choices, problems: Problems) -> Review:
         board.begin, board.now, board.annotations = replay.begin, replay.end, replay.annotations
         _measure(board, recipe, routed, replay.sources, Selection())
 
-    return Review([replay.name], fill)
+    return ReviewShelf([replay.name], fill)
 
 
-def review_results(folder: Path) -> Review:
+def review_results(folder: Path) -> ReviewShelf:
     """Show the recordings of a study or of a session, with the values that it stored."""
     results = load_results(folder)
     provenance = results.provenance
@@ -118,8 +119,8 @@ def review_results(folder: Path) -> Review:
     def fill(board: Board) -> None:
         board.simulated = bool(provenance["settings"].get("simulated"))
         told = results.problems[results.problems["recording"].isin(["", board.name])]
-        for message in told.loc[told["level"] != "note", "message"]:
-            board.problems.warn(message)
+        rows = told.reindex(columns=["recording", "level", "message", "code"], fill_value="")  # format 1 had no codes
+        board.problems.extend(Problem(*row) for row in rows.itertuples(index=False))
         recipe = _stored_recipe(provenance)
         _add_stored(board, results, recipe)
         if session:
@@ -128,7 +129,7 @@ def review_results(folder: Path) -> Review:
             _add_overall(board, results, recipe)
             _open_study(board, results, recipe)
 
-    return Review(names, fill)
+    return ReviewShelf(names, fill)
 
 
 def _stored_recipe(provenance: dict[str, Any]) -> Recipe:
@@ -152,9 +153,11 @@ def _add_stored(board: Board, results: Results, recipe: Recipe) -> None:
         board.baseline = BASELINE_SECONDS
     for course in courses:
         request = requests.get(course.measure)
-        label = label_of(request, course) if request else label_of_output(course)
+        label = _label(request, course)
         change, distances = None, np.full((len(course.start), len(course.bands)), np.nan)
-        watched = bool(request) if session else not request or request.measure.reflects != "context"
+        watched = request is None or request.measure.reflects != "context"
+        if session:  # it watched all that was asked for, but not a model's output
+            watched = request is not None
         if board.baseline is not None and watched:
             change = Change(course, board.begin, board.baseline, title=label.title)
             distances = change.add(course)
@@ -181,12 +184,18 @@ def _add_overall(board: Board, results: Results, recipe: Recipe) -> None:
     apart = [label for label, request in requests.items() if request.signal == "slow"]
     for course in courses_of(summary.assign(start=first, duration=stop - first), apart, fewest=1):
         request = requests.get(course.measure)
-        label = label_of(request, course) if request else label_of_output(course)
+        label = _label(request, course)
         overall = replace(course, measure=course.measure + _OVERALL)
         trend = Trend(overall, label._replace(title=f"Overall: {label.title}"), None)
         trend.add(overall, np.full((1, len(course.bands)), np.nan))
         board.lanes[overall.name] = trend
     board.touch()
+
+
+def _label(request: Request | None, course: Course) -> Label:
+    if request is None:
+        return label_of_output(course)
+    return label_of(request, course)
 
 
 def _stored_rows(results: Results, recording: str, measures: list[str] | None = None) -> Iterator[pd.DataFrame]:
@@ -230,7 +239,10 @@ def _open_session(board: Board, results: Results, recipe: Recipe) -> None:
         ]
 
     board.begin, board.now = session["begin"], session["begin"] + replay.end
-    board.annotations = [one._replace(start=one.start + session["begin"]) for one in replay.annotations]
+    board.annotations = [
+        Annotation(start + session["begin"], duration, label.removeprefix(f"{ANNOTATION_TYPE}/"))
+        for start, duration, label in replay.annotations
+    ]
     sources = on_own_clock(replay.open(recipe.kinds, recipe.references, Problems()))
     _measure(board, recipe, route(sources, recipe.kinds), on_own_clock(replay.sources), Selection())
 
@@ -248,10 +260,11 @@ def _measure(
         leading = kind == recipe.kinds[0]
         if not routed[kind] or not (missing or leading):
             continue
+        sources = routed[kind]
+        if kind != "slow":  # a lane has one rate
+            sources = sources[:1]
         try:
-            extraction = Extraction(
-                routed[kind][: None if kind == "slow" else 1], whole.only(kind), selection, Problems()
-            )
+            extraction = Extraction(sources, whole.only(kind), selection, Problems())
         except InputError as error:
             board.problems.caught(error, level="warning")
             continue

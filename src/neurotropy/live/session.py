@@ -8,28 +8,24 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from neurotropy.cardiac.detection import detect_beats
 from neurotropy.cleaning.pipeline import Cleaning, clean
-from neurotropy.errors import Code, Problems
-from neurotropy.live import saving
-from neurotropy.live.board import LOSS_WORDS, Board, Status
+from neurotropy.errors import Problems
+from neurotropy.live import codes
 from neurotropy.live.choices import Choices, context_for, routed_sources
-from neurotropy.live.excerpts import between
-from neurotropy.live.feeds import Feed
-from neurotropy.live.server import serving
-from neurotropy.live.trends import Trend
-from neurotropy.live.watch import Due, Watch
+from neurotropy.live.inputs.feeds import Feed
+from neurotropy.live.measuring.excerpts import between
+from neurotropy.live.measuring.watch import Due, Watch
+from neurotropy.live.outputs.folder import Saver, claimed
+from neurotropy.live.outputs.outlets import Outlets
+from neurotropy.live.page.board import LOSS_WORDS, Board, Status
+from neurotropy.live.page.server import serving
+from neurotropy.live.page.trends import Trend
 from neurotropy.recordings.clock import end_of
 from neurotropy.recordings.selection import Selection
-
-if TYPE_CHECKING:
-    from neurotropy.live.lsl import Outlets
-
-TIME_LOST = Code("time_lost", "Some of a monitored signal was missing, unusable or disturbed.")
 
 _REDRAW_SECONDS = 0.25  # between looks at the last second of signal, and between the page's traces
 _GLANCE_SECONDS = 1.5
@@ -58,7 +54,8 @@ class Session:
         self.watch.start(feed.begin)
         self._board = self._lay_board()
         self._outlets: Outlets | None = None
-        self._saver: saving.Saver | None = None
+        self._saver: Saver | None = None
+        self._measured = False
         self._drawn_at, self._status = -math.inf, self._board.status()
 
     def board(self, name: str) -> Board:
@@ -88,6 +85,7 @@ class Session:
                     ended = self._step()
                     changed(self._board.now, self._status)
                 self._account()
+                changed(self._board.now, self._status)
                 self._board.mode = "ended"
                 self._board.touch()
             linger()
@@ -106,17 +104,15 @@ class Session:
     def _open_outputs(self, stack: ExitStack) -> None:
         options, choices = self._options, self._choices
         if options.output is not None:
-            folder = stack.enter_context(saving.claimed(options.output))
+            folder = stack.enter_context(claimed(options.output))
             record = {
                 "settings": choices.settings | {"simulated": options.simulated},
                 "study_folder": str(choices.folder or Path.cwd()),
                 "monitor": {"model": choices.model and str(choices.model.path), "finished": False},
             }
-            self._saver = saving.Saver(folder, self._feed, self.watch, record, self._problems)
+            self._saver = Saver(folder, self._feed, self.watch, record, self._problems)
             stack.callback(self._saver.finish)
         if options.send:
-            from neurotropy.live.lsl import Outlets
-
             courses = [lane.like for lane in self.watch.asked.values()]
             self._outlets = Outlets(self._feed.name, courses, network=options.network)
 
@@ -143,6 +139,7 @@ class Session:
             feed.close()
         now = min(feed.now, last)
         due = self.watch.advance(now, ended=ended)
+        self._measured = self._measured or bool(due.rows)
         self._show(due, now)
         if self._outlets is not None:
             self._outlets.send([course for course, _ in due.courses], feed.on_lsl_clock)
@@ -176,11 +173,18 @@ class Session:
         return Status("lost", *LOSS_WORDS["unusable"])
 
     def _account(self) -> None:
+        """Log what was lost, and a session that ends without any value."""
+        if not self._measured:
+            self._problems.warn(
+                f"No value fell due in {self._board.now - self._feed.begin:.4g} s: no piece of usable signal was as "
+                "long as a window. Check the signal, or give a shorter --epoch.",
+                code=codes.NO_VALUES,
+            )
         for loss, (headline, _) in LOSS_WORDS.items():
             if len(spans := self._board.losses.spans(loss)):
                 seconds = float((spans[:, 1] - spans[:, 0]).sum())
                 self._problems.note(
                     f"{headline} for {seconds:.4g} s in all, first at {spans[0, 0]:.1f} s. lost.csv has every span.",
-                    code=TIME_LOST,
+                    code=codes.TIME_LOST,
                     details={"reason": loss, "seconds": seconds},
                 )

@@ -26,7 +26,7 @@ def measure_info(request: Request) -> MeasureInfo:
     title = _title(request)
     if request.label not in (request.measure.name, f"{request.measure.name}(on={request.on})"):
         title = request.label.replace("_", " ")
-    return MeasureInfo(request.name, title, _unit(request), request.measure.meaning)
+    return MeasureInfo(request.name, title, request.unit, request.measure.meaning)
 
 
 def _title(request: Request) -> str:
@@ -39,18 +39,6 @@ def _title(request: Request) -> str:
     if request.on and request.name != "channel_mean":
         return f"{title} of {request.channel or f'the {describe_signal(request.on)}s'}"
     return title
-
-
-def _unit(request: Request) -> str:
-    if request.options.get("relative"):
-        return "share"
-    if request.options.get("log"):
-        return "dB"
-    if request.on == RR:
-        return request.measure.unit.replace("µV", "s")
-    if "µV" in request.measure.unit and request.signal not in ("eeg", "ecg", "eog", "emg"):
-        return ""  # the channel's own, which is not known here
-    return request.measure.unit
 
 
 def methods_text(plan: Plan, cohort: Cohort, analysis: Analysis) -> tuple[list[str], list[str]]:

@@ -34,8 +34,12 @@ const trends = new Trends($("lanes"), { pick: time => go(time), pan, zoom, map: 
 const traces = new Traces($("traces"), choose);
 const scalp = new Scalp($("scalp"), choose);
 
+/** The server is gone. The status says so, and it is no fault of the page. */
+class Unanswered extends Error {}
+
 async function get(path, query, signal) {
-  const response = await fetch(`api/${path}?${new URLSearchParams({ recording: view.recording, channel: view.channel, ...query })}`, { signal });
+  const address = `api/${path}?${new URLSearchParams({ recording: view.recording, channel: view.channel, ...query })}`;
+  const response = await fetch(address, { signal }).catch(() => Promise.reject(new Unanswered()));
   if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
   return response.json();
 }
@@ -49,7 +53,7 @@ function unqueued(work) {
     busy = true;
     while (again) {
       again = false;
-      await work().catch(error => error instanceof TypeError && /fetch|network|load failed/i.test(error.message) || console.error(error));
+      await work().catch(error => error instanceof Unanswered || console.error(error));
     }
     busy = false;
   };

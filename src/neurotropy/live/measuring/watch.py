@@ -9,22 +9,20 @@ import pandas as pd
 import pyarrow as pa
 
 from neurotropy.checks.change import Change, Course, alarm_table
-from neurotropy.errors import Code, InputError, Problems, listing
+from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.chunks import Chunk
 from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import Request
-from neurotropy.live.courses import Label, course_of, empty_courses, label_of
-from neurotropy.live.excerpts import learning_steps
-from neurotropy.live.follower import Follower, Measured
-from neurotropy.live.schedule import Schedule
+from neurotropy.live import codes
+from neurotropy.live.measuring.courses import Label, course_of, empty_courses, label_of
+from neurotropy.live.measuring.excerpts import learning_steps
+from neurotropy.live.measuring.follower import Follower, Measured
+from neurotropy.live.measuring.schedule import Schedule
 from neurotropy.measures.flags import Floats
 from neurotropy.recordings.source import Source
 
 if TYPE_CHECKING:
-    from neurotropy.live.applied_model import AppliedModel
-
-NOT_WATCHED = Code("not_watched", "The baseline holds too few of a measure's windows for it to raise an alarm.")
-ONE_RATE_FOLLOWED = Code("one_rate_followed", "The monitor follows one rate of each kind of signal.")
+    from neurotropy.live.measuring.applied_model import AppliedModel
 
 
 class Lane(NamedTuple):
@@ -116,7 +114,7 @@ class Watch:
             log(
                 f"No alarm can come from {listing(needs)}: a baseline of {self.baseline:g} s holds too few windows. "
                 f"Give one of {max(needs.values()):.0f} s, or shorter windows.",
-                code=NOT_WATCHED,
+                code=codes.NOT_WATCHED,
                 details={"measures": list(needs)},
             )
 
@@ -147,7 +145,7 @@ class Watch:
         self._problems.warn(
             f"The {kind.upper()} at {sources[0].fs:g} Hz is followed, and not that of another rate: "
             f"{listing(name for source in sources[1:] for name in source.channels)}.",
-            code=ONE_RATE_FOLLOWED,
+            code=codes.ONE_RATE_FOLLOWED,
         )
         return sources[:1]
 

@@ -9,7 +9,7 @@ from neurotropy.errors import InputError
 from neurotropy.features.chunks import Chunk, axis_columns, empty_chunk
 from neurotropy.features.columns import ALL_CHANNELS, HEART
 from neurotropy.features.requests import Request
-from neurotropy.live.schedule import Schedule
+from neurotropy.live.measuring.schedule import Schedule
 from neurotropy.recordings.channels import electrode_key
 
 # A line; a line from 0 to 1; a colour for each band, on a plain or a logarithmic scale; aEEG's two margins.
@@ -29,7 +29,7 @@ class Label(NamedTuple):
 
 
 def label_of(request: Request, like: Course, delay: float = 0.0) -> Label:
-    title, unit, look = request.measure.title, request.measure.unit, _LOOKS.get(request.name, "bands")
+    title, unit, look = request.measure.title, request.unit, _LOOKS.get(request.name, "bands")
     if like.apart and request.name == "channel_mean":
         return Label(like.apart, _SLOW_UNITS.get(like.apart.lower(), ""), delay=delay)
     if request.label != request.measure.name:
@@ -40,10 +40,6 @@ def label_of(request: Request, like: Course, delay: float = 0.0) -> Label:
         title = title[0].upper() + title[1:]
     if like.apart:
         title = f"{title} of {like.apart}"
-    if request.options.get("log"):
-        unit = "dB"
-    elif request.options.get("relative"):
-        unit = "share"
     if len(like.bands) == 1:
         look = "line"
     elif request.options.get("log"):

@@ -4,14 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neurotropy.errors import Problems
-from neurotropy.live.clock import Clock
+from neurotropy.live.inputs.arrivals import Timeline
 
 FS = 250
 
 
 def placed(times, size=32):
     problems = Problems()
-    clock = Clock(FS, problems)
+    clock = Timeline(FS, problems)
     for first in range(0, len(times), size):
         clock.stamp(times[first : first + size])
     clock.interrupt()
@@ -59,3 +59,15 @@ def test_a_wrong_rate_is_reported_once_and_a_crystals_error_never():
     assert (len(clock.segments), codes) == (1, ["clock_drift"])
     assert clock.drift == pytest.approx(60 * (250 / 256 - 1), abs=0.01)
     assert placed(np.arange(600 * FS) / FS * 1.0001, 5_000)[1] == []
+
+
+def test_stamps_show_a_gap_after_samples_that_had_none():
+    clock = Timeline(FS, Problems())
+    clock.count(5 * FS)
+    clock.stamp(20 + np.arange(2 * FS) / FS)
+    assert [(segment.first, segment.start) for segment in clock.segments] == [(0, 0), (5 * FS, 20)]
+
+
+def test_a_packet_that_is_sent_twice_is_not_joined_on_in_silence():
+    clock, codes = placed(np.r_[0:2_500, 2_450:5_000] / FS)
+    assert ([segment.first for segment in clock.segments], codes) == ([0, 2_500], ["clock_reset"])

@@ -13,11 +13,13 @@ from functools import partial
 
 import numpy as np
 
+from neurotropy.cleaning.codes import REFERENCE
 from neurotropy.cleaning.pipeline import Cleaning, clean
 from neurotropy.cleaning.steps import amplitude, asr, dead, filters, montages
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.errors import Problems
 from neurotropy.features.from_intervals import listed_beats_signal
+from neurotropy.live import codes
 from neurotropy.measures.flags import Floats
 from neurotropy.recordings import runs
 from neurotropy.recordings.beat_files import BeatSource
@@ -93,7 +95,17 @@ class Cleaner:
             stretches = self._clean(cut, unshaped, Selection(begin / fs), Problems()).stretches
             found = [round(stretch.start * fs) for stretch in stretches]
             self._origins = sorted({*self._origins[-1_000:], *(origin for origin in found if origin > begin)})
-        return self._clean(cut, self._cleaning, Selection(begin / fs), Problems())
+        log = Problems()
+        signal = self._clean(cut, self._cleaning, Selection(begin / fs), log)
+        if any(problem.code == REFERENCE.name and problem.level == "warning" for problem in log):
+            self._problems.warn(
+                "A dead or bad channel was left out of the average reference. A study leaves it out for the whole "
+                "stretch, so the other channels' values may differ from a study's. Check the electrodes, or name a "
+                "`reference` or a `montage`.",
+                code=codes.UNLIKE_A_STUDY,
+                details={"what": "average reference"},
+            )
+        return signal
 
     def preview(self, first: float, stop: float, now: float) -> CleanSignal | None:
         """Clean a span of the source's own clock, to be looked at. Any thread may call it."""

@@ -1,21 +1,25 @@
-"""Where a session's signal comes from. Here, a file played back; `lsl` has the live stream."""
+"""Where a session's signal comes from. Here, a file or the simulated pilot played back; `lsl` has the live stream."""
 
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 from neurotropy.errors import InputError, Problems
 from neurotropy.features.routing import channels_to_open
-from neurotropy.live.board import Status
+from neurotropy.live.page.board import Status
 from neurotropy.recordings.assembly import Rates, assemble
 from neurotropy.recordings.beat_files import open_beats
 from neurotropy.recordings.clock import end_of
-from neurotropy.recordings.formats.stream import Stream
+from neurotropy.recordings.formats.stream import Signal, Stream, array_reader
 from neurotropy.recordings.opening import open_streams
-from neurotropy.recordings.source import Annotation, Source
+from neurotropy.recordings.source import Annotation, Segment, Source
+from neurotropy.simulate import pilot
 
 BEAT = 0.03  # seconds that a feed may wait for signal
+PILOT_BASELINE, PILOT_SPEED = 120.0, 10.0  # of the demonstration
 
 _LONGEST_STRIDE = 30.0  # seconds of signal between looks at the page and the disk, when a replay runs flat out
 
@@ -121,3 +125,22 @@ def replay_file(path: Path, speed: float, problems: Problems, *, fs: Rates, unit
     if path.is_dir() and not path.suffix:
         raise InputError(f"{path} is a folder, but neither a recording nor results. Name a recording in it.")
     return Replay(path.name, open_streams(path, problems)[1], speed, fs=fs, unit=unit)
+
+
+def pilot_replay(speed: float = PILOT_SPEED) -> Replay:
+    """Play the simulated pilot back, with a gap where the radio link drops."""
+    flight = pilot.simulate_flight()
+    voltages = [Signal(name, "uV") for name in (*pilot.CHANNELS, "ECG")]
+    streams = [
+        _pilot_stream(voltages, np.vstack([flight.eeg, flight.ecg]), pilot.RATE),
+        _pilot_stream([Signal("SpO2", "%")], flight.spo2[None], 1),
+    ]
+    return Replay("A pilot loses oxygen", streams, speed)
+
+
+def _pilot_stream(signals: list[Signal], samples: np.ndarray, fs: int) -> Stream:
+    lost, back = (round(seconds * fs) for seconds in pilot.DROPOUT)
+    samples = np.delete(samples, slice(lost, back), axis=1)
+    segments = [Segment(0, lost, 0.0), Segment(lost, samples.shape[1], back / fs)]
+    annotations = [Annotation(time, 0.0, label) for time, label in pilot.EVENTS.items()]
+    return Stream(signals, samples.shape[1], array_reader(samples), fs, segments, annotations)

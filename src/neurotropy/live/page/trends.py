@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from neurotropy.checks.change import Change, Course, median_of_defined
-from neurotropy.live.courses import Label
-from neurotropy.live.tapes import Spool
+from neurotropy.live.buffers import Spool
+from neurotropy.live.measuring.courses import Label
 from neurotropy.measures.flags import Floats
 from neurotropy.recordings.channels import electrode_key
 

@@ -4,12 +4,22 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from neurotropy.measures.flags import Floats
+
+
+class SampleStore(Protocol):
+    """Samples of shape (channels, time), numbered from the start of the stream up to ``stop``."""
+
+    stop: int
+
+    def append(self, samples: Floats) -> None: ...
+
+    def read(self, rows: Sequence[int], first: int, stop: int) -> Floats: ...
 
 
 class Ring:

@@ -13,12 +13,13 @@ import numpy as np
 from neurotropy.checks.change import Alarm
 from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.errors import Problems, listing
-from neurotropy.live.quality import LOSSES, Loss, Losses
-from neurotropy.live.trends import Trend, plain
+from neurotropy.live.measuring.quality import LOSSES, Loss, Losses
+from neurotropy.live.page.trends import Trend, plain
 from neurotropy.recordings.source import Annotation, Source
 
 _STALE_SECONDS = 5.0
 _MOST_EVENTS = 300  # of each kind, in the page's list
+_MOST_MOVEMENTS = 3  # named in the status
 LOSS_WORDS: dict[Loss, tuple[str, str]] = {
     "gap": ("No signal", "No samples arrived."),
     "unusable": ("No usable signal", "Every channel is flat, missing, saturated, rejected or left out."),
@@ -128,20 +129,22 @@ class Board:
         if latest and self.outage:
             return self.outage
         loss = self.losses.latest(time) if latest else self.losses.at(time)
-        return Status("lost", *LOSS_WORDS[loss]) if loss in LOSS_WORDS else None
+        if loss in LOSS_WORDS:
+            return Status("lost", *LOSS_WORDS[loss])
+        return None
 
     def _verdict(self, time: float, lanes: list[Trend], readings: dict[str, Any], on: list[Alarm]) -> Status:
         if on:
             moved = {lane: alarm for alarm in on for lane in lanes if self._is_of(alarm, lane)}
             words = [_movement(lane, readings[lane.like.name]) or alarm.message for lane, alarm in moved.items()]
-            more = f" And {len(words) - 3} more." if len(words) > 3 else ""
+            if len(words) > _MOST_MOVEMENTS:
+                words[_MOST_MOVEMENTS:] = [f"And {len(words) - _MOST_MOVEMENTS} more."]
             names = tuple(lane.like.name for lane in moved)
-            return Status(
-                "alarm", f"Changed from baseline since {clock_text(on[0].start)}", " ".join(words[:3]) + more, names
-            )
+            return Status("alarm", f"Changed from baseline since {clock_text(on[0].start)}", " ".join(words), names)
         watched = [(lane, lane.change) for lane in lanes if lane.change and lane.change.verdict != "unwatched"]
         if self.baseline is None and self.mode == "review":
-            return Status("plain", "Click a trend to see its signal", "There is no baseline, so there are no alarms.")
+            headline = "Click a trend to see its signal" if self.sources else "The values over time"
+            return Status("plain", headline, "There is no baseline, so there are no alarms.")
         if self.baseline is None:
             return Status("plain", "Measuring, without alarms", "For alarms, give a --baseline.")
         if not watched:

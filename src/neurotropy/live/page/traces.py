@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from neurotropy.errors import InputError
-from neurotropy.live.board import Board
-from neurotropy.live.excerpts import samples_from, stretches_of
-from neurotropy.live.trends import plain
+from neurotropy.live.measuring.excerpts import samples_from, stretches_of
+from neurotropy.live.page.board import Board
+from neurotropy.live.page.trends import plain
 from neurotropy.measures.flags import Floats
 
 _KINDS = ("eeg", "eog", "emg", "ecg", "resp")  # in the order shown; slow channels have lanes

@@ -12,10 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from neurotropy.cleaning.steps.blocks import blocks
-from neurotropy.live.excerpts import samples_by
+from neurotropy.live.measuring.excerpts import samples_by
 from neurotropy.recordings.assembly import VOLTAGES
 from neurotropy.recordings.source import Annotation, Source
 from neurotropy.storage import write_text
+
+ANNOTATION_TYPE = "Comment"  # a reader puts it before each label
 
 _HEADER = """Brain Vision Data Exchange Header File Version 1.0
 ; Written by neurotropy monitor
@@ -87,7 +89,7 @@ class RawSignal:
         for start, duration, label in annotations[self._n_annotations :]:
             if (sample := self._sample_at(start)) >= self._n_samples:
                 break
-            self._mark(f"Comment,{_field(label)},{sample + 1},{round(duration * fs)},0")
+            self._mark(f"{ANNOTATION_TYPE},{_field(label)},{sample + 1},{round(duration * fs)},0")
             self._n_annotations += 1
         self._samples.flush()  # first, so that no marker points past the samples
         self._markers.flush()

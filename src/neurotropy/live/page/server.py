@@ -5,6 +5,7 @@ It runs on its own thread and only reads, so a slow or closed browser holds up n
 
 import asyncio
 import errno
+import json
 import math
 import os
 import socket
@@ -15,8 +16,8 @@ from importlib import resources
 from typing import TYPE_CHECKING, Any, Protocol
 
 from neurotropy.errors import InputError, import_extra
-from neurotropy.live.board import Board
-from neurotropy.live.traces import traces_at
+from neurotropy.live.page.board import Board
+from neurotropy.live.page.traces import traces_at
 
 if TYPE_CHECKING:
     from starlette.requests import Request
@@ -114,11 +115,15 @@ def _application(shelf: Shelf, closing: threading.Event) -> "ASGIApp":
     from starlette.applications import Starlette
     from starlette.concurrency import run_in_threadpool
     from starlette.exceptions import HTTPException
-    from starlette.responses import JSONResponse, Response
+    from starlette.responses import Response
     from starlette.routing import Route
 
-    folder = resources.files(__package__) / "page"
+    folder = resources.files(__package__) / "static"
     files = {file.name: file.read_bytes() for file in folder.iterdir() if file.name.rpartition(".")[2] in _TYPES}
+
+    def as_json(content: dict[str, Any]) -> "Response":
+        """Write ASCII alone, since a file's name may not be valid UTF-8."""
+        return Response(json.dumps(content, allow_nan=False, separators=(",", ":")), media_type="application/json")
 
     def board_of(request: "Request") -> Board:
         name = request.query_params.get("recording") or shelf.names[0]
@@ -136,7 +141,7 @@ def _application(shelf: Shelf, closing: threading.Event) -> "ASGIApp":
         return value
 
     def answer(content: Callable[["Request", Board], dict[str, Any]]) -> Callable[["Request"], "Response"]:
-        return lambda request: JSONResponse(content(request, board_of(request)))
+        return lambda request: as_json(content(request, board_of(request)))
 
     def trends(request: "Request", board: Board) -> dict[str, Any]:
         first = number(request, "from", board.begin)
@@ -159,7 +164,7 @@ def _application(shelf: Shelf, closing: threading.Event) -> "ASGIApp":
                 break
             await asyncio.sleep(_GLANCE)
         content = await run_in_threadpool(board.state, request.query_params.get("channel", ""))
-        return JSONResponse(content | {"recordings": shelf.names})
+        return as_json(content | {"recordings": shelf.names})
 
     async def file(request: "Request") -> "Response":
         name = request.path_params.get("name", "index.html")

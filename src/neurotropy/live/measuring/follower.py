@@ -20,10 +20,12 @@ from neurotropy.features.columns import HEART
 from neurotropy.features.extraction import Recipe, measure_signal
 from neurotropy.features.from_intervals import find_intervals, listed_beats_signal
 from neurotropy.features.windows import check_length
-from neurotropy.live.excerpts import ROUNDING, Cleaner, samples_by, samples_from
-from neurotropy.live.pulse import Pulse
-from neurotropy.live.quality import Interference, Losses
-from neurotropy.live.schedule import Known, Schedule
+from neurotropy.live import codes
+from neurotropy.live.measuring.excerpts import ROUNDING, Cleaner, samples_by, samples_from
+from neurotropy.live.measuring.pulse import Pulse
+from neurotropy.live.measuring.quality import Interference, Losses
+from neurotropy.live.measuring.schedule import Known, Schedule
+from neurotropy.measures.flags import Floats
 from neurotropy.recordings import runs
 from neurotropy.recordings.beat_files import BeatSource
 from neurotropy.recordings.clock import end_of
@@ -32,6 +34,7 @@ from neurotropy.recordings.source import Segment, Source
 
 _RETRY_SECONDS = 4.0  # until a window of beats that was not settled is tried again
 _BRINK = 1e-3  # seconds
+_DRIFTED = 5.0  # times a window's SD, from its mean to that of its run so far
 
 
 class Measured(NamedTuple):
@@ -140,7 +143,9 @@ class Follower:
     def _tick(self, segment: Segment, n_samples: int, *, final: bool) -> Iterator[Measured]:
         due = [schedule for schedule in self.schedules if final or self._due_at(schedule) <= n_samples]
         signal = self.cleaner.clean(segment, self._earliest(due), n_samples)
-        settled = n_samples / self.source.fs - (0.0 if final else self.cleaner.lookahead)
+        settled = n_samples / self.source.fs
+        if not final:
+            settled -= self.cleaner.lookahead
         self._settle(segment, signal, settled, final=final)
         for known in self._stretches:
             yield from self._measure(segment, signal, known, due, math.inf if final else settled)
@@ -217,6 +222,8 @@ class Follower:
         if self._takes_intensity:  # its lowest filter passes 0 Hz, so a study removes the whole run's mean
             for channel, name in enumerate(signal.channels):
                 means[name] = known.run_mean(channel, start, high_passed=self.cleaner.high_passed)
+            if not self.cleaner.high_passed:
+                self._check_drift(window.read(0, plan.length), list(means.values()), schedules)
         alike: dict[tuple[float, float, int, bool], list[Schedule]] = {}
         for one in schedules:
             alike.setdefault((one.before, one.after, one.grid, one.takes_beats or one.takes_breaths), []).append(one)
@@ -234,8 +241,23 @@ class Follower:
             for chunk in measure_signal(
                 excerpt, recipe, self._logs, intervals=intervals, slow=self.is_slow, windows=windows, means=means
             ):
-                each_channel = list(chunk.channels) == signal.channels
-                yield Measured(chunk, disturbed if each_channel else np.full(len(chunk.channels), disturbed.any()))
+                if list(chunk.channels) == signal.channels:
+                    yield Measured(chunk, disturbed)
+                else:  # a value of several channels is spoilt by any
+                    yield Measured(chunk, np.full(len(chunk.channels), disturbed.any()))
+
+    def _check_drift(self, window: Floats, means: list[float], schedules: list[Schedule]) -> None:
+        """Warn once the signal has wandered so far that the mean so far cannot stand for that of the whole run."""
+        if not (np.abs(window.mean(axis=1) - means) > _DRIFTED * window.std(axis=1)).any():
+            return
+        for request in (one.request for one in schedules if one.request.measure.from_intensity):
+            self._logs[request.label].warn(
+                "The signal's level drifts, and the lowest band of intensity takes that for slow waves. That band also "
+                "differs from a study's, which knows the whole recording's mean. Add a high-pass, such as "
+                "`bandpass = [0.5, 45]` under [clean].",
+                code=codes.UNLIKE_A_STUDY,
+                details={"what": "drift"},
+            )
 
     def _intervals(self, excerpt: CleanSignal, known: Known, origin: float) -> dict[str, Intervals]:
         if known.pulse:
@@ -252,7 +274,7 @@ class Follower:
             usable.append(inside[inside[:, 0] < inside[:, 1]])
         start = known.origin + first / fs
 
-        def read(a: int, b: int) -> NDArray[np.float64]:
+        def read(a: int, b: int) -> Floats:
             return samples_from(signal.stretches, len(usable), fs, start + a / fs, start + b / fs)
 
         return Stretch(start, stop - first, usable, read)

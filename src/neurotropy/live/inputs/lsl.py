@@ -1,8 +1,7 @@
-"""Lab Streaming Layer: list the streams, follow one through dropouts, and send the values out.
+"""Lab Streaming Layer: list the streams, and follow one through dropouts.
 
 liblsl searches and answers on the whole network unless it is told otherwise before its first use. So pylsl is loaded
-only by `library`, which keeps that to this machine unless the user asks for the network. No setting stops an outlet
-from listening on every interface, so a replay opens none unless it is asked to.
+only by `library`, which keeps that to this machine unless the user asks for the network.
 """
 
 import functools
@@ -15,19 +14,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neurotropy.checks.change import Course, median_of_defined
-from neurotropy.errors import Code, InputError, Problems, import_extra, listing
+from neurotropy.errors import InputError, Problems, import_extra, listing
 from neurotropy.features.routing import channels_to_open
-from neurotropy.live.arrivals import Arrivals
-from neurotropy.live.board import Status, clock_text
-from neurotropy.live.feeds import BEAT
-from neurotropy.live.tapes import SignalSpool
+from neurotropy.live import codes
+from neurotropy.live.buffers import SignalSpool
+from neurotropy.live.inputs.arrivals import Arrivals
+from neurotropy.live.inputs.feeds import BEAT
+from neurotropy.live.page.board import Status, clock_text
 from neurotropy.recordings.formats.stream import Signal, numbered_labels
 from neurotropy.recordings.formats.xdf import KINDS
 from neurotropy.recordings.source import Annotation, Source
-
-STREAM_LOST = Code("stream_lost", "A live stream fell silent or was disconnected.")
-STREAM_CHANGED = Code("stream_changed", "A live stream came back with other channels or another rate.")
 
 OWN_NAME = "neurotropy"
 _THIS_MACHINE = """[ports]
@@ -45,6 +41,7 @@ level = -3
 _FIND_SECONDS, _CONNECT_SECONDS = 10.0, 5.0
 _SILENT_SECONDS = 2.0  # without a sample, before the page says so
 _BROKEN_SECONDS = 5.0  # before the signal so far is measured to its end; a briefer delay may still be made up
+_LOOK_SECONDS = 0.2  # between looks at the streams in sight
 _MOST_SAMPLES = 4_096  # in one pull
 
 
@@ -92,6 +89,8 @@ class LiveStream:
     mode, begin = "live", 0.0
 
     def __init__(self, name: str, problems: Problems, *, fs: float | None, unit: str | None, network: bool) -> None:
+        if not name:  # it would match any stream without a source ID
+            raise InputError("Name the stream, as in lsl:NAME. `neurotropy streams` lists them.")
         self.name, self._problems, self._pylsl = name, problems, library(network=network)
         self.now, self.origin = 0.0, np.nan  # the latter is the first sample's time on LSL's clock
         self.annotations: list[Annotation] = []
@@ -100,15 +99,17 @@ class LiveStream:
         self._resolver = self._pylsl.ContinuousResolver(forget_after=3.0)
         found, inlet = self._find(network)
         self._stream, self._uid = _describe(inlet.info(_CONNECT_SECONDS)), found.uid()
-        self._tape = SignalSpool(len(self._stream.signals), found.channel_format() == self._pylsl.cf_float32)
+        self._store = SignalSpool(len(self._stream.signals), found.channel_format() == self._pylsl.cf_float32)
         self._arrivals = Arrivals(
-            name, self._stream.signals, self._tape, problems, fs=self._stream.fs or None, given_fs=fs, unit=unit
+            name, self._stream.signals, self._store, problems, fs=self._stream.fs or None, given_fs=fs, unit=unit
         )
         self.sources = self._arrivals.open("all", (), Problems())
         self._heard, self._connected, self._broken = time.monotonic(), True, False
         self._early: list[tuple[float, str]] = []  # markers that came before the first sample
+        self._source_id, self._taken_at = self._stream.source_id, -np.inf
+        self._other_devices: set[str] = set()  # the source IDs that were in sight, by this name, while ours was sending
         self._spawn(self._take_samples, inlet)
-        self._spawn(self._look_for_markers)
+        self._spawn(self._look_around)
 
     @property
     def remark(self) -> str:
@@ -148,10 +149,12 @@ class LiveStream:
             self._problems.warn(
                 f"The stream {cause} at {clock_text(clock.end)}. It is taken up again when it returns. "
                 "Check the device and the program that sends it.",
-                code=STREAM_LOST,
+                code=codes.STREAM_LOST,
                 details={"seconds": clock.end},
             )
-        self.now = clock.end + (silent if self._broken else 0.0)
+        self.now = clock.end
+        if self._broken:
+            self.now += silent
         return True
 
     def close(self) -> None:
@@ -171,7 +174,7 @@ class LiveStream:
         elif what == "markers":
             self._early += zip(stamps.tolist(), content, strict=True)
         elif what == "changed":
-            self._problems.warn(content, code=STREAM_CHANGED)
+            self._problems.warn(content, code=codes.STREAM_CHANGED)
         else:
             self._connected = content
         if self._early and not np.isnan(self.origin):
@@ -232,20 +235,28 @@ class LiveStream:
                     self._inbox.put(("connected", False, None))
                     continue
                 if len(stamps):
-                    heard = time.monotonic()
+                    heard = self._taken_at = time.monotonic()
                     self._inbox.put(("samples", samples.T.astype(np.float64), stamps))
             # A program that hangs and is started again leaves its old stream open, but silent.
             if inlet is None or time.monotonic() - heard > _SILENT_SECONDS:
-                inlet = self._successor(refused | ({self._uid} if inlet else set()), refused) or inlet
+                passed_over = set(refused)
+                if inlet is not None:
+                    passed_over.add(self._uid)
+                inlet = self._successor(passed_over, refused) or inlet
 
     def _successor(self, passed_over: set[str], refused: set[str]) -> Any:
-        """Connect to the stream again, if it is back from the same source with the same channels and rate."""
+        """Connect to the stream again, if it is back with the same channels and rate, and is not another person's."""
         for found in self._candidates():
-            if found.uid() in passed_over or not (inlet := self._connect(found, subscribe=False)):
+            if found.uid() in passed_over or found.source_id() in self._other_devices:
+                continue
+            if not (inlet := self._connect(found, subscribe=False)):
                 continue
             back = _describe(inlet.info(_CONNECT_SECONDS))
             if (back.fs, back.signals) == (self._stream.fs, self._stream.signals):
-                self._uid = found.uid()
+                if back.source_id != self._source_id:  # some programs make a new one at each start
+                    other = f"The stream came back with another source ID ({back.source_id!r}), and is used."
+                    self._inbox.put(("changed", f"{other} Check that it is the same person's.", None))
+                self._uid, self._source_id = found.uid(), back.source_id
                 self._inbox.put(("connected", True, None))
                 return inlet
             refused.add(found.uid())
@@ -253,9 +264,12 @@ class LiveStream:
             self._inbox.put(("changed", f"{changed}, and is not used. Restore them, or start a new session.", None))
         return None
 
-    def _look_for_markers(self) -> None:
+    def _look_around(self) -> None:
+        """Tap each marker stream, and note other devices of our stream's name, as two headsets of one make are."""
         tapped: set[str] = set()
-        while not self._closing.wait(0.2):
+        while not self._closing.wait(_LOOK_SECONDS):
+            if time.monotonic() - self._taken_at < _LOOK_SECONDS:
+                self._other_devices |= {found.source_id() for found in self._candidates()} - {self._source_id}
             for found in self._resolver.results():
                 of_events = found.channel_format() == self._pylsl.cf_string or found.type().lower() == "markers"
                 if of_events and not found.nominal_srate() and found.uid() not in tapped:
@@ -274,48 +288,6 @@ class LiveStream:
                 self._inbox.put(("markers", [" ".join(map(_marker_text, row)) for row in values], stamps))
         self._closing.wait(1.0)
         tapped.discard(found.uid())
-
-
-class Outlets:
-    """Two streams out: "neurotropy", with a sample at each window's end, and "neurotropy status", with markers.
-
-    The first has a channel for each measure and band: the median over channels, then each channel. A measure that has
-    no window ending then is NaN, so that no old value passes for new.
-    """
-
-    def __init__(self, source: str, courses: Sequence[Course], *, network: bool) -> None:
-        self._pylsl = pylsl = library(network=network)
-        self._places: dict[str, int] = {}
-        self._announced: tuple[str, ...] = ()
-        labels: list[str] = []
-        for like in courses:
-            self._places[like.name] = len(labels)
-            channels = ["", *like.channels] if len(like.channels) > 1 else [""]
-            labels += [" ".join(filter(None, (like.name, band, name))) for name in channels for band in like.bands]
-        values = pylsl.StreamInfo(OWN_NAME, "Measures", len(labels), 0, "double64", f"{OWN_NAME} values of {source}")
-        listed = values.desc().append_child("channels")
-        for label in labels:
-            listed.append_child("channel").append_child_value("label", label)
-        status = pylsl.StreamInfo(f"{OWN_NAME} status", "Markers", 1, 0, "string", f"{OWN_NAME} status of {source}")
-        self._values, self._status, self._width = pylsl.StreamOutlet(values), pylsl.StreamOutlet(status), len(labels)
-
-    def send(self, courses: Sequence[Course], stamp: Callable[[float], float]) -> None:
-        """``stamp`` turns a time of the session into one of LSL's clock, or into 0 for the present."""
-        samples: dict[float, np.ndarray] = {}
-        for course in (course for course in courses if course.name in self._places):
-            for end, values in zip(course.end.tolist(), course.values, strict=True):
-                if len(values) > 1:
-                    values = np.vstack([median_of_defined(values, axis=0), values])
-                sample = samples.setdefault(round(end, 3), np.full(self._width, np.nan))
-                sample[self._places[course.name] :][: values.size] = values.ravel()
-        for end, sample in sorted(samples.items()):
-            self._values.push_sample(sample.tolist(), stamp(end))
-
-    def announce(self, status: Status) -> None:
-        """Send the status if it has changed."""
-        if status.news != self._announced:
-            self._announced = status.news
-            self._status.push_sample([f"{status.kind}: {status.headline}. {status.detail}"])
 
 
 def _describe(info: Any) -> Described:

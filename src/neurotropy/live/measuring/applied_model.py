@@ -10,14 +10,13 @@ import pandas as pd
 import pyarrow as pa
 
 from neurotropy.checks.change import Course
-from neurotropy.errors import Code, InputError, Problems, listing
+from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.chunks import SCHEMA, Chunk, as_frame
 from neurotropy.features.columns import ALL_CHANNELS, KEYS
-from neurotropy.live.courses import Label, label_of_output
+from neurotropy.live import codes
+from neurotropy.live.measuring.courses import Label, label_of_output
 from neurotropy.measures.flags import FLAG_NAMES, Flag
 from neurotropy.prediction.saved import SavedModel
-
-MODEL_OF_RECORDINGS = Code("model_of_recordings", "A model of whole recordings was applied to the last minute.")
 
 _RECENT_SECONDS = 60.0  # stand for the recording, for a model of whole recordings
 _NAME = "The signal"
@@ -55,7 +54,7 @@ class AppliedModel:
             problems.warn(
                 f"The model was fitted on whole recordings, and here takes the last {_RECENT_SECONDS:g} s as one, so "
                 'it is less sure than its scores say. Fit one with per = "epoch".',
-                code=MODEL_OF_RECORDINGS,
+                code=codes.MODEL_OF_RECORDINGS,
             )
         waits = [delay + self._lead(like) for like, delay in measured if like.measure in self._used]
         blank = replace(self._epoch, channels=[ALL_CHANNELS], bands=[""], values=np.empty((0, 1, 1)), apart="")
@@ -128,9 +127,8 @@ class AppliedModel:
             recent = rows[(age > -_ROUNDING) & (age < np.maximum(_RECENT_SECONDS, rows["duration"]))]
             means = recent.groupby(["recording", *KEYS], dropna=False)["value"].mean().reset_index()
             summary = pd.concat([self._series.assign(band="\0", value=math.nan), means], ignore_index=True)
-            blank.loc[start] = self._saved.predict(summary, lambda: iter([]))[list(self._courses)].to_numpy(
-                float, na_value=np.nan
-            )[0]
+            found = self._saved.predict(summary, lambda: iter([]))
+            blank.loc[start] = found[list(self._courses)].to_numpy(float, na_value=np.nan)[0]
         return blank
 
 

@@ -1,30 +1,81 @@
-"""Place samples on an even clock as they arrive, and tell a gap from jitter in their timestamps.
+"""Samples that arrive in pieces, as sources that grow: named, scaled and chosen as in a file, and given times."""
 
-A stamp's lag is how far it lies behind the even clock. Jitter lags and catches up; after a gap the lag stays. So a
-sample that is suspiciously late waits, for a second at most, until the ones after it show which it was.
-"""
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from neurotropy.errors import Code, Problems
+from neurotropy.live import codes
+from neurotropy.live.buffers import SampleStore
 from neurotropy.measures.flags import Floats
+from neurotropy.recordings.assembly import assemble
 from neurotropy.recordings.clock import end_of
-from neurotropy.recordings.source import Segment
+from neurotropy.recordings.formats.stream import Signal, Stream
+from neurotropy.recordings.source import Segment, Source
 
-CLOCK_DRIFT = Code("clock_drift", "A stream's samples come faster or slower than its stated rate.")
-CLOCK_RESET = Code("clock_reset", "A stream's timestamps jumped backwards.")
-
+_JUDGED_SECONDS = 3.0  # of samples, after which their size is checked against their unit
 _HISTORY_SECONDS = 4.0  # of lags, which show how much this stream jitters
 _WAIT_SECONDS = 1.0
 _LATE = 0.55  # of a sample
 _JITTER_SECONDS = 0.25  # assumed until the stream has shown its own
-_RESET_SECONDS = 1.0
+_RESET_SECONDS = 0.1  # by which stamps may fall back, beyond their jitter, and be taken as even
 _DRIFT_SECONDS = 0.5
 _DRIFT_SHARE = 1e-3  # a crystal is off by a tenth of this
 
 
-class Clock:
-    """``segments`` grows in place, and covers the samples that have their time. The few after those are waiting."""
+class Arrivals:
+    """``fs`` is the rate that the signals state, if any. ``given_fs`` and ``unit`` are the user's."""
+
+    def __init__(
+        self,
+        name: str,
+        signals: list[Signal],
+        store: SampleStore,
+        problems: Problems,
+        *,
+        fs: float | None,
+        given_fs: float | None = None,
+        unit: str | None = None,
+    ) -> None:
+        self._name, self._store, self._problems = name, store, problems
+        self._stream, self._given_fs, self._unit = Stream(signals, 1, store.read, fs), given_fs, unit
+        self.clock = Timeline(self._assemble(self._stream, "all", (), Problems())[0].fs, problems)
+        self._unchecked: list[tuple[str | Sequence[str], Sequence[str], Problems]] = []
+
+    def open(self, channels: str | Sequence[str], also: Sequence[str], problems: Problems) -> list[Source]:
+        """Return the chosen channels. Their ``segments`` are the clock's own, so they grow."""
+        self._unchecked.append((channels, also, problems))
+        sources = self._assemble(self._stream, channels, also, problems)
+        return [replace(source, segments=self.clock.segments) for source in sources]
+
+    def add(self, samples: Floats, times: Floats | None) -> None:
+        """Take samples of shape (signals, time), with their timestamps or straight after the last."""
+        self._store.append(samples)
+        if times is None:
+            self.clock.count(samples.shape[1])
+        else:
+            self.clock.stamp(times)
+        if self._unchecked and self._store.stop >= _JUDGED_SECONDS * self.clock.fs:
+            begun = replace(self._stream, n_samples=max(1, round(_JUDGED_SECONDS * self.clock.fs)))
+            while self._unchecked:
+                self._assemble(begun, *self._unchecked.pop())
+
+    def _assemble(
+        self, stream: Stream, channels: str | Sequence[str], also: Sequence[str], problems: Problems
+    ) -> list[Source]:
+        return assemble(
+            self._name, [stream], fs=self._given_fs, unit=self._unit, channels=channels, also=also, problems=problems
+        )
+
+
+class Timeline:
+    """Places samples on an even clock, and tells a gap from jitter in their timestamps.
+
+    A stamp's lag is how far it lies behind the even clock. Jitter lags and catches up; after a gap the lag stays. So a
+    sample that is suspiciously late waits, for a second at most, until the ones after it show which it was.
+    ``segments`` grows in place, and covers the samples that have their time.
+    """
 
     def __init__(self, fs: float, problems: Problems) -> None:
         self.fs, self._problems = fs, problems
@@ -42,11 +93,13 @@ class Clock:
         return end_of(self.segments[-1], self.fs) if self.segments else 0.0
 
     def count(self, n_samples: int) -> None:
-        """Take samples without stamps, which follow on from the last."""
+        """Take samples without stamps, which follow on from the last. Later stamps can still show a gap."""
         self._place(final=True)
         if not self.segments:
             self._open(0.0)
         self._extend(n_samples)
+        history = max(3, round(_HISTORY_SECONDS * self.fs))
+        self._lags = np.append(self._lags, np.full(min(n_samples, history), self.drift))[-history:]
 
     def stamp(self, times: Floats) -> None:
         """Take the next samples' timestamps, in seconds."""
@@ -99,11 +152,12 @@ class Clock:
         first, start = 0, stamp + self._shift
         if self.segments:
             first = self.segments[-1].stop
-            if start < self.end + self.drift - _RESET_SECONDS:
+            earliest = self._origin + self.end - self.segments[-1].start + self._lags.min(initial=self.drift)
+            if stamp < earliest - _RESET_SECONDS:
                 self._warn(
-                    CLOCK_RESET,
+                    codes.CLOCK_RESET,
                     f"The timestamps jumped backwards at {self.end:.1f} s. The signal was split there, and its time "
-                    "carries on. Check the clock of the program that sends it.",
+                    "carries on. Check the clock of the program that sends it, and that it sends no sample twice.",
                 )
                 self._shift, start = self.end - stamp, self.end
             start = max(start, self.end)
@@ -120,12 +174,14 @@ class Clock:
         self.offset = segment.start - self._origin - self.drift
         least = min(abs(self._lags.min()), abs(self._lags.max()))  # a burst of late samples is no drift
         if least > max(_DRIFT_SECONDS, _DRIFT_SHARE * seconds):
-            rate = self.fs * seconds / max(seconds + self.drift, 1e-9)
+            found = "do not advance"
+            if seconds + self.drift > 1 / self.fs:
+                found = f"give {self.fs * seconds / (seconds + self.drift):.5g} samples a second"
             self._warn(
-                CLOCK_DRIFT,
-                f"The timestamps give {rate:.5g} samples a second, not the stated {self.fs:g}, and are "
-                f"{abs(self.drift):.1f} s off by {self.end:.0f} s. Samples are taken as even at {self.fs:g} Hz. "
-                "Check the rate, and whether the device drops samples.",
+                codes.CLOCK_DRIFT,
+                f"The timestamps {found}, and are {abs(self.drift):.1f} s off by {self.end:.0f} s. Samples are taken "
+                f"as even at the stated {self.fs:g} Hz. Check that rate, that the timestamps are in seconds, and "
+                "whether the device drops samples.",
             )
 
     def _warn(self, code: Code, message: str) -> None:

@@ -4,6 +4,7 @@ The raw signal is appended as it comes. Until the end features.parquet is a fold
 rewritten. Every other file is small, and is replaced whole.
 """
 
+import re
 import shutil
 import time
 from collections.abc import Iterator
@@ -17,19 +18,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from neurotropy.errors import Code, InputError, Problems
+from neurotropy.errors import InputError, Problems
 from neurotropy.features.chunks import SCHEMA
 from neurotropy.features.columns import SUMMARY_COLUMNS
 from neurotropy.features.summary import Summariser
-from neurotropy.live import raw_signal
-from neurotropy.live.feeds import Feed
-from neurotropy.live.watch import Due, Watch
+from neurotropy.live import codes
+from neurotropy.live.inputs.feeds import Feed
+from neurotropy.live.measuring.watch import Due, Watch
+from neurotropy.live.outputs import raw_signal
 from neurotropy.results.folder import PROVENANCE, ResultsFolder
 from neurotropy.results.writing import manifest_text, problem_table, publish
 from neurotropy.storage import atomic, write_csv, write_text
 from neurotropy.workers.cache import file_checksum
-
-NOT_SAVED = Code("not_saved", "The monitor could not write to its folder for a time.")
 
 COMMAND = "monitor"
 _FEATURES = "features.parquet"
@@ -38,6 +38,11 @@ _PLAIN = pa.schema([field.with_type(pa.string()) if pa.types.is_dictionary(field
 _STORED = pa.schema([("recording", pa.string()), ("subject", pa.string()), *_PLAIN])
 _ROWS_PER_PART = 20_000
 _EVERY_SECONDS = 1.0
+
+
+def is_saved_signal(file: Path, folder: Path) -> bool:
+    """Tell whether a file is one of the raw signals that a session in this folder would write anew."""
+    return file.resolve().parent == folder.resolve() and bool(re.fullmatch(r"signal(-\d+)?\.(vhdr|eeg)", file.name))
 
 
 @contextmanager
@@ -97,7 +102,7 @@ class Saver:
             self._problems.warn(
                 f"{self._folder.path} cannot be written: {error.strerror}. It is tried again every second. "
                 "Free some disk space, or close the program that holds a file open.",
-                code=NOT_SAVED,
+                code=codes.NOT_SAVED,
             )
         self._saved_at = time.monotonic()
 

@@ -8,17 +8,16 @@ import numpy as np
 from neurotropy.cardiac import breathing
 from neurotropy.cardiac.detection import LOWEST_RATE
 from neurotropy.cleaning.epochs import Epoching, EpochPlan
-from neurotropy.errors import Code, InputError, Problems, listing
+from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import Request
 from neurotropy.features.windows import is_whole, layout_of
-from neurotropy.live.excerpts import ROUNDING
-from neurotropy.live.pulse import Pulse
+from neurotropy.live import codes
+from neurotropy.live.measuring.excerpts import ROUNDING
+from neurotropy.live.measuring.pulse import Pulse
 from neurotropy.measures.flags import Floats
 from neurotropy.recordings import runs
 from neurotropy.recordings.runs import Runs
-
-SETTING_FOR_LIVE = Code("setting_for_live", "A setting that needs the whole recording was changed for the monitor.")
 
 # The window and the step, in seconds, of a measure that a study takes on the whole recording.
 _SLIDING, _SLIDING_RHYTHM = (180.0, 30.0), (60.0, 10.0)
@@ -133,12 +132,14 @@ class Schedule:
 
     def _first_in(self, known: Known) -> tuple[int, int] | None:
         given = max((self.done - known.origin) * self._fs, 0.0) + 0.5  # samples up to which windows have ended
-        if known.closed and self._shortest <= known.n_samples < self.length:
-            return (0, known.n_samples) if known.n_samples > given else None
+        if known.closed and self._shortest <= known.n_samples < self.length and known.n_samples > given:
+            return 0, known.n_samples
         number = max(0, math.floor((given - self.length) / self._step))
         while (start := math.floor(number * self._step + 0.5)) + self.length < given:
             number += 1
-        return None if known.closed and start + self.length > known.n_samples else (start, self.length)
+        if known.closed and start + self.length > known.n_samples:
+            return None
+        return start, self.length
 
 
 def sliding(recipe: Recipe, problems: Problems) -> Recipe:
@@ -152,7 +153,7 @@ def sliding(recipe: Recipe, problems: Problems) -> Recipe:
             request = replace(request, window=window, step=step)
             problems.note(
                 f"{request.label} slides over {window:g} s in steps of {step:g} s. See `window` and `step`.",
-                code=SETTING_FOR_LIVE,
+                code=codes.SETTING_FOR_LIVE,
                 details={"measure": request.label},
             )
         requests.append(request)
@@ -160,6 +161,6 @@ def sliding(recipe: Recipe, problems: Problems) -> Recipe:
         epoching = Epoching(seconds=epoching.length, step=None if epoching.around else epoching.step)
         problems.note(
             f"Epochs of {epoching.seconds:g} s follow each other throughout, whatever {listing(ignored)} says.",
-            code=SETTING_FOR_LIVE,
+            code=codes.SETTING_FOR_LIVE,
         )
     return replace(recipe, requests=requests, epoching=epoching, surrogates=0)
