@@ -7,30 +7,34 @@ validation:
   anchors: warn
 nav:
   - Overview: index.md
-  - A first study: first-study.md
-  - Choosing measures and lengths: choosing.md
-  - Presets and examples: presets.md
-  - Recordings:
+  - Tutorial: first-study.md
+  - Get recordings in:
       - File formats: formats.md
       - The sheet: sheet.md
       - Cleaning and epochs: cleaning.md
-  - Analysis:
-      - Statistics: statistics.md
-      - Prediction: prediction.md
-      - Evidence fusion: fusion.md
+  - Measure:
+      - Choosing measures: choosing.md
+      - Presets and examples: presets.md
+      - In Python and notebooks: python.md
       - Heartbeats: heartbeats.md
       - Heart-rate complexity: heart-rate.md
-  - Checks: checks.md
-  - One person, live: live.md
-  - Results: results.md
-  - Large studies and clusters: clusters.md
-  - Methods and departures: methods.md
-  - Other libraries: peers.md
-  - Benchmarks: benchmarks.md
+  - Compare and predict:
+      - Statistics: statistics.md
+      - What else could explain a finding: checks.md
+      - Prediction: prediction.md
+      - Evidence fusion: fusion.md
+  - Watch one person: live.md
+  - Scale up: clusters.md
+  - Check a number:
+      - Methods and departures: methods.md
+      - Other libraries: peers.md
+      - Benchmarks: benchmarks.md
   - Reference:
       - Measures: measures.md
       - Study settings: settings.md
       - Command line: commands.md
+      - Results: results.md
       - Problem codes: problems.md
       - Python API: api.md
+      - Upgrading: upgrading.md
   - For maintainers: maintainers.md

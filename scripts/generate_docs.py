@@ -22,6 +22,7 @@ from neurotropy.errors import Code
 from neurotropy.features.catalog import MEASURES
 from neurotropy.features.citations import CITATIONS
 from neurotropy.features.requests import MeasureSettings
+from neurotropy.features.signs import SIGNS
 from neurotropy.measures.flags import FLAG_NAMES, Flag
 from neurotropy.prediction.settings import FeatureChoice, Prediction
 from neurotropy.stats.comparison import Comparison
@@ -88,6 +89,10 @@ def flags() -> Iterator[str]:
     yield table(["flag", "meaning"], [(f"`{FLAG_NAMES[flag]}`", flag.meaning) for flag in Flag if flag])
 
 
+def signs() -> Iterator[str]:
+    yield table(["column", "meaning"], [(f"`{name}`", text) for name, text in SIGNS.items()])
+
+
 def problem_codes() -> list[Code]:
     """Return every code that a module of the package declares."""
     modules = [importlib.import_module(found.name) for found in pkgutil.walk_packages(nt.__path__, "neurotropy.")]
@@ -144,7 +149,7 @@ def api() -> Iterator[str]:
 
 PARTS = {
     part.__name__: part
-    for part in (settings, commands, measures, references, flags, codes, test_columns, size_limits, api)
+    for part in (settings, commands, measures, references, flags, signs, codes, test_columns, size_limits, api)
 }
 
 
