@@ -205,6 +205,19 @@ def test_bad_signal_is_its_own_state(fault):
     assert alarms.empty
 
 
+@pytest.mark.parametrize("fault", ["mains", "clipped"])
+def test_signal_that_is_bad_from_the_start_is_not_taken_for_the_norm(fault):
+    samples, times = eeg(100, 200, 2), np.arange(50 * 200) / 200
+    part = samples[:, : len(times)]
+    faults = {"mains": part + 400 * np.sin(2 * np.pi * 50 * times), "clipped": (50 * part).clip(-400, 400)}
+    part[:] = faults[fault]
+    monitor = Monitor(200, NAMES[:2], ["permutation_entropy"], epochs=2, baseline=40)
+    monitor.push(part)
+    assert monitor.state == "lost"
+    monitor.push(samples[:, len(times) :])
+    assert (monitor.state, len(monitor.alarms)) == ("steady", 0)
+
+
 def test_what_is_held_does_not_grow():
     monitor, sizes = Monitor(64, ["O1"], ["katz_fd"], epochs=20, clean={"bandpass": [1, 20]}), []
     for seed in range(30):

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +21,11 @@ from neurotropy.live.choices import usual_for
 from neurotropy.live.inputs import feeds
 from neurotropy.live.outputs import folder as saving
 from neurotropy.live.outputs.folder import Saver
+from neurotropy.live.outputs.raw_signal import RawSignal
 from neurotropy.live.page.traces import traces_at
 from neurotropy.live.review import review_results
 from neurotropy.live.session import Options, Session
+from neurotropy.recordings.source import Annotation
 from neurotropy.simulate import pilot
 from tests.live.conftest import MARKUP, running
 
@@ -68,6 +71,15 @@ def test_the_raw_signal_reads_back(saved, slowing):
     np.testing.assert_allclose(copy.data, nt.read(slowing).data, rtol=1e-6)
     assert [(one.start, one.label.removeprefix("Comment/")) for one in copy.annotations] == [(100, MARKUP)]
     assert (slow.channels, slow.fs, slow.data[0, -1]) == (["SpO2"], 1, pytest.approx(90))
+
+
+def test_markers_are_saved_behind_one_from_the_future_and_after_the_last_sample(slowing, tmp_path):
+    source = feeds.replay_file(slowing, 0, Problems(), fs=None, unit=None, of_heart=False).sources[0]
+    raw = RawSignal(tmp_path, "signal", source, datetime(2020, 1, 1))
+    raw.write(210, [Annotation(1e6, 0, "another clock"), Annotation(5, 0, "drug"), Annotation(205, 0, "unplugged")])
+    raw.close()
+    marks = {one.label: one.start for one in nt.read(tmp_path / "signal.vhdr").annotations}
+    assert marks == {"Comment/drug": 5, "Comment/unplugged": pytest.approx(199.99)}
 
 
 def test_view_shows_a_session_as_it_was(saved):

@@ -20,7 +20,7 @@ _TOUCHING = 1e-3  # seconds
 _USUAL_WINDOWS = 24  # the first so many show how large this person's EEG is
 _LARGE = 3.0  # times that
 _LARGE_MICROVOLTS, _IMPOSSIBLE_MICROVOLTS = 100.0, 500.0  # as SDs
-_FAST_HERTZ = 30.0
+_FAST_HERTZ, _MAINS_WIDTH = 30.0, 1.0
 _CLIPPED_SHARE = 0.05
 
 
@@ -96,8 +96,8 @@ class Losses:
 class Interference:
     """Tells the windows of EEG that hold a loose electrode, a cautery or saturation. Their values raise no alarm.
 
-    Such a window is far larger than this person's EEG was at first, and is also clipped, or mostly fast as mains and
-    muscle are, or larger than any EEG. A seizure is large too, but slow, so it is not set aside.
+    Such a window is large, and clipped or mostly mains. Or it is far larger than this person's EEG was at first, and
+    mostly fast as muscle is, or larger than any EEG. A seizure is large too, but slow, so it is not set aside.
     """
 
     def __init__(self, fs: float) -> None:
@@ -109,12 +109,16 @@ class Interference:
         ramp = np.linspace(-1, 1, window.shape[1])
         level = window - window.mean(axis=1, keepdims=True)
         level -= np.outer(level @ ramp / max(ramp @ ramp, 1), ramp)
-        sizes = level.std(axis=1)
-        if len(self._first_sizes) < _USUAL_WINDOWS and np.isfinite(sizes).any():
-            self._first_sizes.append(float(np.nanmedian(sizes)))
-        found = sizes > max(_LARGE_MICROVOLTS, _LARGE * float(np.median(self._first_sizes or [0])))
-        for channel in np.flatnonzero(found & (sizes < _IMPOSSIBLE_MICROVOLTS)):
+        sizes, hertz = level.std(axis=1), fft.rfftfreq(window.shape[1], 1 / self._fs)
+        near_mains = (np.abs(hertz - 50) <= _MAINS_WIDTH) | (np.abs(hertz - 60) <= _MAINS_WIDTH)
+        spoilt, suspect = np.zeros((2, len(window)), bool)
+        for channel in np.flatnonzero(sizes > _LARGE_MICROVOLTS):
             row, power = window[channel], np.abs(fft.rfft(level[channel])) ** 2
-            fast = power[fft.rfftfreq(len(row), 1 / self._fs) > _FAST_HERTZ].sum() > power.sum() / 2
-            found[channel] = fast or np.mean((row == row.min()) | (row == row.max())) > _CLIPPED_SHARE
-        return found
+            clipped = np.mean((row == row.min()) | (row == row.max())) > _CLIPPED_SHARE
+            spoilt[channel] = clipped or power[near_mains].sum() > power.sum() / 2
+            fast = power[hertz > _FAST_HERTZ].sum() > power.sum() / 2
+            suspect[channel] = fast or sizes[channel] >= _IMPOSSIBLE_MICROVOLTS
+        sound = sizes[np.isfinite(sizes) & ~spoilt]
+        if len(self._first_sizes) < _USUAL_WINDOWS and len(sound):
+            self._first_sizes.append(float(np.median(sound)))
+        return spoilt | (suspect & (sizes > _LARGE * float(np.median(self._first_sizes or [0]))))

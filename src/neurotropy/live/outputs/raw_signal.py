@@ -68,6 +68,8 @@ class RawSignal:
         self._place = self._written = 0  # the segment being written, and how many of its samples are
         self._firsts: list[int] = []  # where each segment starts in the file
         self._n_samples = self._n_markers = self._n_annotations = 0
+        self._waiting: list[Annotation] = []  # for their sample to be written
+        self._now = 0.0
 
     def write(self, now: float, annotations: Sequence[Annotation]) -> None:
         """Append the samples, and the annotations, that there are by a time on the source's clock."""
@@ -86,11 +88,13 @@ class RawSignal:
             if self._place + 1 == len(segments) or self._written < segment.stop - segment.first:
                 break
             self._place, self._written = self._place + 1, 0
-        for start, duration, label in annotations[self._n_annotations :]:
-            if (sample := self._sample_at(start)) >= self._n_samples:
-                break
-            self._mark(f"{ANNOTATION_TYPE},{_field(label)},{sample + 1},{round(duration * fs)},0")
-            self._n_annotations += 1
+        waiting = [*self._waiting, *annotations[self._n_annotations :]]
+        self._waiting, self._n_annotations, self._now = [], len(annotations), now
+        for annotation in waiting:  # several marker streams give them out of order
+            if annotation.start <= now and (sample := self._sample_at(annotation.start)) < self._n_samples:
+                self._annotate(annotation, sample)
+            else:
+                self._waiting.append(annotation)
         self._samples.flush()  # first, so that no marker points past the samples
         self._markers.flush()
 
@@ -99,7 +103,12 @@ class RawSignal:
             os.fsync(file.fileno())
 
     def close(self) -> None:
+        """Mark at the last sample what happened after the signal was lost for good."""
         with self._samples, self._markers:
+            for annotation in self._waiting:
+                if annotation.start <= self._now and self._n_samples:
+                    self._annotate(annotation, self._n_samples - 1)
+            self._markers.flush()
             self.sync()
 
     def _sample_at(self, time: float) -> int:
@@ -109,6 +118,10 @@ class RawSignal:
             if time >= segment.start:
                 sample = first + min(round((time - segment.start) * self._source.fs), segment.stop - segment.first)
         return sample
+
+    def _annotate(self, annotation: Annotation, sample: int) -> None:
+        length = round(annotation.duration * self._source.fs)
+        self._mark(f"{ANNOTATION_TYPE},{_field(annotation.label)},{sample + 1},{length},0")
 
     def _mark(self, fields: str) -> None:
         self._n_markers += 1

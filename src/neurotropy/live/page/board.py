@@ -23,7 +23,7 @@ _MOST_MOVEMENTS = 3  # named in the status
 LOSS_WORDS: dict[Loss, tuple[str, str]] = {
     "gap": ("No signal", "No samples arrived."),
     "unusable": ("No usable signal", "Every channel is flat, missing, saturated, rejected or left out."),
-    "interference": ("Bad signal", "Most channels hold interference. Check the electrodes."),
+    "interference": ("Bad signal", "Most channels hold interference. Check the electrodes; mains needs a notch."),
 }
 
 
