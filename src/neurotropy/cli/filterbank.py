@@ -34,7 +34,12 @@ def filterbank(
 
     if edges and load:
         raise InputError("Give --edges or --load, not both.")
-    bank = _design(edges, slack) if edges else FilterBank.load(load) if load else FilterBank.published()
+    if edges:
+        bank = _design(edges, slack)
+    elif load:
+        bank = FilterBank.load(load)
+    else:
+        bank = FilterBank.published()
     saved = output / "filterbank.json"
     if saved.exists() and FilterBank.load(saved) != bank:
         raise InputError(f"{saved} holds another bank, which a study may use. Choose another folder with -o.")

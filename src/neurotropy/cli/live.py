@@ -165,7 +165,7 @@ def view(
         place = {"recording": recording, "at": at, "channel": channel}
         fragment = urlencode({name: value for name, value in place.items() if value is not None})
         with closing(review), serving(review, listener) as address, _stopped_by_signal(threading.Event()) as stopping:
-            _announce(f"{address}#{fragment}" if fragment else address, browser=not no_browser)
+            _announce(f"{address}#{fragment}".removesuffix("#"), browser=not no_browser)
             _wait_for(stopping)
 
 
@@ -257,7 +257,10 @@ def _watch(
             console.print(line, style=_STYLES.get(status.kind))
 
     def linger() -> None:
-        console.print(f"Ended. Alarms: {len(session.watch.alarms)}." + (f" Saved in {output}" if output else ""))
+        line = f"Ended. Alarms: {len(session.watch.alarms)}."
+        if output:
+            line += f" Saved in {output}"
+        console.print(line)
         if browser and not session.stopping.is_set():
             console.print("The page stays open until Ctrl-C.")
             _wait_for(session.stopping)

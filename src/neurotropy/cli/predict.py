@@ -73,5 +73,8 @@ def predict(
         predictions = apply_model(model, rows, Path(folder), trust or [], workers, problems)
     show_problems(problems)
     console.print("These predictions are for research, not for clinical decisions.")
-    typer.echo(output / "predictions.csv" if output else csv_text(predictions).rstrip("\n"))
+    if output:
+        typer.echo(output / "predictions.csv")
+    else:
+        typer.echo(csv_text(predictions).rstrip("\n"))
     raise typer.Exit(int(any(problem.level == "error" for problem in problems)))

@@ -43,13 +43,22 @@ def count_maps(view: View) -> int:
 
 def maps_plot(view: View, names: Names) -> Plot:
     panels = _panels(view)
-    n_heads = len(view.levels) + (panels[0].contrast is not None)
-    width = n_heads * _HEAD + _BAR * (bool(view.levels) + (panels[0].contrast is not None))
+    width = 0.0
+    if view.levels:
+        width += len(view.levels) * _HEAD + _BAR
+    if panels[0].contrast is not None:
+        width += _HEAD + _BAR
     columns = min(len(panels), max(1, int(_PAGE_WIDTH // width)))
     rows = -(-len(panels) // columns)
-    zoom = min(1.35, _PAGE_WIDTH / (columns * width)) if rows == 1 else 1.0
+    zoom = 1.0
+    if rows == 1:
+        zoom = min(1.35, _PAGE_WIDTH / (columns * width))
     mean_limits, contrast_limits = _limits(panels)
-    unit = "" if view.relative else names.info(view.measure).unit
+    unit, title_lines = names.info(view.measure).unit, 1
+    if view.relative:
+        unit = ""
+    if not view.levels:  # its one narrow head shows an effect size
+        unit, title_lines = "", 2
 
     def draw(figure: Figure) -> None:
         figure.set_layout_engine("none")
@@ -57,28 +66,21 @@ def maps_plot(view: View, names: Names) -> Plot:
         heads = Heads(ax, (0, columns * width, -rows * _ROW, 0), _RADIUS)
         for index, panel in enumerate(panels):
             x, y = index % columns * width, -(index // columns) * _ROW
-            title = fit(panel.title or names.heading(view.measure), int(width * 12), 1 if view.levels else 2)
+            title = fit(panel.title or names.heading(view.measure), int(width * 12), title_lines)
             ax.text(x + 0.06, y - 0.05, title, weight="bold", va="top")
             y -= _ROW - _RADIUS - 0.1
+            marks = None
+            if len(view.levels) > 2:  # there is no contrast to bear them
+                marks = panel
             for level in view.levels:
-                marks = panel.contrast is None and len(view.levels) > 2
-                _head(
-                    ax,
-                    heads,
-                    panel.means[level],
-                    level,
-                    (x, y),
-                    mean_limits[index],
-                    SEQUENTIAL,
-                    panel if marks else None,
-                )
+                _head(ax, heads, panel.means[level], level, (x, y), mean_limits[index], SEQUENTIAL, marks)
                 x += _HEAD
             if view.levels:
                 _bar(ax, heads, (x, y), mean_limits[index], SEQUENTIAL, unit)
                 x += _BAR
             if panel.contrast is not None:
                 _head(ax, heads, panel.contrast, _contrast_name(view), (x, y), contrast_limits[index], DIVERGING, panel)
-                _bar(ax, heads, (x + _HEAD, y), contrast_limits[index], DIVERGING, unit if view.levels else "")
+                _bar(ax, heads, (x + _HEAD, y), contrast_limits[index], DIVERGING, unit)
         heads.draw()
 
     name = "-".join(filter(None, ["maps", view.measure, view.factor]))
@@ -135,7 +137,9 @@ def _limits(panels: list[_Panel]) -> tuple[list[Limits], list[Limits]]:
 
 
 def _widen(low: float, high: float) -> Limits:
-    return (low - 0.5, high + 0.5) if high - low <= 1e-9 * abs(high) else (low, high)
+    if high - low <= 1e-9 * abs(high):
+        return low - 0.5, high + 0.5
+    return low, high
 
 
 def _contrast_name(view: View) -> str:
@@ -156,7 +160,9 @@ def _head(
     marks: _Panel | None,
 ) -> None:
     x, y = at[0] + _HEAD / 2, at[1]
-    marked, ringed = (marks.marked, marks.ringed) if marks else (set(), set())
+    marked, ringed = set[str](), set[str]()
+    if marks is not None:
+        marked, ringed = marks.marked, marks.ringed
     heads.paint(values.to_dict(), (x, y), colour_scale(limits, colours), marked=marked, ringed=ringed)
     if label:
         ax.text(x, y + 1.17 * _RADIUS, fit(label, 20), ha="center", va="bottom", fontsize=7, linespacing=1)
@@ -175,17 +181,23 @@ def _bar(ax: Axes, heads: Heads, at: tuple[float, float], limits: Limits, colour
 
 
 def _caption(view: View, names: Names, panels: list[_Panel]) -> str:
-    title = names.heading(view.measure) + (", relative to each subject's mean," if view.relative else "")
+    title = names.heading(view.measure)
+    if view.relative:
+        title += ", relative to each subject's mean,"
     if not view.levels:
         text = f"{title} against {view.factor}: the effect size at each channel."
     elif not view.factor:
         text = f"{title} over the scalp: the mean of all subjects and recordings."
     else:
         text = f"{title} by {view.factor}: means over subjects, on a colour scale that the levels share"
-        text += f", and “{view.levels[1]}” minus “{view.levels[0]}”." if len(view.levels) == 2 else "."
+        if len(view.levels) == 2:
+            text += f", and “{view.levels[1]}” minus “{view.levels[0]}”"
+        text += "."
     if len(view.tests):
-        marked = any(panel.marked for panel in panels)
-        text += f" White discs mark channels {view.significant}." if marked else f" No channel is {view.significant}."
+        if any(panel.marked for panel in panels):
+            text += f" White discs mark channels {view.significant}."
+        else:
+            text += f" No channel is {view.significant}."
         if any(panel.ringed for panel in panels):
             text += f" Open circles mark p < {view.alpha:g} before correction only."
         if len(view.labels("scale")) > 1:

@@ -16,7 +16,9 @@ _LONGEST_NAME = 28
 def evidence_plot(matches: pd.DataFrame) -> Plot:
     """Plot how each candidate's mass divides, from the rows of matches.csv. Of many, the least believed are shown."""
     many = len(matches) > _MOST_BARS
-    shown = matches.nsmallest(_MOST_BARS, "belief") if many else matches
+    shown = matches
+    if many:
+        shown = matches.nsmallest(_MOST_BARS, "belief")
 
     def draw(figure: Figure) -> None:
         if many:
@@ -49,4 +51,6 @@ def _draw_overview(ax: Axes, matches: pd.DataFrame) -> None:
 
 
 def _shorten(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}"
+    if len(name) <= _LONGEST_NAME:
+        return name
+    return f"…{name[1 - _LONGEST_NAME :]}"

@@ -26,7 +26,9 @@ def plot_name(result: PredictionResult, what: str) -> str:
 
 
 def _scored_classes(result: PredictionResult) -> list[str]:
-    return [result.positive] if result.positive else result.classes
+    if result.positive:
+        return [result.positive]
+    return result.classes
 
 
 def _sets(result: PredictionResult) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
@@ -52,7 +54,7 @@ def _size(panels: int, columns: int) -> tuple[float, float]:
 
 def curves_plot(result: PredictionResult) -> Plot:
     classes = _scored_classes(result)
-    columns = 2 if len(classes) == 1 else min(len(classes), 5)
+    columns = max(2, min(len(classes), 5))
 
     def draw(figure: Figure) -> None:
         axes = grid(figure, 2 * len(classes), columns)
@@ -80,7 +82,9 @@ def calibration_plot(result: PredictionResult) -> Plot:
         axes = grid(figure, len(classes), _COLUMNS)
         for name, ax in zip(classes, axes, strict=True):
             for i, (rows, style) in enumerate(_sets(result)):
-                weights = rows["weight"] / (rows.groupby("actual")["weight"].transform("sum") if balanced else 1)
+                weights = rows["weight"]
+                if balanced:
+                    weights = weights / rows.groupby("actual")["weight"].transform("sum")
                 scores = rows[f"probability_{name}"]
                 bins = np.ceil(scores.rank(pct=True) * np.clip(len(rows) // _BINS, 3, _BINS))
                 sums = pd.DataFrame({"x": scores, "y": rows["actual"] == name, "n": 1}).mul(weights, axis=0)

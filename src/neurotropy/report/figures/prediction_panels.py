@@ -16,6 +16,7 @@ from neurotropy.report.page.phrases import fit
 from neurotropy.report.page.style import COLOURS, DIVERGING, GREY, INK
 
 _MOST_BARS = 12
+_MOST_NUMBERED_CLASSES = 12
 
 
 def confusion_plot(result: PredictionResult) -> Plot:
@@ -29,15 +30,21 @@ def confusion_plot(result: PredictionResult) -> Plot:
             weights, counts = cells.to_numpy().T.reshape(2, len(classes), len(classes))
             shares = weights / weights.sum(axis=1, keepdims=True)
             ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
-            for (row, column), share in np.ndenumerate(shares if len(classes) <= 12 else []):
-                text, colour = f"{share:.0%}\n({counts[row, column]:,.0f})", "white" if share > 0.6 else INK
-                ax.text(column, row, text, ha="center", va="center", fontsize=7, color=colour)
+            if len(classes) <= _MOST_NUMBERED_CLASSES:
+                _number_cells(ax, shares, counts)
             label_ticks(ax, classes, 90 // columns)
             ax.set_yticks(range(len(classes)), [fit(label, 12) for label in classes])
             ax.set(title=fit(name, 30), xlabel="Predicted", ylabel="Actual")
 
     caption = f"Confusion matrices: the weighted share of each actual class, with the number of {result.per}s."
     return Plot(plot_name(result, "confusion"), caption, draw, grid_size(len(sets), columns, 1.5 + 0.3 * len(classes)))
+
+
+def _number_cells(ax: Axes, shares: np.ndarray, counts: np.ndarray) -> None:
+    for (row, column), share in np.ndenumerate(shares):
+        colour = "white" if share > 0.6 else INK
+        text = f"{share:.0%}\n({counts[row, column]:,.0f})"
+        ax.text(column, row, text, ha="center", va="center", fontsize=7, color=colour)
 
 
 def importance_plots(result: PredictionResult) -> Iterator[Plot]:
@@ -54,7 +61,9 @@ def importance_plots(result: PredictionResult) -> Iterator[Plot]:
 def _importance_axis(result: PredictionResult) -> str:
     if result.prediction.importance == "impurity":
         return "Share of decrease in impurity"
-    return "Rise in Brier score" if result.classes else "Rise in mean error"
+    if result.classes:
+        return "Rise in Brier score"
+    return "Rise in mean error"
 
 
 def _bars(result: PredictionResult, by: str, sets: dict[str, pd.DataFrame]) -> Plot:

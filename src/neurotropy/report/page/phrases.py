@@ -11,6 +11,8 @@ from neurotropy.report.content import MeasureInfo
 from neurotropy.report.page.document import number
 from neurotropy.report.page.style import printable
 
+_LEAST_P = 0.0001  # that is written out
+
 
 @dataclass(frozen=True)
 class Names:
@@ -24,16 +26,22 @@ class Names:
     def title(self, label: str) -> str:
         """Return the name for the middle of a sentence, with the label where two measures share a title."""
         info = self.info(label)
-        shared = sum(other.title == info.title for other in self.measures.values()) > 1
-        return f"{info.title} [{label}]" if shared else info.title
+        if sum(other.title == info.title for other in self.measures.values()) > 1:
+            return f"{info.title} [{label}]"
+        return info.title
 
     def heading(self, label: str) -> str:
         title = self.title(label)
-        return title if title == label and self.info(label).name != label else capital(title)
+        if title == label and self.info(label).name != label:  # the user's own label keeps its case
+            return title
+        return capital(title)
 
     def axis(self, label: str, *, relative: bool = False) -> str:
-        unit = "× subject's mean" if relative else self.info(label).unit
-        return self.heading(label) + (f" ({unit})" if unit else "")
+        if relative:
+            return f"{self.heading(label)} (× subject's mean)"
+        if unit := self.info(label).unit:
+            return f"{self.heading(label)} ({unit})"
+        return self.heading(label)
 
 
 def capital(text: str) -> str:
@@ -41,7 +49,9 @@ def capital(text: str) -> str:
 
 
 def count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}" + ("" if n == 1 else "s")
+    if n == 1:
+        return f"1 {noun}"
+    return f"{n:,} {noun}s"
 
 
 def series(items: Iterable[object], *, most: int = 8, word: str = "and") -> str:
@@ -62,19 +72,23 @@ def p_value(p: float, alpha: float = 0.05) -> str:
     """Write a p-value, with as many digits as keep it on its side of ``alpha``."""
     if math.isnan(p):
         return "–"
-    if p < 0.0001:
-        return "< 0.0001"
+    if p < _LEAST_P:
+        return f"< {_LEAST_P}"
     digits = next((n for n in range(2, 7) if (float(f"{p:.{n}g}") < alpha) == (p < alpha)), 7)
     return number(p, digits)
 
 
 def p_equals(p: float, alpha: float = 0.05) -> str:
     text = p_value(p, alpha)
-    return f"p {text}" if text.startswith("<") else f"p = {text}"
+    if p < _LEAST_P:
+        return f"p {text}"
+    return f"p = {text}"
 
 
 def hundredths(value: float) -> str:
-    return f"{value:z.2f}".replace("-", "−") if abs(value) < 100 else number(value)
+    if abs(value) < 100:
+        return f"{value:z.2f}".replace("-", "−")
+    return number(value)
 
 
 def percent(share: float) -> str:
@@ -117,7 +131,9 @@ def fit(text: object, width: int, lines: int = 2) -> str:
 
 
 def _shorten(text: str, room: int) -> str:
-    return text if len(text) <= room else f"{text[: room // 2]}…{text[len(text) - (room - 1) // 2 :]}"
+    if len(text) <= room:
+        return text
+    return f"{text[: room // 2]}…{text[len(text) - (room - 1) // 2 :]}"
 
 
 def view_command(recording: str, seconds: float, channel: str = "") -> str:

@@ -80,7 +80,9 @@ def _course_plots(courses: pd.DataFrame, alarms: pd.DataFrame | None, names: Nam
             if alarms is not None:
                 own = alarms.loc[alarms["measure"] == label, ["start", "stop"]].fillna(courses["time"].max()) / length
                 lanes[-1] = lanes[-1]._replace(alarms=[(start, stop - start) for start, stop in own.to_numpy()])
-        caption = f"{names.axis(measure)} per band" if measure else "The measures"
+        caption = "The measures"
+        if measure:
+            caption = f"{names.axis(measure)} per band"
         caption += f" through {whose or 'all recordings'}. Each lane is scaled to its own range, given at the right."
         if any(lane.spread is not None for lane in lanes):
             caption += " Lines are medians and shading spans the quartiles, for as long as most recordings last."
@@ -110,7 +112,8 @@ def _lanes_plot(name: str, caption: str, lanes: list[_Lane], time_label: str) ->
         ax.set_xlabel(time_label)
         ax.margins(x=0)
 
-    return Plot(name, caption, draw, (9.0, 0.6 + len(lanes) * (0.75 if len(lanes) <= 6 else 0.38)))
+    height = 0.75 if len(lanes) <= 6 else 0.38
+    return Plot(name, caption, draw, (9.0, 0.6 + len(lanes) * height))
 
 
 def _draw_lanes(ax: Axes, lanes: Sequence[_Lane]) -> None:
@@ -118,7 +121,10 @@ def _draw_lanes(ax: Axes, lanes: Sequence[_Lane]) -> None:
     for index, lane in enumerate(lanes):
         extent = lane.values if lane.spread is None else lane.spread
         defined = extent[np.isfinite(extent)]
-        low, high = (defined.min(), defined.max()) if defined.size else (np.nan, np.nan)
+        low, high, span = np.nan, np.nan, "undefined"
+        if defined.size:
+            low, high = defined.min(), defined.max()
+            span = " to ".join(apart([low, high]))
         gain, floor = _FILL / ((high - low) or 1.0), -index - _FILL / 2
         heights = (lane.values - low) * gain + floor
         if lane.alarms:
@@ -128,7 +134,6 @@ def _draw_lanes(ax: Axes, lanes: Sequence[_Lane]) -> None:
         ax.plot(lane.times, heights, color=COLOURS[0], linewidth=0.9, marker=".", markevery=alone)
         if lane.spread is not None:
             ax.fill_between(lane.times, *((lane.spread - low) * gain + floor), color=COLOURS[0], alpha=0.2, linewidth=0)
-        span = " to ".join(apart([low, high])) if defined.size else "undefined"
         ax.text(1.01, -index, span, transform=ax.get_yaxis_transform(), va="center", fontsize=7)
     ax.hlines(0.5 - np.arange(len(lanes)), 0, 1, transform=ax.get_yaxis_transform(), color="#e3e3e3", linewidth=0.5)
     ax.set_yticks(-np.arange(len(lanes)), [fit(lane.label, 24) for lane in lanes])

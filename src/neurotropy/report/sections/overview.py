@@ -20,14 +20,17 @@ def measures_section(summary: pd.DataFrame, names: Names, tested: set[str], budg
     meanings = [
         f"{names.heading(label)}. {names.info(label).meaning}" for label in measures if names.info(label).meaning
     ]
-    blocks: list[Block] = [Bullets(meanings)] if meanings else []
+    blocks: list[Block] = []
+    if meanings:
+        blocks.append(Bullets(meanings))
     blocks.append(_table(summary, names, "measure"))
     if (summary["band"] != "").any():
         blocks.append(Section("By band", [_table(summary[summary["band"] != ""], names, "band")], folded=True))
     for label, rows in measures.items():
         if label not in tested and budget > 0 and rows["value"].notna().any():
             plots, cost = measure_plots(view_of_summary(label, rows), names)
-            blocks += [Section(names.heading(label), list(plots))] if plots else []
+            if plots:
+                blocks.append(Section(names.heading(label), list(plots)))
             budget -= cost
     return Section("The measures", blocks)
 
@@ -37,13 +40,17 @@ def _table(summary: pd.DataFrame, names: Names, by: str) -> Table:
     for key, values in summary.groupby(list(dict.fromkeys(["measure", by])), sort=False):
         means = values.groupby("recording", observed=True)["value"].mean().dropna()
         middle, low, high = apart(means.quantile([0.5, 0.25, 0.75]))
-        rows.append(
-            {"Measure": names.axis(key[0])}
-            | ({"Band": key[1]} if by == "band" else {})
-            | {"Recordings": len(means), "Median": middle, "Quartiles": f"{low} to {high}" if len(means) > 3 else "–"}
-            | {"Undefined": percent(values["value"].isna().mean()), "Flagged": percent(_doubtful(values).mean())}
-        )
-    over = "channels and any bands or scales" if by == "measure" else "channels"
+        row: dict[str, object] = {"Measure": names.axis(key[0])}
+        if by == "band":
+            row["Band"] = key[1]
+        row |= {"Recordings": len(means), "Median": middle, "Quartiles": "–"}
+        if len(means) > 3:
+            row["Quartiles"] = f"{low} to {high}"
+        row |= {"Undefined": percent(values["value"].isna().mean()), "Flagged": percent(_doubtful(values).mean())}
+        rows.append(row)
+    over = "channels"
+    if by == "measure":
+        over += " and any bands or scales"
     caption = (
         f"Each recording's mean over {over}, summarised over recordings; then the shares of the rows of summary.csv"
         " that have no value, and that have a value flagged as doubtful."

@@ -56,7 +56,9 @@ def _beats_chance(score: pd.Series) -> bool:
 def _finding(result: PredictionResult, name: str) -> Finding:
     scores, metric = _scores_of(result, name), _main_metric(result)
     main, kind = scores.loc[metric], ""
-    verdict = "was better than chance" if _beats_chance(main) else "was not shown to be better than chance"
+    verdict = "was not shown to be better than chance"
+    if _beats_chance(main):
+        verdict = "was better than chance"
     detail = (
         f"For “{name}”, the 95% interval of {_MAIN_SCORES[metric]} is {hundredths(main['low'])} to "
         f"{hundredths(main['high'])}, chance {main['chance']:.2f}; "
@@ -106,7 +108,9 @@ def _winners(result: PredictionResult) -> Finding:
     rows = result.differences[result.differences["metric"] == metric]
     for one, other, change, p in rows[["features", "against", "difference", "p_corrected"]].to_numpy():
         if p < _ALPHA:
-            winner, loser = (one, other) if change > 0 else (other, one)
+            winner, loser = one, other
+            if change <= 0:
+                winner, loser = other, one
             clear.append(f"“{winner}” beat “{loser}” by {abs(change):.3f} ({p_equals(p)})")
     if not clear:
         return Finding(f"No two feature sets were shown to differ in {_MAIN_SCORES[metric]}, corrected for all pairs")
@@ -166,12 +170,16 @@ def _with_interval(value: float, low: float, high: float) -> str:
     return f"{value:z.3f} ({low:z.3f}\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}{high:z.3f})".replace("-", "−")
 
 
+def _score_cell(value: float, low: float, high: float, p: float) -> str:
+    text = _with_interval(value, low, high)
+    if pd.notna(p):
+        text += f", {p_equals(p)}"
+    return text
+
+
 def _scores(result: PredictionResult) -> Table:
     rows = result.scores
-    cells = [
-        _with_interval(value, low, high) + ("" if pd.isna(p) else f", {p_equals(p)}")
-        for value, low, high, p in rows[["value", "low", "high", "p"]].to_numpy()
-    ]
+    cells = [_score_cell(*row) for row in rows[["value", "low", "high", "p"]].to_numpy()]
     table = rows.assign(cell=cells).pivot(index="metric", columns="features", values="cell")
     table = table.loc[rows["metric"].unique(), list(result.measures)].rename(columns=lambda name: f"“{name}”")
     chance = rows.groupby("metric")["chance"].agg(

@@ -63,7 +63,9 @@ def _time_kept(signal: str, rows: pd.DataFrame, losses: pd.DataFrame) -> str:
 
 
 def _only_the_worst(shown: int, total: int) -> str:
-    return f" Of {total:,}, these are the {shown} that lost the largest share." if shown < total else ""
+    if shown == total:
+        return ""
+    return f" Of {total:,}, these are the {shown} that lost the largest share."
 
 
 def _bars(rows: pd.DataFrame, losses: pd.DataFrame, total: int) -> Plot:

@@ -46,7 +46,9 @@ def follow_effects(sweep: pd.DataFrame, effects: list[Effect]) -> Followed:
 def _stand_in(tests: pd.DataFrame, best: pd.Series) -> dict[str, object]:
     same = tests[(tests[PLACE] == best[PLACE]).all(axis=1)]
     tally = f"{tests['significant'].sum()} of {len(tests)}"
-    return (same if len(same) else tests).iloc[0].to_dict() | {"moved": same.empty, "tally": tally}
+    if len(same):
+        tests = same
+    return tests.iloc[0].to_dict() | {"moved": same.empty, "tally": tally}
 
 
 def _findings(followed: Followed, names: Names) -> list[str]:
@@ -58,7 +60,9 @@ def _findings(followed: Followed, names: Names) -> list[str]:
             held = variants["significant"] & (directions(variants) == directions(rows).iloc[0])
             text = f"The effect of {effect.name} on {names.title(effect.measure)} held in {held.sum()}"
             text += f" of {count(len(held), 'variant')}"
-            lines.append(text + ("." if held.all() else f", and not with {series(held.index[~held], most=4)}."))
+            if not held.all():
+                text += f", and not with {series(held.index[~held], most=4)}"
+            lines.append(f"{text}.")
     return lines
 
 
@@ -99,7 +103,8 @@ def _plot(followed: Followed, names: Names) -> Plot:
     def draw(figure: Figure) -> None:
         for ax, (effect, rows) in zip(grid(figure, len(shown), 3), shown, strict=True):
             _draw_effect(ax, rows, np.array([variants.index(variant) for variant in rows.index]))
-            ax.set_yticks(range(len(variants)), [fit(variant, 34, 1) * starts_row(ax) for variant in variants])
+            ax.set_yticks(range(len(variants)), [fit(variant, 34, 1) for variant in variants])
+            ax.tick_params(labelleft=starts_row(ax))
             detail = ", ".join(filter(None, [effect.name, place_of(effect.best)]))
             ax.set_title(f"{fit(names.heading(effect.measure), 32)}\n{fit(detail, 32, 1)}", fontsize=8)
             ax.set(xlabel=effect.best["effect_size_name"], ylim=(len(variants) - 0.5, -0.5))
