@@ -9,7 +9,7 @@ import neurotropy as nt
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.features import blocks
 from neurotropy.features.blocks import Excerpt, split_blocks
-from neurotropy.features.copies import Copies
+from neurotropy.features.copies import Copier
 from neurotropy.measures.surrogates import amplitude_adjusted, keys_of, phase_randomised
 from neurotropy.threads import thread_limit
 
@@ -65,7 +65,7 @@ def test_a_continuous_copy_has_no_seams_and_follows_a_spectrum_that_changes():
     x = 500 + slow_noise((1, 400 * FS), 0.9) * np.repeat(np.tile([1, 1, 3, 3], 10), 10 * FS)
     stretch = Stretch(0, x.shape[1], [np.array([[0, x.shape[1]]])], lambda a, b: x[:, a:b])
     clean = CleanSignal(FS, ["C3"], [stretch], 400, {})
-    copy = Copies(clean, 1).continuous(Excerpt(0, x), 0, next(split_blocks(clean)), (0, x.shape[1]), 10 * FS).data[0]
+    copy = Copier(clean, 1).continuous(Excerpt(0, x), 0, next(split_blocks(clean)), (0, x.shape[1]), 10 * FS).data[0]
     steps = np.diff(copy, prepend=500).reshape(10, 4, -1)
     np.testing.assert_allclose(steps[..., FS:-FS].std(axis=(0, 2)), np.array([1, 1, 3, 3]) * 5.13, rtol=0.05)
     assert np.r_[steps[:, 0, -25:], steps[:, 1, :25]].std() == pytest.approx(5.13, rel=0.1)

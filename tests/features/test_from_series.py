@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 import neurotropy as nt
 from neurotropy.features.requests import resolve_measures
 from neurotropy.measures.broken import pooled_form
+from neurotropy.measures.flags import Flag
 from tests.study.cohorts import simulated_ecg
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -126,6 +127,38 @@ def test_windows_of_a_heart_rate_lie_over_lost_signal_and_need_half_of_theirs():
     assert entropy.loc[0, "value"] == pytest.approx(naive_sample_entropy(runs, 0.2 * spread))
     assert entropy.loc[0, "surrogate"] == pytest.approx(entropy.loc[0, "value"], rel=0.1)
     assert table.loc[("channel_mean", 0), "value"] == pytest.approx(np.nanmean(rate[:800]))
+
+
+@pytest.fixture(scope="module")
+def labour():
+    rate = 140 + 3 * wandering(4 * 600) + 20 * np.sin(np.arange(4 * 600) / 200)
+    rate[300:340] = np.nan
+    return nt.Recording(rate, 4, ["FHR"], kinds=["slow"])
+
+
+@pytest.mark.filterwarnings("ignore::neurotropy.RecordingWarning")
+@pytest.mark.parametrize("on", ["FHR", "slow"])
+def test_a_heart_rate_is_taken_whole_by_default_and_its_sd_is_that_of_all_its_values(labour, on):
+    table = nt.measure(labour, [{"name": name, "on": on} for name in ("sample_entropy", "amplitude_sd", "continuity")])
+    rate = labour.data[0]
+    spread = np.nanstd(rate, ddof=1)
+    entropy = naive_sample_entropy([rate[:300], rate[340:]], 0.2 * spread)
+    np.testing.assert_allclose(table["value"], [entropy, spread, np.nan])
+    assert table["flag"].tolist() == ["", "", "not_microvolts"]
+
+
+@pytest.mark.filterwarnings("ignore::neurotropy.RecordingWarning")
+def test_a_window_with_few_samples_of_a_heart_rate_is_told_of(labour):
+    with pytest.warns(nt.RecordingWarning, match="FHR holds under 100 samples"):
+        nt.measure(labour, {"name": "katz_fd", "on": "FHR", "window": 10})
+
+
+@pytest.mark.parametrize("fs", [0.2, 4])
+def test_a_slow_channel_has_no_wavelet_bands(fs):
+    (request,) = resolve_measures("wavelet_entropy")
+    values, flags = request.compute(wandering(303), fs)
+    assert np.isnan(values).all()
+    assert set(flags) == {Flag.ABOVE_NYQUIST}
 
 
 @pytest.fixture(scope="module")

@@ -135,3 +135,10 @@ def test_a_measure_past_its_limit_costs_only_itself():
     measures = [{"name": name, "window": "whole"} for name in ("katz_fd", "sample_entropy")]
     with pytest.warns(nt.RecordingWarning, match="sample_entropy.*past the limit"):
         assert nt.measure(raw(noise(1600, channels=1)), measures)["measure"].tolist() == ["katz_fd"]
+
+
+def test_an_exponent_that_reaches_into_a_filters_slope_is_told_of():
+    recording = nt.Recording(20 * np.random.default_rng(0).standard_normal(3000), 100, ["C3"])
+    with pytest.warns(nt.RecordingWarning, match="`band` within 2-25 Hz"):
+        nt.measure(recording, "aperiodic_exponent", clean={"bandpass": [0.5, 25]})
+    assert nt.measure(recording, "aperiodic_exponent", clean={"bandpass": [1, 0]})["value"].abs().max() < 0.5

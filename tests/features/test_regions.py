@@ -48,3 +48,9 @@ def test_the_heart_and_slow_channels_pass_through(regions, name):
     pd.testing.assert_frame_equal(
         pool_channels(table[2:3], regions), table[2:3].reset_index(drop=True), check_dtype=False
     )
+
+
+@pytest.mark.parametrize(("regions", "name"), [(None, "occipital"), ("all", "all")])
+def test_a_channel_of_no_known_kind_passes_through_where_it_has_a_measure_of_its_own(regions, name):
+    table = pd.DataFrame({"channel": ["O1", "O2", "Cabin"], "measure": ["a", "a", "b"], "value": [1, 3, 7]})
+    assert pool_channels(table, regions)[["channel", "value"]].to_numpy().tolist() == [[name, 2], ["Cabin", 7]]

@@ -148,11 +148,13 @@ def test_a_long_window_at_an_event_is_never_that_of_a_later_event():
 def test_each_measure_can_keep_its_own_number_of_channels():
     factors, table = two_groups()
     table = pd.concat([table.assign(measure=name) for name in ("entropy", "power", "other")])
-    model = predict(factors, table, select_channels={"power": 3, "entropy": 1, "hurst": 2}).models["all"]
+    model = predict(factors, table, select_channels={"power": 3, "entropy": 1}).models["all"]
     kept = pd.Series([column.measure for column in model.columns]).value_counts().to_dict()
     assert kept == {"entropy": 1, "power": 3, "other": 6}
     with pytest.raises(InputError, match="Did you mean 'power'"):
         predict(factors, table, select_channels={"powre": 3})
+    with pytest.raises(InputError, match="'band_power', which the study lacks"):  # as when it goes by a label
+        predict(factors, table, select_channels={"band_power": 3})
 
 
 def test_a_forests_impurity_importance_is_shared_among_its_features():

@@ -8,6 +8,7 @@ import pytest
 
 import neurotropy as nt
 from neurotropy.errors import InputError
+from neurotropy.prediction.feature_sets import expand_sets
 from neurotropy.prediction.saved import load_model
 from neurotropy.study.plan import plan_study
 from tests.conftest import ROOT
@@ -133,3 +134,32 @@ def test_errors_are_predicted_from_the_seconds_before_their_markers(tmp_path):
     assert not rows["missing"].any()
     model = load_model(results.folder / "models" / "1-annotation-logistic-all.skops").model
     assert all(column.at_events for column in model.columns)
+
+
+def test_a_baseline_takes_all_that_a_high_pass_leaves(tmp_path):
+    settings = 'measure = "katz_fd"\nclean = {bandpass = [1, 0]}\n[[predict]]\ntarget = "condition"\n'
+    plan = plan_study(write_study(tmp_path, settings + 'baseline = "spectrum"', seconds=1))
+    power, _, exponent = (request.options for request in plan.recipe.requests[1:])
+    assert (power["bands"]["delta"], power["bands"]["gamma"], exponent["band"]) == ([1, 4], [30, 45], [2, 28])
+
+
+def test_a_measure_that_a_comparison_lays_over_the_annotations_does_not_help_to_predict_them(tmp_path):
+    settings = 'measure = ["katz_fd", "sdnn"]\n[[compare]]\nwithin = "annotation"\n[[predict]]\ntarget = "annotation"'
+    plan = plan_study(write_study(tmp_path, settings, seconds=1))
+    labels = [request.label for request in plan.recipe.requests]
+    sets = expand_sets(plan.study.predict[0], labels, plan.sheet.factors)
+    assert "sdnn_per_annotation" in labels
+    assert [choice.measure for choice in sets["all"]] == ["katz_fd", "sdnn"]
+
+
+def test_a_slow_channels_measure_slides_where_the_class_changes_in_time(tmp_path):
+    settings = 'measure = [{name = "dfa", on = "FHR"}]\n[[predict]]\ntarget = "annotation"\nfeatures = "dfa"'
+    plan = plan_study(write_study(tmp_path, settings, seconds=1))
+    assert {request.label: request.window for request in plan.recipe.requests} == {"dfa": "whole", "dfa_sliding": 180}
+
+
+def test_a_skipped_measure_is_not_among_those_whose_channels_a_preset_selects(tmp_path):
+    settings = 'preset = "neonatal"\nskip = "band_power"\n[[predict]]\ntarget = "condition"'
+    assert plan_study(write_study(tmp_path, settings, seconds=1)).study.predict[0].select_channels == {
+        "multiscale_entropy": 1
+    }

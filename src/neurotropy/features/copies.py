@@ -23,8 +23,8 @@ _SAMPLES_PER_BATCH = 100_000  # keeps the transforms within the processor's cach
 _LONGEST_PIECE = 4_096  # values of a series that are shuffled among themselves
 
 
-class Copies:
-    """``count`` copies of any part of a signal."""
+class Copier:
+    """Makes ``count`` copies of any part of a signal."""
 
     def __init__(self, signal: CleanSignal, count: int) -> None:
         self.count, self._fs, self._seed = count, signal.fs, 0

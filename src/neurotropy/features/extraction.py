@@ -1,5 +1,6 @@
 """From a recording's sources to chunks of the feature table, in one pass over each signal."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from neurotropy.features.from_intensity import Reading
 from neurotropy.features.from_intervals import find_intervals, listed_beats_signal
 from neurotropy.features.from_samples import SamplePass, failure_logged
 from neurotropy.features.from_series import SeriesPass, Spans
-from neurotropy.features.requests import Request, of_suppression
+from neurotropy.features.requests import Request, of_suppression, with_dead_time
 from neurotropy.features.routing import only_channel
 from neurotropy.features.windows import (
     NO_EVENTS,
@@ -31,6 +32,7 @@ from neurotropy.features.windows import (
     middle_of_windows,
     plan_halves,
     plan_windows,
+    with_slow_window,
 )
 from neurotropy.measures.activation import Timing
 from neurotropy.measures.flags import Flag
@@ -40,6 +42,7 @@ from neurotropy.recordings.choice import KINDS
 from neurotropy.recordings.selection import Selection, annotations_of
 from neurotropy.recordings.source import Source
 
+BELOW_THE_CORNER = 0.9  # of a low-pass, whose slope would be taken for the signal's
 _HALVED_SECONDS = 90  # the halves of a shorter recording have too few peaks for Activation Complexity
 
 
@@ -51,6 +54,12 @@ class Recipe:
     cleaning: Cleaning
     epoching: Epoching
     surrogates: int = 0  # copies of each window, with random phases, that complexity is also measured on
+
+    @classmethod
+    def of(cls, requests: list[Request], cleaning: Cleaning, epoching: Epoching, surrogates: int) -> "Recipe":
+        """Complete what a user asked for: the windows of slow channels, and the dead time beside suppression."""
+        requests = [with_slow_window(request, epoching) for request in with_dead_time(requests)]
+        return cls(requests, cleaning, epoching, surrogates)
 
     @property
     def kinds(self) -> list[str]:
@@ -112,13 +121,8 @@ class Extraction:
         for failure in failures:
             problems.caught(failure, level="warning")
         self.logs = {request.label: Problems(problems.recording) for request in recipe.requests}
-        for label in of_suppression(recipe.requests) if recipe.cleaning.asr else []:
-            self.logs[label].warn(
-                f"Artifact subspace reconstruction takes bursts for artifacts, which distorts {label} in "
-                "discontinuous EEG. Measure it with `asr = false`.",
-                code=codes.SUPPRESSION_AFTER_ASR,
-                details={"measure": label},
-            )
+        if self.kind == "eeg":
+            _warn_of_cleaning(recipe, self.logs)
 
     def chunks(self, labels: Collection[str] | None = None, *, halves: bool = False) -> Iterator[Chunk]:
         """Yield those measures' values, or all. ``halves`` adds the chunks of twins, which are not for the table."""
@@ -177,6 +181,37 @@ class Extraction:
             )
             return False
         return True
+
+
+def passed_band(cleaning: Cleaning) -> tuple[float, float]:
+    """Return the lowest and the highest frequency that the cleaning leaves."""
+    low, high = cleaning.bandpass or (0.0, 0.0)
+    high = high or math.inf  # an edge of 0 is open
+    if cleaning.resample:
+        high = min(high, BELOW_THE_CORNER * cleaning.resample / 2)
+    return low, high
+
+
+def _warn_of_cleaning(recipe: Recipe, logs: dict[str, Problems]) -> None:
+    """Name the measures of EEG that would show the cleaning, and not the brain."""
+    if recipe.cleaning.asr:
+        for label in of_suppression(recipe.requests):
+            logs[label].warn(
+                f"Artifact subspace reconstruction takes bursts for artifacts, which distorts {label} in "
+                "discontinuous EEG. Measure it with `asr = false`.",
+                code=codes.SUPPRESSION_AFTER_ASR,
+                details={"measure": label},
+            )
+    low, high = passed_band(recipe.cleaning)
+    for request in (each for each in recipe.requests if each.name == "aperiodic_exponent"):
+        first, last = request.options["band"]
+        if first < low or high < last:
+            logs[request.label].warn(
+                f"aperiodic_exponent is fitted at {first:g}-{last:g} Hz, and [clean] removes a part of that, so the "
+                f"filter's slope is in its value. Give it a `band` within {max(first, low):g}-{min(last, high):g} Hz.",
+                code=codes.BAND_FILTERED,
+                details={"band": [first, last]},
+            )
 
 
 def clean_source(source: Source, cleaning: Cleaning, selection: Selection, problems: Problems) -> CleanSignal:

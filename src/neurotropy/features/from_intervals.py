@@ -10,18 +10,13 @@ from neurotropy.cardiac.beats import Beats
 from neurotropy.cardiac.detection import LOWEST_RATE, BeatStream
 from neurotropy.cardiac.intervals import Intervals, rr_intervals
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
-from neurotropy.errors import Code, InputError, Problems, listing
+from neurotropy.errors import InputError, Problems, listing
+from neurotropy.features import codes
 from neurotropy.features.blocks import read_excerpt, split_blocks
 from neurotropy.features.columns import HEART
 from neurotropy.recordings.beat_files import BeatSource
 from neurotropy.recordings.selection import Selection, choose
 from neurotropy.recordings.source import Source
-
-RATE_TOO_LOW = Code("rate_too_low_for_beats", "An ECG or breathing channel is sampled too slowly to time its cycles.")
-NO_HEARTBEAT = Code("no_heartbeat", "No heartbeat was found in the ECG channels.")
-INTERVALS_LEFT_OUT = Code(
-    "intervals_left_out", "Intervals across a gap, or beside an ectopic or doubtful beat, were left out."
-)
 
 _WORRYING_SHARE = 0.2
 
@@ -42,7 +37,7 @@ def find_intervals(source: Source, signal: CleanSignal, kind: str, problems: Pro
     if signal.fs < least:
         raise InputError(
             f"{source.name}: {listing(signal.channels)} must be sampled at {least:g} Hz or more.",
-            code=RATE_TOO_LOW,
+            code=codes.RATE_TOO_LOW,
             details={"channels": signal.channels, "least_fs": least},
         )
     if isinstance(source, BeatSource):
@@ -58,7 +53,7 @@ def find_intervals(source: Source, signal: CleanSignal, kind: str, problems: Pro
             reasons = listing(f"{count} {reason}" for reason, count in flagged.items())
             log(
                 f"{flagged.total()} of {len(intervals.flags)} intervals of {name} were left out ({reasons}).",
-                code=INTERVALS_LEFT_OUT,
+                code=codes.INTERVALS_LEFT_OUT,
                 details={"channel": name, "intervals": len(intervals.flags), "left_out": flagged.total()},
             )
     return found
@@ -76,7 +71,7 @@ def _heartbeats(name: str, signal: CleanSignal) -> Intervals:
     if all(reasons):
         raise InputError(
             f"{name}: no heartbeat was found in {listing(signal.channels)}. {reasons[0]} Check the channel.",
-            code=NO_HEARTBEAT,
+            code=codes.NO_HEARTBEAT,
             details={"channels": signal.channels},
         )
     return _join(parts)

@@ -17,7 +17,7 @@ from neurotropy.features import blocks, codes
 from neurotropy.features.blocks import Block, Excerpt, read_excerpt, span, split_blocks
 from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.columns import ALL_CHANNELS
-from neurotropy.features.copies import Copies, mean_of_copies
+from neurotropy.features.copies import Copier, mean_of_copies
 from neurotropy.features.from_intensity import (
     IntensityPass,
     Reading,
@@ -57,7 +57,7 @@ class SamplePass:
     ) -> None:
         """``levels``, by channel, are removed before the filter bank in place of each run's own mean."""
         self._signal, self._direct, self._logs = signal, direct, logs
-        self._copies = Copies(signal, surrogates)
+        self._copies = Copier(signal, surrogates)
         by_filters: dict[Demodulator, list[Reading]] = defaultdict(list)
         by_tile: dict[tuple[Demodulator, int], list[Reading]] = defaultdict(list)
         self._copied_alone: list[tuple[Request, Windows]] = []
@@ -187,7 +187,7 @@ def failure_logged(request: Request, logs: Mapping[str, Problems]) -> Iterator[N
     """Let a limit, an option that this rate rules out, or a fault of the user's function cost only its measure."""
     try:
         yield
-    except ValueError as error:
+    except (ValueError, ArithmeticError, LookupError) as error:
         if isinstance(error, InputError) and error.code == codes.MEASURE_PAST_LIMIT:
             logs[request.label].caught(error)
             return

@@ -15,17 +15,17 @@ from scipy.ndimage import median_filter
 from neurotropy.cardiac.intervals import Intervals
 from neurotropy.cleaning.epochs import Epoching, plan_epochs
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
-from neurotropy.errors import Problems
+from neurotropy.errors import Problems, listing
 from neurotropy.features import codes
 from neurotropy.features.chunks import Chunk, empty_chunk
 from neurotropy.features.copies import copy_series, mean_of_copies
 from neurotropy.features.requests import RR, Request
 from neurotropy.features.windows import Events, check_length, is_whole, layout_of, middle_of_signal
-from neurotropy.measures.broken import pooled_form, run_needed, runs_of
+from neurotropy.measures.broken import deviation, pooled_form, run_needed, runs_of
 from neurotropy.measures.flags import Flag, Flags, Floats
 from neurotropy.recordings import runs
 
-_ENOUGH_INTERVALS = 100  # with fewer, a measure of complexity is flagged
+_ENOUGH_VALUES = 100  # with fewer, a measure of complexity is doubtful
 _MISSED_BEAT = 1.5  # times the usual interval; an early beat and its pause average 1, and a missed beat gives 2
 _KEPT_COPIES = 1_000_000  # values
 
@@ -83,6 +83,14 @@ class SeriesPass:
         """Yield the measure's values and, with ``halves``, those of its twin on each half of a whole recording."""
         if not len(spans.starts):
             return
+        samples = round(spans.seconds * self._signal.fs)
+        if not self._intervals and request.measure.reflects == "complexity" and samples < _ENOUGH_VALUES:
+            problems.warn(
+                f"A window of {listing(self._names)} holds under {_ENOUGH_VALUES} samples, which are too few for a "
+                f'steady {request.name}. Give it a longer `window`, or "whole".',
+                code=codes.SHORT_WINDOW,
+                details={"measure": request.name, "channels": self._names},
+            )
         middle = float(np.median(spans.starts)) + spans.seconds / 2
         yield replace(self._measure(request, spans, problems), middle=middle)
         if halves and is_whole(request):
@@ -151,7 +159,7 @@ class SeriesPass:
             return _of_runs(request, x, self._signal.fs)
         # A measure that needs a rate takes the beats as evenly spaced at their mean interval.
         values, flags = _of_runs(request, x, 1 / sound.mean() if len(sound) else 1.0)
-        if len(sound) < _ENOUGH_INTERVALS:
+        if len(sound) < _ENOUGH_VALUES:
             flags = np.full_like(flags, Flag.FEW_INTERVALS)
         return values, flags
 
@@ -198,6 +206,11 @@ def _kept(request: Request, piece: _Piece, problems: Problems) -> NDArray[np.boo
 def _of_runs(request: Request, x: Floats, fs: float) -> tuple[Floats, Flags]:
     """Take a measure of unbroken arrays on a series: pooled over its runs, or else as their mean, by their lengths."""
     sound, found = x[np.isfinite(x)], runs_of(x)
+    if request.name == "amplitude_sd":  # its pieces of 10 s are meant for EEG, and would hide a heart's slow swings
+        return deviation(sound)
+    if request.measure.reflects in ("amplitude", "suppression"):  # their limits and bins are in µV
+        shape = len(request.axis_labels)
+        return np.full(shape, np.nan), np.full(shape, Flag.NOT_MICROVOLTS, np.uint8)
     if len(found) <= 1 or request.name == "channel_mean" or sound.min() == sound.max():
         return request.compute(sound, fs)
     if pooled := pooled_form(request.name, request.options):

@@ -14,7 +14,7 @@ from neurotropy.errors import InputError, Problem, Problems
 from neurotropy.features.chunks import SCHEMA, as_frame
 from neurotropy.features.codes import MEASURE_PAST_LIMIT
 from neurotropy.features.extraction import Extraction, Recipe
-from neurotropy.features.requests import MeasureList, resolve_measures, with_dead_time
+from neurotropy.features.requests import MeasureList, resolve_measures
 from neurotropy.features.routing import channels_to_open, describe_signal, route
 from neurotropy.measures.arguments import whole_number
 from neurotropy.recordings.recording import as_sources
@@ -47,7 +47,7 @@ def measure(
     epoching = parse(Epoching, epochs if isinstance(epochs, Mapping) else {"seconds": epochs}, "epochs")
     cleaning = parse(Cleaning, clean or {}, "clean")
     copies = whole_number("surrogates", surrogates, least=0, limit=limits.RESAMPLES)
-    recipe = Recipe(with_dead_time(resolve_measures(measures)), cleaning, epoching, copies)
+    recipe = Recipe.of(resolve_measures(measures), cleaning, epoching, copies)
     problems, tables = Problems(), [SCHEMA.empty_table()]
     sources = as_sources(
         recording, channels=channels_to_open(recipe.kinds, channels), also=recipe.references, problems=problems

@@ -8,7 +8,7 @@ import pandas as pd
 from neurotropy.errors import InputError, listing
 from neurotropy.features.catalog import MEASURES
 from neurotropy.features.columns import ALL_CHANNELS, HEART
-from neurotropy.recordings.channels import electrode_key
+from neurotropy.recordings.channels import electrode_key, is_on_scalp
 from neurotropy.recordings.formats.stream import Signal
 from neurotropy.recordings.kinds import classify
 
@@ -57,6 +57,9 @@ def scalp_channels(table: pd.DataFrame) -> list[str]:
     rows = table
     if "measure" in table:
         rows = table[~table["measure"].isin([name for name, one in MEASURES.items() if one.signal != "eeg"])]
+        electrodes = [name for name in rows["channel"].unique() if is_on_scalp(str(name))]
+        if electrodes:  # beside those, a measure that has none was taken `on` another signal
+            rows = rows[rows["measure"].isin(rows.loc[rows["channel"].isin(electrodes), "measure"].unique())]
     names = [str(name) for name in rows["channel"].unique() if name not in (ALL_CHANNELS, HEART)]
     kinds = classify([Signal(name) for name in names])
     return [name for name, kind in zip(names, kinds, strict=True) if kind not in _OFF_SCALP]

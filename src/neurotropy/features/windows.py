@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,11 @@ from neurotropy.errors import InputError, Problems
 from neurotropy.features import codes
 from neurotropy.features.requests import Request
 from neurotropy.recordings import runs
+from neurotropy.recordings.formats.stream import Signal
+from neurotropy.recordings.kinds import classify
 
 _LONGEST_PART = 1_800  # seconds of a whole stretch that a measure of raw samples is given at once
+_LEAST_SLOW_EPOCH = 60  # seconds; a shorter epoch holds a few dozen samples of a slow channel
 
 Windows = list[list[EpochPlan]]  # per stretch; one plan holds windows of one length
 
@@ -42,6 +46,16 @@ def follows_runs(request: Request) -> bool:
 def follows_epochs(request: Request) -> bool:
     """Whether the length and the step of the study's ``[epochs]`` can change the measure's values."""
     return request.window is None and not is_whole(request) and request.input not in ("intervals", "losses")
+
+
+def with_slow_window(request: Request, epoching: Epoching) -> Request:
+    """Take a slow channel whole, as RR intervals are, unless it has a window or the epochs are long enough for it."""
+    if not request.on or request.name == "channel_mean" or not follows_epochs(request):
+        return request
+    is_slow = request.on == "slow" or classify([Signal(request.on)]) == ["slow"]
+    if is_slow and epoching.length < _LEAST_SLOW_EPOCH:
+        return replace(request, window="whole")
+    return request
 
 
 def layout_of(request: Request, epoching: Epoching) -> Epoching:

@@ -15,7 +15,7 @@ from neurotropy.measures.fractal import dfa_min_length, dfa_sizes, fluctuations,
 from neurotropy.measures.matching import match_sums
 from neurotropy.measures.multiscale import list_scales
 from neurotropy.measures.ordinal import Patterns
-from neurotropy.measures.series import Integers
+from neurotropy.measures.series import Integers, row_deviations
 from neurotropy.measures.templates import Templates, log_ratio
 
 Options = Mapping[str, Any]
@@ -49,6 +49,11 @@ def run_needed(name: str, options: Options, count: int) -> float:
     if pooled_form(name, options):
         return 0.0
     return min(_USUAL_RUN, count / 4)
+
+
+def deviation(values: Floats) -> tuple[Floats, Flags]:
+    """Return the sample SD of all of a series' values, which is 0 for a steady one."""
+    return _with_reason(row_deviations(values[None]), Flag.TOO_SHORT)
 
 
 def _sample(x: Floats, options: Options) -> tuple[Floats, Flags]:

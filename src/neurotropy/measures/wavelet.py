@@ -12,6 +12,7 @@ from neurotropy.measures.arguments import positive_number
 from neurotropy.measures.flags import Flag, Floats
 from neurotropy.measures.rows import Rows, rounding_margins
 from neurotropy.measures.series import row_deviations
+from neurotropy.measures.spectral import flag_above_nyquist
 from neurotropy.measures.templates import Templates
 
 WAVELET_BANDS = ("full", "gamma", "beta", "alpha", "theta", "delta")
@@ -50,6 +51,7 @@ def wavelet_entropy(x: ArrayLike, fs: float, *, m: int = 2, r: float = 0.15) -> 
         return np.where(recorded, np.column_stack(values), np.nan)
 
     rows = Rows(x, min_length=math.ceil(_RATE * step))
+    flag_above_nyquist(rows, fs, _UPPER_EDGES[-1])  # or a second of the full band would be all interpolation
     values = rows.map(measure, trailing=(len(WAVELET_BANDS),))
     flags = np.select([~recorded, np.isnan(values)], [Flag.ABOVE_NYQUIST, Flag.FLAT], Flag.OK)
     return rows.finish("wavelet_entropy", values, reason=flags)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from neurotropy.errors import InputError, Problems, suggest
-from neurotropy.features.catalog import MEASURES
 from neurotropy.features.columns import IDENTITY
 from neurotropy.prediction.codes import FEATURE_LEFT_OUT
 from neurotropy.prediction.settings import FeatureChoice, Prediction
@@ -23,10 +22,9 @@ def expand_sets(
     prediction: Prediction, measures: Collection[str], factors: pd.DataFrame
 ) -> dict[str, list[FeatureChoice]]:
     """Return each set as choices of measures and sheet columns only."""
-    default = [FeatureChoice(measure=name) for name in measures if name not in (CHANNEL_MEAN, *BASELINE_MEASURES)]
     known = [*measures, *factors.columns]
     sets: dict[str, list[FeatureChoice]] = {}
-    for name, choices in (prediction.features or {"all": default}).items():
+    for name, choices in (prediction.features or default_set(measures)).items():
         expanded = []
         for choice in choices:
             whole = choice == FeatureChoice(measure=choice.measure)
@@ -51,6 +49,10 @@ def expand_sets(
     return {name: choices + predictors for name, choices in sets.items()}
 
 
+def default_set(measures: Collection[str]) -> dict[str, list[FeatureChoice]]:
+    return {"all": [FeatureChoice(measure=name) for name in measures if name not in (CHANNEL_MEAN, *BASELINE_MEASURES)]}
+
+
 def combined_set(prediction: Prediction) -> str:
     """Return the name of the set that holds the baseline and all the user's sets."""
     own = next(iter(prediction.features)) if len(prediction.features) == 1 else "all"
@@ -61,8 +63,8 @@ def _check_selected(prediction: Prediction, measures: Collection[str]) -> None:
     if not isinstance(prediction.select_channels, dict):
         return
     for name in prediction.select_channels:
-        if name not in measures and name not in MEASURES:  # a preset may name a measure that the user skips
-            raise InputError(f"select_channels names {name!r}, which is not a measure. {suggest(name, measures)}")
+        if name not in measures:
+            raise InputError(f"select_channels names {name!r}, which the study lacks. {suggest(name, measures)}")
 
 
 def is_fair_predictor(name: str, prediction: Prediction, factors: pd.DataFrame, log: Problems) -> bool:

@@ -46,6 +46,12 @@ def is_annotation(name: str) -> bool:
     return name_key(name) == ANNOTATION
 
 
+def is_tested(label: str, comparison: Comparison) -> bool:
+    if comparison.measures:
+        return name_key(label) in map(name_key, comparison.measures)
+    return name_key(label) not in map(name_key, comparison.skip)
+
+
 def twin_ending(names: Sequence[str], epoching: Epoching) -> str:
     """Return which twin stands in for a measure of the whole recording, in a comparison of these factors."""
     if all(map(is_annotation, names)) and not epoching.around:
@@ -266,9 +272,7 @@ def _report_windows(
 
 
 def _report_measures(comparison: Comparison, names: list[str], lost: set[str], problems: Problems) -> None:
-    skipped, named = set(map(name_key, comparison.skip)), set(map(name_key, comparison.measures))
-    wanted = sorted(label for label in lost if name_key(label) in (named or {name_key(label)} - skipped))
-    if wanted:
+    if wanted := sorted(label for label in lost if is_tested(label, comparison)):
         problems.warn(
             comparison.about(
                 f"no window of {listing(wanted)} lies within one level of {listing(names)}, so there is no test of "

@@ -5,13 +5,20 @@ from typing import Any
 
 from neurotropy.cleaning.pipeline import Cleaning
 from neurotropy.errors import Code, InputError, Problems
+from neurotropy.features.extraction import BELOW_THE_CORNER, passed_band
 from neurotropy.features.requests import MeasureSettings, Request, is_channel_name
 from neurotropy.features.windows import is_whole
 from neurotropy.measures.spectral import NAMED_BANDS
-from neurotropy.prediction.feature_sets import BASELINE_EXPONENT, BASELINE_POWER, BASELINE_SHARE, CHANNEL_MEAN
+from neurotropy.prediction.feature_sets import (
+    BASELINE_EXPONENT,
+    BASELINE_POWER,
+    BASELINE_SHARE,
+    CHANNEL_MEAN,
+    default_set,
+)
 from neurotropy.prediction.settings import FeatureChoice, Prediction
-from neurotropy.stats.comparison import Comparison, name_key
-from neurotropy.study.changing_factors import PER_ANNOTATION, SLIDING, is_annotation, means_of, twin_ending
+from neurotropy.stats.comparison import Comparison
+from neurotropy.study.changing_factors import PER_ANNOTATION, SLIDING, is_annotation, is_tested, means_of, twin_ending
 from neurotropy.study.settings import Study
 
 MEASURE_ADDED = Code(
@@ -20,7 +27,6 @@ MEASURE_ADDED = Code(
 
 _WINDOW, _STEP = 180.0, 30.0  # seconds; Activation Complexity needs about 140
 _EXPONENT_BAND = (2.0, 28.0)
-_BELOW_THE_CORNER = 0.9  # of a low-pass, whose slope would be taken for the signal's
 
 
 def with_changing_targets(
@@ -35,8 +41,12 @@ def with_changing_targets(
     of_predictions = list(additions.added)
     if any(prediction.baseline for prediction in study.predict):
         additions.for_baseline(study.clean)
+    before_comparisons = len(additions.added)
     for comparison in study.compare:
         additions.for_comparison(comparison, sheet_columns)
+    if len(additions.added) > before_comparisons:
+        own = [request.label for request in requests if request.input != "losses"]
+        predict = [_with_features(prediction, [*own, *of_predictions]) for prediction in predict]
     compare = []
     for comparison in study.compare:
         settings: dict[str, Any] = {"skip": [*comparison.skip, *additions.added]}
@@ -61,7 +71,7 @@ class _Additions:
             self._add({"name": CHANNEL_MEAN, "label": CHANNEL_MEAN}, reason)
         if source != "sheet" and prediction.per != "recording":
             for name in (choice.measure for choices in prediction.features.values() for choice in choices):
-                if name in self._whole and not self._whole[name].window:
+                if name in self._whole and (self._whole[name].on or not self._whole[name].window):
                     sliding[name] = self._add_twin(name, SLIDING, prediction.target)
         return _renamed(prediction, sliding)
 
@@ -69,12 +79,10 @@ class _Additions:
         """Add the spectrum, as far as the cleaning passes it."""
         if not any(request.signal == "eeg" for request in self._requests):
             raise InputError('baseline = "spectrum" is the spectrum of the EEG, and no measure is of EEG. Remove it.')
-        low, high = cleaning.bandpass or (0.0, float("inf"))
-        if cleaning.resample:
-            high = min(high, _BELOW_THE_CORNER * cleaning.resample / 2)
+        low, high = passed_band(cleaning)
         passed = {name: [max(first, low), min(last, high)] for name, (first, last) in NAMED_BANDS.items()}
         bands = {name: edges for name, edges in passed.items() if edges[1] - edges[0] >= 1}
-        slope = [max(_EXPONENT_BAND[0], low / _BELOW_THE_CORNER), min(_EXPONENT_BAND[1], _BELOW_THE_CORNER * high)]
+        slope = [max(_EXPONENT_BAND[0], low / BELOW_THE_CORNER), min(_EXPONENT_BAND[1], BELOW_THE_CORNER * high)]
         if not bands:
             raise InputError('baseline = "spectrum" needs a band-pass that leaves some of 0.5 to 45 Hz. Remove it.')
         measures: list[dict[str, Any]] = [{"name": "band_power", "label": BASELINE_POWER, "bands": bands, "log": True}]
@@ -90,9 +98,8 @@ class _Additions:
         for name in names:
             if is_channel_name(name) and not is_annotation(name):
                 self._add_means(name)
-        named, skipped = set(map(name_key, comparison.measures)), set(map(name_key, comparison.skip))
-        for label in self._whole if names else []:
-            if name_key(label) in (named or {name_key(label)} - skipped):
+        for label in self._whole:
+            if names and is_tested(label, comparison):
                 self._add_twin(label, twin_ending(names, self._epoching), " and ".join(names))
 
     def _add_means(self, channel: str) -> None:
@@ -124,6 +131,12 @@ class _Additions:
         if settings["label"] not in self._labels:
             self.added[settings["label"]] = settings
             self._problems.note(reason, code=MEASURE_ADDED, details={"measure": settings["label"]})
+
+
+def _with_features(prediction: Prediction, labels: list[str]) -> Prediction:
+    """Spell out the default features, so that they hold no twin of a comparison's: one that spans each annotation
+    would be laid by the very labels that are to be predicted."""
+    return prediction.model_copy(update={"features": prediction.features or default_set(labels)})
 
 
 def _renamed(prediction: Prediction, labels: dict[str, str]) -> Prediction:

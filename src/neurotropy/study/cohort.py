@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from neurotropy.errors import Code, InputError, Problem, Problems, listing
 from neurotropy.features.chunks import SCHEMA, as_frame
 from neurotropy.features.columns import ALL_CHANNELS, KEYS, SUMMARY_COLUMNS
+from neurotropy.prediction.feature_sets import BASELINE_MEASURES
 from neurotropy.recordings.channels import unify_names
 from neurotropy.sheets.sheet import Sheet
 from neurotropy.stats.comparison import Comparison
@@ -30,7 +31,7 @@ _ROWS_PER_GROUP = 250_000
 _LENGTHEN = "See the least lengths in `neurotropy measures`."
 _REMEDIES = {
     "above_nyquist": "Use a higher sampling rate, or lower bands.",
-    "not_microvolts": "Check the recording's unit.",
+    "not_microvolts": "This measure takes a voltage in µV. Check the channel and the recording's unit.",
     "heart_artifact": "The trace is flat but for sharp, regular spikes. Look at it; a bipolar montage or "
     'ica = ["heart"] can remove a heartbeat.',
     "no_alpha_peak": "No rhythm stands out in the band; children need a lower one.",
@@ -73,7 +74,8 @@ class Cohort:
             measured = {label: _logged(task, key, problems) for label, key in own.entries.items()}
             for label, notes in measured.items():
                 _extend(summaries, notes.get("summary"), name, label)
-                _extend(courses, notes.get("course"), name, label)
+                if label not in BASELINE_MEASURES:  # nobody asked to see those
+                    _extend(courses, notes.get("course"), name, label)
             _check_yield(task, own, measured, problems)
         self.quality = _quality_table(self._rows["quality"])
         self.fingerprints = pd.DataFrame(

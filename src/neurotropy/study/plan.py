@@ -9,9 +9,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from neurotropy.errors import BAD_INPUT, InputError, Problems
+from neurotropy.errors import BAD_INPUT, Code, InputError, Problems
 from neurotropy.features.extraction import Recipe
-from neurotropy.features.requests import resolve_measures, with_dead_time
+from neurotropy.features.requests import resolve_measures
 from neurotropy.measures.bank import FilterBank
 from neurotropy.parsing.delimited import read_text
 from neurotropy.prediction.checks import check_prediction
@@ -23,10 +23,11 @@ from neurotropy.stats.preparation import check_measures
 from neurotropy.storage import check_format_version
 from neurotropy.study.changing_targets import with_changing_targets
 from neurotropy.study.opening import open_row
-from neurotropy.study.plan_codes import UNUSED_REGIONS
 from neurotropy.study.presets import apply_preset
 from neurotropy.study.settings import FORMAT_VERSION, Study
 from neurotropy.study.sweep import Variant, sweep_variants
+
+UNUSED_REGIONS = Code("unused_regions", "The study defines regions that nothing uses.")
 
 _HEADERS_READ = 8
 _ROWS = TypeAdapter(list[SheetRow])
@@ -65,10 +66,11 @@ def plan_study(path: Path, *, root: Path | None = None, output: Path | None = No
     """Read a study file and its sheet. Whatever makes it impossible is listed in one error."""
     problems, folder = Problems(), path.absolute().parent
     study = parse_study({"title": folder.name} | read_toml(path, problems), str(path))
+    if study.root and not root:
+        root = _near(folder, study.root)
     faults, unreadable = [], ""
     try:
-        start = root.absolute() if root else _near(folder, study.root) if study.root else None
-        sheet = read_sheet(_near(folder, study.recordings), root=start, problems=problems)
+        sheet = read_sheet(_near(folder, study.recordings), root=root and root.absolute(), problems=problems)
     except InputError as error:
         unreadable = str(error)
     try:
@@ -116,7 +118,7 @@ def recipe_of(study: Study, folder: Path) -> Recipe:
     surrogates = study.surrogates
     if surrogates is None:
         surrogates = int(bool(study.compare))
-    return Recipe(with_dead_time(requests), study.clean, study.epochs, surrogates)
+    return Recipe.of(requests, study.clean, study.epochs, surrogates)
 
 
 def missing_file(path: Path) -> str:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from neurotropy.features.user_measures import is_user_measure
 from neurotropy.study.plan import missing_file
 from neurotropy.study.task import Stored, Task
-from neurotropy.workers.workforce import Progress as Progress
 from neurotropy.workers.workforce import Workforce
 
 # Opening these reads the header only. Files of other formats are checked ahead of the work only if they are small.

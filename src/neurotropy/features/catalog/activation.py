@@ -1,5 +1,7 @@
 """The measures that are read from the filter bank's intensity."""
 
+from functools import partial
+
 from neurotropy.features.registry import Axis, Measure, Options
 from neurotropy.measures import activation, intensity
 from neurotropy.measures.bank import as_bank
@@ -10,40 +12,35 @@ def _band_labels(options: Options) -> list[str]:
 
 
 _BANDS = Axis("band", _band_labels)
+_of_peaks = partial(Measure, axis=_BANDS, window="whole")
 
 MEASURES = [
-    Measure(
+    _of_peaks(
         activation.activation_complexity,
         title="Activation Complexity",
         meaning="How irregularly a band's intensity peaks: the sample entropy of the times between peaks.",
         citation="Napoli et al. 2020",
         least_length="100 intervals, about 140 s",
         unit="nats",
-        axis=_BANDS,
-        window="whole",
         from_intensity=activation.complexity_timing,
     ),
-    Measure(
+    _of_peaks(
         activation.peak_rate,
         title="peak rate",
         meaning="How often a band's intensity peaks.",
         citation="Napoli et al. 2020",
         least_length="about 10 s",
         unit="1/s",
-        axis=_BANDS,
-        window="whole",
         from_intensity=activation.rate_timing,
         reflects="rhythm",
     ),
-    Measure(
+    _of_peaks(
         activation.activation_surrogate_z,
         title="Activation Complexity against surrogates",
         meaning="How far Activation Complexity lies from that of phase-randomised copies with the same spectrum.",
         citation="Theiler et al. 1992",
         least_length="100 intervals, about 140 s",
         unit="z",
-        axis=_BANDS,
-        window="whole",
         reflects="rhythm",
     ),
     Measure(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,6 +62,16 @@ def _other_side(number: re.Match[str]) -> str:
     return str(int(number[0]) - 1)
 
 
+_of_discharges = partial(
+    Measure,
+    citation="van Loh 2024",
+    least_length="10 s of two channels; meant for 5 min",
+    input="channels",
+    window=300.0,
+    reflects="amplitude",
+)
+_trend = partial(Measure, least_length="10 s; meant for a minute or more", unit="µV", window=60.0, reflects="amplitude")
+
 MEASURES: list[Measure] = [
     Measure(
         alpha_peak,
@@ -99,27 +110,19 @@ MEASURES: list[Measure] = [
         input="channels",
         reflects="spectrum",
     ),
-    Measure(
+    _trend(
         aeeg,
         title="amplitude-integrated EEG",
         meaning="The lower and upper margins of the smoothed amplitude at 2-15 Hz, from peak to peak.",
         citation="Maynard et al. 1969",
-        least_length="10 s; meant for a minute or more",
-        unit="µV",
         axis=Axis("band", lambda _: ("lower", "upper")),
-        window=60.0,
-        reflects="amplitude",
     ),
-    Measure(
+    _trend(
         range_eeg,
         title="range EEG",
         meaning="The 5th, 50th and 95th percentiles of the height from peak to peak in windows of 2 s.",
         citation="O'Reilly et al. 2012",
-        least_length="10 s; meant for a minute or more",
-        unit="µV",
         axis=Axis("band", lambda _: ("lower", "median", "upper")),
-        window=60.0,
-        reflects="amplitude",
     ),
     Measure(
         inter_burst_interval,
@@ -132,45 +135,25 @@ MEASURES: list[Measure] = [
         window=300.0,
         reflects="suppression",
     ),
-    Measure(
+    _of_discharges(
         discharges.discharge_frequency,
         title="discharge frequency",
         meaning="How often a sharp transient of over 40 µV appears in most channels at once.",
-        citation="van Loh 2024",
-        least_length="10 s of two channels; meant for 5 min",
         unit="Hz",
-        input="channels",
-        window=300.0,
-        reflects="amplitude",
     ),
-    Measure(
+    _of_discharges(
         discharges.discharge_power,
         title="relative discharge power",
         meaning="The share of the power that lies in generalised discharges.",
-        citation="van Loh 2024",
-        least_length="10 s of two channels; meant for 5 min",
-        input="channels",
-        window=300.0,
-        reflects="amplitude",
     ),
-    Measure(
+    _of_discharges(
         discharges.discharge_periodicity,
         title="discharge periodicity",
         meaning="The share of the intervals between generalised discharges that lie within 25% of their median.",
-        citation="van Loh 2024",
-        least_length="10 s of two channels; meant for 5 min",
-        input="channels",
-        window=300.0,
-        reflects="amplitude",
     ),
-    Measure(
+    _of_discharges(
         discharges.discharge_correlation,
         title="discharge correlation",
         meaning="How alike in shape each generalised discharge is to the ten before it.",
-        citation="van Loh 2024",
-        least_length="10 s of two channels; meant for 5 min",
-        input="channels",
-        window=300.0,
-        reflects="amplitude",
     ),
 ]

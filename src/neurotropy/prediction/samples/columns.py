@@ -1,4 +1,4 @@
-"""FusionPlan the columns of a feature matrix: which values of the feature table each is made of, and how."""
+"""Plan the columns of a feature matrix: which values of the feature table each is made of, and how."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace

@@ -69,14 +69,17 @@ def _measures(preset: list[Table], given: list[Any], skip: list[Any]) -> list[An
 
 
 def _without(pattern: Table, skip: list[Any]) -> Table:
-    """Take the skipped measures out of a prediction's feature sets, and then the sets that this empties."""
+    """Take the skipped measures out of a prediction's selection and feature sets, and the sets that this empties."""
     gone, sets = list(skip), {}
     for name, choices in pattern.get("features", {}).items():
         if kept := [each for each in choices if (each["measure"] if isinstance(each, dict) else each) not in gone]:
             sets[name] = kept
         else:
             gone.append(name)
-    return pattern | {"features": sets}
+    pattern = pattern | {"features": sets}
+    if isinstance(counts := pattern.get("select_channels"), dict):
+        pattern["select_channels"] = {name: count for name, count in counts.items() if name not in skip}
+    return pattern
 
 
 def _complete(given: list[Any], patterns: list[Table]) -> list[Any]:
