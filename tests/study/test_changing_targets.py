@@ -1,3 +1,4 @@
+import io
 import shutil
 
 import edfio
@@ -5,14 +6,16 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import neurotropy as nt
+from neurotropy.cli.app import app
 from neurotropy.errors import InputError
 from neurotropy.prediction.feature_sets import expand_sets
 from neurotropy.prediction.saved import load_model
 from neurotropy.study.plan import plan_study
 from tests.conftest import ROOT
-from tests.study.cohorts import CHANNELS, QUICK, write_study
+from tests.study.cohorts import CHANNELS, QUICK, noise, write_edf, write_study
 
 STUDY = """
 [[measure]]
@@ -163,3 +166,16 @@ def test_a_skipped_measure_is_not_among_those_whose_channels_a_preset_selects(tm
     assert plan_study(write_study(tmp_path, settings, seconds=1)).study.predict[0].select_channels == {
         "multiscale_entropy": 1
     }
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_model_of_a_strange_channel_leaves_it_uncleaned_as_its_study_did(tmp_path):
+    measures = 'measure = ["katz_fd", {name = "higuchi_fd", on = "NAF1"}]\nclean = {bandpass = [1, 20]}\n'
+    study = write_study(tmp_path, measures + '[[predict]]\ntarget = "condition"\nfolds = 2\nfeatures = "higuchi_fd"')
+    for number, path in enumerate(sorted(tmp_path.glob("*.edf"))):
+        write_edf(path, noise(number), channels=["C3", "C4", "NAF1"])
+    results = nt.run(study, jobs=0)
+    (model,) = (results.folder / "models").iterdir()
+    printed = CliRunner().invoke(app, ["predict", str(model), str(tmp_path / "s0_rest.edf"), "--jobs", "0"]).stdout
+    expected = load_model(model).predict(results.summary, list)["probability_task"][0]
+    assert pd.read_csv(io.StringIO(printed))["probability_task"].item() == pytest.approx(expected)

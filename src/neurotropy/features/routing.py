@@ -10,6 +10,8 @@ from dataclasses import replace
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.recordings.channels import electrode_key, is_on_scalp
 from neurotropy.recordings.choice import KINDS
+from neurotropy.recordings.formats.stream import Signal
+from neurotropy.recordings.kinds import classify
 from neurotropy.recordings.source import Source
 
 
@@ -49,6 +51,11 @@ def describe_signal(kind: str) -> str:
     if kind not in KINDS:
         return f"channel {kind}"
     return f"{kind if kind in ('slow', 'other') else kind.upper()} channel"
+
+
+def kind_by_name(channel: str) -> str | None:
+    """Return the kind that a channel's name alone tells. That of any other depends on the channels opened with it."""
+    return classify([Signal(channel)])[0]
 
 
 def only_channel(signal: CleanSignal, name: str) -> CleanSignal | None:

@@ -14,9 +14,8 @@ from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.errors import InputError, Problems
 from neurotropy.features import codes
 from neurotropy.features.requests import Request
+from neurotropy.features.routing import kind_by_name
 from neurotropy.recordings import runs
-from neurotropy.recordings.formats.stream import Signal
-from neurotropy.recordings.kinds import classify
 
 _LONGEST_PART = 1_800  # seconds of a whole stretch that a measure of raw samples is given at once
 _LEAST_SLOW_EPOCH = 60  # seconds; a shorter epoch holds a few dozen samples of a slow channel
@@ -52,7 +51,7 @@ def with_slow_window(request: Request, epoching: Epoching) -> Request:
     """Take a slow channel whole, as RR intervals are, unless it has a window or the epochs are long enough for it."""
     if not request.on or request.name == "channel_mean" or not follows_epochs(request):
         return request
-    is_slow = request.on == "slow" or classify([Signal(request.on)]) == ["slow"]
+    is_slow = "slow" in (request.on, kind_by_name(request.on))
     if is_slow and epoching.length < _LEAST_SLOW_EPOCH:
         return replace(request, window="whole")
     return request

@@ -20,7 +20,10 @@ from skops.io.exceptions import UntrustedTypesFoundException
 
 from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
+from neurotropy.features.catalog import MEASURES
 from neurotropy.features.columns import ALL_CHANNELS
+from neurotropy.features.requests import is_channel_name
+from neurotropy.features.routing import kind_by_name
 from neurotropy.features.user_measures import is_user_measure, source_digest
 from neurotropy.prediction.codes import MEASURE_CHANGED, UNFIT_FOR_MODEL, UNLIKE_CHANNELS
 from neurotropy.prediction.models.fitting import Fitted
@@ -64,6 +67,10 @@ class SavedModel:
         """
         used = {column.measure for column in self.model.columns}
         measures = [entry for entry in self.settings["measure"] if entry["label"] in used] or self.settings["measure"]
+        if any(map(_is_on_strange_channel, measures)):  # only beside the EEG is that told from it, and left uncleaned
+            of_eeg = [entry for entry in self.settings["measure"] if _is_of_eeg(entry)]
+            if not any(entry in measures for entry in of_eeg):
+                measures = measures + of_eeg[:1]
         for name in filter(is_user_measure, (entry["name"] for entry in measures)):
             if name not in trusted:
                 raise InputError(
@@ -120,6 +127,16 @@ class SavedModel:
         if not (then and now and (averaged or pooled)):
             return []
         return [name for key, name in (then | now).items() if (key in then) != (key in now)]
+
+
+def _is_on_strange_channel(entry: dict[str, Any]) -> bool:
+    return is_channel_name(entry.get("on", "")) and kind_by_name(entry["on"]) is None
+
+
+def _is_of_eeg(entry: dict[str, Any]) -> bool:
+    if "on" in entry:
+        return entry["on"] == "eeg" or kind_by_name(entry["on"]) == "eeg"
+    return entry["name"] not in MEASURES or MEASURES[entry["name"]].signal == "eeg"
 
 
 def save_model(path: Path, model: TrainedModel, *, settings: dict[str, Any]) -> None:
