@@ -56,7 +56,7 @@ def hypoxia(number: int, random: Generator) -> Iterator[SimulatedFile]:
     eeg = _field_potentials(_PILOT_CHANNELS, np.repeat(0.6 * shortage, _RATE), random.uniform(8.4, 9.1), random)
     theta = rhythm((1, eeg.shape[1]), _RATE, 4.5, 6.5, random)
     eeg += 12 * _at(_PILOT_CHANNELS, LAPSING) * np.repeat(lapse, _RATE) * theta
-    eeg *= np.exp(random.normal(0, 0.3, (len(eeg), 1)) * np.linspace(-0.5, 0.5, eeg.shape[1]))  # contacts drift
+    eeg *= np.exp(random.normal(0, 0.55, (len(eeg), 1)) * np.linspace(-0.5, 0.5, eeg.shape[1]))  # contacts drift
     pulse = random.normal(68, 5) + random.normal(18, 9) * shortage
     breaths = random.normal(13, 1.2) + random.normal(4, 2) * shortage
     signals = [
