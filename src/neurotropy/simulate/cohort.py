@@ -52,4 +52,5 @@ def eeg_signals(names: Iterable[str], data: Floats, fs: int) -> list[edfio.EdfSi
 
 
 def voltage(label: str, microvolts: Floats, fs: int, *, limit: float = 500) -> edfio.EdfSignal:
-    return edfio.EdfSignal(microvolts, fs, label=label, physical_dimension="uV", physical_range=(-limit, limit))
+    held = microvolts.clip(-limit, limit)  # as by an amplifier
+    return edfio.EdfSignal(held, fs, label=label, physical_dimension="uV", physical_range=(-limit, limit))

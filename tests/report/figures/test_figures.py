@@ -5,10 +5,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
+from neurotropy.report.page.blocks import Table
 from neurotropy.report.page.style import render_svg
 from neurotropy.report.study import report_sections
 from tests.report.browser import svg_text
-from tests.report.studies import BANDS, SCALES, content_of, plant, plots_of, summary_of
+from tests.report.studies import BANDS, SCALES, blocks_in, content_of, plant, plots_of, summary_of
 
 PAIRED = {"within": "condition"}
 
@@ -88,6 +89,17 @@ def test_a_measure_is_plotted_against_a_quantity_of_many_values_in_a_few_steps()
     subjects, course = ax.lines
     assert (ax.get_xlabel(), np.isfinite(subjects.get_ydata()).sum(), len(course.get_xdata())) == ("SpO2", 360, 8)
     np.testing.assert_allclose(course.get_ydata(), 0.1 - course.get_xdata() / 2, atol=0.01)
+
+
+def test_wavelet_bands_are_ranked_once_each_by_their_increasing_rate():
+    summary = summary_of({"wavelet_entropy": BANDS}, channels=["Cz"], subjects=20, groups=("a - b", "ill"))
+    summary = plant(plant(summary, 4, "group == 'ill'"), 4, "group == 'ill' and band == 'alpha'")
+    sections = report_sections(content_of(summary, PAIRED | {"between": "group"}))
+    (ranks,) = (block.rows for block in blocks_in(sections) if isinstance(block, Table) and "Rank" in block.rows)
+    assert ranks.query("Among == 'all'")[["Entropy", "Rank", "Where"]].to_numpy().tolist() == [
+        ["ill > a - b", 1, "Cz, alpha"],
+        ["ill > a - b", 2, "Cz, theta"],
+    ]
 
 
 def test_the_correlation_matrix_is_spearmans_below_and_pearsons_above():

@@ -55,10 +55,10 @@ def maps_plot(view: View, names: Names) -> Plot:
         zoom = min(1.35, _PAGE_WIDTH / (columns * width))
     mean_limits, contrast_limits = _limits(panels)
     unit, title_lines = names.info(view.measure).unit, 1
-    if view.relative:
+    if view.relative or not view.levels:  # without levels, the one head shows an effect size
         unit = ""
-    if not view.levels:  # its one narrow head shows an effect size
-        unit, title_lines = "", 2
+    if len(view.levels) < 2:  # one head is narrow
+        title_lines = 2
 
     def draw(figure: Figure) -> None:
         figure.set_layout_engine("none")
@@ -66,7 +66,7 @@ def maps_plot(view: View, names: Names) -> Plot:
         heads = Heads(ax, (0, columns * width, -rows * _ROW, 0), _RADIUS)
         for index, panel in enumerate(panels):
             x, y = index % columns * width, -(index // columns) * _ROW
-            title = fit(panel.title or names.heading(view.measure), int(width * 12), title_lines)
+            title = fit(panel.title or names.heading(view.measure), int(width * zoom * 12), title_lines)
             ax.text(x + 0.06, y - 0.05, title, weight="bold", va="top")
             y -= _ROW - _RADIUS - 0.1
             marks = None

@@ -102,7 +102,7 @@ def _draw_levels(ax: Axes, view: View, values: pd.DataFrame, places: pd.Series, 
         reach = cells["sem"] * special.stdtrit(cells["count"] - 1, 0.975)
         x, means = places, cells["mean"]
         if along != "scale":  # side by side, so that the intervals do not hide each other
-            x = places + 0.5 * (index + 0.5) / len(view.levels) - 0.25
+            x = places + 0.3 * ((index + 0.5) / len(view.levels) - 0.5)
         handles.append(_curve(ax, x, means, means - reach, means + reach, along, index))
     return handles
 

@@ -59,9 +59,7 @@ def headline_plot(effects: list[Effect], names: Names) -> Plot | None:
     if not drawable:
         return None
     picks = [(effect, _as_in_the_study(effect)) for effect in drawable]
-    caption = (
-        "The strongest test of each, with every subject. Being picked as the strongest, they overstate the effects."
-    )
+    caption = "Every subject, at the strongest test of each finding. A test that is picked so overstates its effect."
     return _plot("headline", caption, picks, names, 3, height=2.1)
 
 
@@ -213,10 +211,10 @@ def _draw_subjects(ax: Axes, table: pd.DataFrame, places: np.ndarray, line: int 
         path = (np.hstack([part, lift]).ravel() for part in (xs, ys))
         ax.plot(*path, color=GREY, linewidth=0.6, alpha=0.7, rasterized=many)
     for column in range(len(places)):
-        style = level_style(column) | {"alpha": 0.75}
+        style, alpha = level_style(column), 0.75
         if line is not None:
-            style = level_style(line) | {"alpha": 0.3}
-        ax.plot(xs[:, column], ys[:, column], linestyle="", ms=3.5, mew=0, rasterized=many, **style)
+            style, alpha = level_style(line), 0.3
+        ax.plot(xs[:, column], ys[:, column], linestyle="", ms=3.5, mew=0, alpha=alpha, rasterized=many, **style)
 
 
 def _mean_and_reach(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
@@ -243,14 +241,15 @@ def _steps(rows: pd.DataFrame, x: str) -> pd.Series:
 
 def _draw_course(ax: Axes, rows: pd.DataFrame, x: str, steps: pd.Series, line: int | None) -> Artist:
     """Draw each subject's course, and over them the mean at each step, in which a subject counts once."""
-    style, own = {"color": INK, "marker": "o"}, GREY
+    style: dict[str, Any] = {"color": INK, "marker": "o"}
+    own = GREY
     if line is not None:
         style = level_style(line)
         own = style["color"]
     lift = np.full((1, 2), np.nan)
     paths = [np.vstack([one[[x, "value"]], lift]) for _, one in rows.sort_values(x).groupby("subject", observed=True)]
-    thin = {"linewidth": 0.5, "marker": ".", "ms": 2.5, "mew": 0, "rasterized": len(rows) > _MANY_POINTS}
-    ax.plot(*np.vstack(paths).T, color=own, alpha=0.4, **thin)
+    many = len(rows) > _MANY_POINTS
+    ax.plot(*np.vstack(paths).T, color=own, alpha=0.4, linewidth=0.5, marker=".", ms=2.5, mew=0, rasterized=many)
 
     cells = rows.groupby(["subject", steps[rows.index]], observed=True)[[x, "value"]].mean()
     table = cells["value"].unstack().dropna(axis=1, thresh=_FEWEST_IN_STEP).sort_index(axis=1)

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import pandas as pd
 
-from neurotropy.report.effects import Effect, View, place_of, strongest_first, tidy, view_of_effect
+from neurotropy.report.effects import PLACE, Effect, View, place_of, strongest_first, tidy, view_of_effect
 from neurotropy.report.figures.maps import count_maps, maps_plot
 from neurotropy.report.figures.profiles import profile_plot
 from neurotropy.report.figures.subjects import interaction_plot, strongest_plot
@@ -80,7 +80,8 @@ def _tables(result: ComparisonResult, effects: list[Effect], names: Names) -> li
 
 def _ranking(result: ComparisonResult, names: Names) -> list[Block]:
     """Rank the wavelet bands and regions by their increasing rate, as Alaraj et al. do to name the best."""
-    tests = tidy(pd.concat([result.tests.assign(at=""), result.follow_ups], ignore_index=True))
+    tests = tidy(pd.concat([result.tests.assign(at="overall"), result.follow_ups], ignore_index=True))
+    tests = tests.drop_duplicates(["measure", "effect", "contrast", "at", *PLACE])  # a follow-up may repeat its test
     wavelets = tests["measure"].map(lambda label: names.info(label).name) == "wavelet_entropy"
     ranked = tests[wavelets & (tests["increasing_rank"] <= _MOST_RANKS)]
     if ranked.empty:
@@ -90,7 +91,7 @@ def _ranking(result: ComparisonResult, names: Names) -> list[Block]:
     columns = {
         "Factor": ranked["effect"],
         "Entropy": ranked["order"],
-        "Among": ranked["at"].replace(["", "overall"], "all"),
+        "Among": ranked["at"].replace("overall", "all"),
         "Rank": ranked["increasing_rank"].astype(int),
         "Where": ranked.apply(place_of, axis=1),
         "Increasing rate (%)": ranked["increasing_rate"].map(hundredths),
@@ -125,7 +126,7 @@ def _rows(tests: pd.DataFrame, names: Names, alpha: float) -> pd.DataFrame:
     table = pd.DataFrame([_row(test, names, alpha, name_size=not one_size) for _, test in tests.iterrows()])
     if one_size:
         table = table.rename(columns={"Effect size (95% CI)": f"{size_name(tests.iloc[0])} (95% CI)"})
-    idle = [name for name in ("Where", "p over all measures", "Spectral share", "Caveats") if table[name].eq("–").all()]
+    idle = [name for name in ("Where", "Study-wide p", "Spectral share", "Caveats") if table[name].eq("–").all()]
     if (tests["correction"].eq("none") | tests["family_size"].eq(1)).all():
         idle.append("Corrected p")
     return table.drop(columns=idle)
@@ -153,7 +154,7 @@ def _row(test: pd.Series, names: Names, alpha: float, *, name_size: bool) -> dic
         "Effect size (95% CI)": size,
         "p": _unbroken(p_value(test["p"], alpha)),
         "Corrected p": _unbroken(p_value(test["p_corrected"], alpha)),
-        "p over all measures": _unbroken(p_value(test["p_study"], alpha)),
+        "Study-wide p": _unbroken(p_value(test["p_study"], alpha)),
         "Spectral share": share,
         "Caveats": test.get("caveats") or "–",
     }
