@@ -1,3 +1,6 @@
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
 import edfio
 import numpy as np
 import pytest
@@ -5,6 +8,7 @@ import pytest
 import neurotropy as nt
 from neurotropy.errors import Problems
 from neurotropy.recordings.finding import find_recordings
+from neurotropy.recordings.formats.libraries import silenced
 from neurotropy.recordings.formats.registry import FORMATS
 from tests.recordings.files import noise, opened, write_edf
 
@@ -68,3 +72,11 @@ def test_linked_folders_are_followed_once_and_what_is_passed_over_is_told(tmp_pa
 
 def test_a_wfdb_record_opens_by_its_bare_name(data):
     assert nt.read(data / "mitdb" / "101", channels="ecg").channels == ["MLII", "V1"]
+
+
+def test_a_librarys_prints_are_dropped_and_those_of_another_thread_are_not(capsys):
+    before = sys.stdout
+    with silenced(), ThreadPoolExecutor(1) as other:
+        print("chatter")
+        other.submit(print, "a result").result()
+    assert (capsys.readouterr().out, sys.stdout) == ("a result\n", before)

@@ -5,9 +5,9 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO, cast
+from typing import Any, TextIO
 
 from neurotropy.errors import InputError, Problems
 from neurotropy.recordings import codes
@@ -33,7 +33,7 @@ _HARMLESS = re.compile(
     re.IGNORECASE,
 )
 # The filters of warnings and standard output belong to the whole process.
-_OVERHEARING, _SILENCING = threading.RLock(), threading.RLock()
+_OVERHEARING, _SILENCING = threading.RLock(), threading.Lock()
 
 
 @contextmanager
@@ -97,23 +97,33 @@ def overheard(problems: Problems) -> Iterator[None]:
             )
 
 
-class _DeafToOneThread:
-    """Standard output, less what one thread prints."""
+class _Muffled:
+    """Standard output, less what some ``threads`` print."""
 
     def __init__(self, output: TextIO) -> None:
-        self._output, self._thread = output, threading.get_ident()
+        self.output = output
+        self.threads: list[int] = []
 
     def write(self, text: str) -> int:
-        if threading.get_ident() == self._thread:
+        if threading.get_ident() in self.threads:
             return len(text)
-        return self._output.write(text)
+        return self.output.write(text)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._output, name)
+        return getattr(self.output, name)
 
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Drop what this thread prints. Blocks are read while other threads may have results to print."""
-    with _SILENCING, redirect_stdout(cast(TextIO, _DeafToOneThread(sys.stdout))):
+    """Drop what this thread prints. Others may be reading too, or have results to print."""
+    with _SILENCING:
+        muffled = sys.stdout if isinstance(sys.stdout, _Muffled) else _Muffled(sys.stdout)
+        muffled.threads.append(threading.get_ident())
+        sys.stdout = muffled
+    try:
         yield
+    finally:
+        with _SILENCING:
+            muffled.threads.remove(threading.get_ident())
+            if not muffled.threads and sys.stdout is muffled:
+                sys.stdout = muffled.output

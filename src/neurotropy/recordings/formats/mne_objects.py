@@ -1,5 +1,6 @@
 """MNE's Raw and Epochs objects as streams."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Any
@@ -22,7 +23,7 @@ _VOLTAGES = ("eeg", "ecg", "eog", "emg", "bio", *_INTRACRANIAL)
 def from_raw(raw: Any, *, stored_unit: str = "V") -> Stream:
     """Wrap a Raw object. Voltages are read in the file's own ``stored_unit``, which the user may overrule."""
     signals, factors = _signals(raw, stored_unit)
-    fs = float(raw.info["sfreq"])
+    fs, lock = float(raw.info["sfreq"]), threading.Lock()
     notes = raw.annotations
     spans = zip((notes.onset - raw.first_time).tolist(), np.nan_to_num(notes.duration).tolist(), strict=True)
     annotations = [Annotation(*span, str(label)) for span, label in zip(spans, notes.description, strict=True)]
@@ -32,7 +33,7 @@ def from_raw(raw: Any, *, stored_unit: str = "V") -> Stream:
     ]
 
     def read(rows: Sequence[int], first: int, stop: int) -> NDArray[np.float64]:
-        with silenced():  # it also keeps a second thread out of the Raw object
+        with lock, silenced():
             samples = (
                 raw.get_data(picks=list(rows), start=first, stop=stop, verbose="error") * factors[list(rows), None]
             )
