@@ -7,7 +7,7 @@ from neurotropy.features.codes import ECTOPIC_JOINED
 from neurotropy.features.copies import TILE_SECONDS
 from neurotropy.features.extraction import Recipe
 from neurotropy.features.requests import RR, Request
-from neurotropy.features.routing import describe_signal
+from neurotropy.features.routing import describe_signal, kind_by_name
 from neurotropy.measures.bank import as_bank
 from neurotropy.report.content import MeasureInfo
 from neurotropy.report.page.phrases import count
@@ -129,7 +129,7 @@ def _surrogates(recipe: Recipe) -> str:
             " The filter bank ran through such copies laid end to end, each as long as an epoch or, for the timing of "
             f"peaks, {TILE_SECONDS:g} s."
         )
-    if any(request.signal != "eeg" for request in copied):
+    if any(request.input == "intervals" or "slow" in (request.on, kind_by_name(request.signal)) for request in copied):
         text += " Copies of intervals and of slow channels kept their values and slowest waves too"
         text += " (iterated amplitude adjustment)."
     return text
