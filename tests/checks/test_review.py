@@ -169,3 +169,31 @@ def test_too_few_pairs_for_a_rank_test_are_underpowered(noise, pairs, caveat):
     columns = {"subject": np.repeat(range(pairs), 2), "visit": after}
     rows, _ = review(columns, noise(2 * pairs) + 20 * after[:, None], within="visit", test="wilcoxon")
     assert rows["caveats"].tolist() == [caveat] * STUDIES
+
+
+@pytest.mark.parametrize(
+    ("subjects", "columns", "settings"),
+    [
+        (4, {"age": [20, 30, 40, 50]}, {"between": "age", "test": "spearman"}),
+        (6, {"group": list("aaabbb")}, {"between": "group", "test": "kruskal-wallis"}),
+        (8, {"subject": [0, 1, 2, 3] * 2, "visit": list("aaaabbbb")}, {"within": "visit", "test": "friedman"}),
+    ],
+)
+def test_a_perfect_order_of_very_few_subjects_is_no_finding(subjects, columns, settings):
+    rows, _ = review(columns, np.arange(subjects, dtype=float)[:, None], **settings)
+    exact = {4: 2 / 24, 6: 2 / 20, 8: 2 / 16}[subjects]
+    assert rows[["p", "caveats"]].to_numpy().tolist() == [[pytest.approx(exact), "underpowered"]]
+
+
+def test_a_strong_cause_confounds_through_an_imbalance_that_is_not_significant(noise):
+    site, patient = np.repeat([0, 1], 20), np.concatenate([np.arange(20) < count for count in (7, 13)])
+    rows, _ = review({"site": site, "group": patient}, noise(40) + 6 * site[:, None], between="group")
+    assert len(rows) > 5
+    assert np.mean(rows["caveats"] == "confounded") > 0.8
+
+
+def test_two_old_subjects_do_not_hide_each_other(noise):
+    age = np.r_[np.random.default_rng(0).integers(20, 36, 20), 70, 72]
+    rows, (caveat,) = review({"age": age}, np.vstack([noise(20), 6 + noise(2)]), between="age")
+    assert caveat.tried == "without subjects 20 and 21"
+    assert np.mean(rows["caveats"] == "outlier") > 0.9

@@ -151,3 +151,23 @@ def test_a_prediction_of_the_site_is_confounded(tmp_path, target):
 def test_real_eeg_with_a_known_fault_gets_its_caveat(tmp_path, data, name, expected):
     runpy.run_path(str(data.parent / "cases" / "studies.py"))["write"](name, tmp_path)
     assert caveats(nt.run(tmp_path / "study.toml", jobs=0)) == {expected}
+
+
+@pytest.mark.parametrize("epochs", ["seconds = 6", "around = [0, 3]"])
+@pytest.mark.parametrize("fault", ["artifact", ""])
+def test_muscle_in_the_time_of_one_annotation_is_a_caveat(tmp_path, epochs, fault):
+    task = sim.TIME // 6 % 2
+    files = [edf(eeg(who) * (1 + task) + bool(fault) * task * sim.muscle(who, 12, steady=True)) for who in range(8)]
+    for file in files:
+        file.add_annotations([edfio.EdfAnnotation(6 * i, 6, label) for i, label in enumerate(["rest", "task"] * 2)])
+    settings = f'{POWER}[epochs]\n{epochs}\n[[compare]]\nwithin = "annotation"\n'.replace("}]", ", segment = 2 }]")
+    results = run(tmp_path, files, {"subject": range(8)}, settings)
+    gamma = results.statistics.query("band == 'gamma'")
+    assert gamma["significant"].all()
+    assert set(gamma["caveats"].fillna("")) == {fault}
+
+
+def test_a_very_slight_effect_is_open_to_a_filter_outside_its_band(tmp_path):
+    filtered = lambda who: edf(sim.low_passed(eeg(who // 2), 45), lowpass=35)  # noqa: E731
+    results = compare(tmp_path, filtered, AMPLITUDE, "within", first=lambda who: edf(eeg(who // 2)))
+    assert caveats(results) == {"equipment"}

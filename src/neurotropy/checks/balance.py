@@ -12,9 +12,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from neurotropy.checks.association import Association, Grouping, associate
+from neurotropy.checks.association import Association, Grouping, associate, group_means
 from neurotropy.features.columns import IDENTITY
 from neurotropy.measures.flags import Floats
+from neurotropy.parsing.delimited import level_key
 from neurotropy.stats.columns import may_be_codes
 from neurotropy.stats.comparison import level_text
 
@@ -99,6 +100,15 @@ def signs_by_signal(quality: pd.DataFrame, sheet: pd.DataFrame) -> dict[str, pd.
     }
 
 
+def signs_by_annotation(signs: pd.DataFrame, recordings: pd.Series, labels: pd.Series) -> dict[str, pd.DataFrame]:
+    """Return the EEG's signs like `signs_by_signal`, but with a row for each of these recordings and labels."""
+    if signs.empty:
+        return {}
+    own = signs.set_axis(pd.MultiIndex.from_arrays([signs["recording"], signs["annotation"].map(level_key)]))
+    wanted = pd.MultiIndex.from_arrays([recordings, labels.map(level_key)])
+    return {"eeg": own[~own.index.duplicated()].select_dtypes("number").reindex(wanted)}
+
+
 def sign_variables(signs: dict[str, pd.DataFrame]) -> Iterator[Variable]:
     """Yield the signs that some recording has. Those of other signals than EEG carry that signal's name."""
     for signal, table in signs.items():
@@ -146,13 +156,17 @@ def participants(grouping: Grouping, balance: Balance) -> pd.DataFrame:
     rows = [["Subjects", *map(str, subjects), "", ""], ["Recordings", *map(str, recordings), "", ""]]
     if not grouping.levels:
         rows.append([grouping.name, _mean_and_spread(grouping.value), "", ""])
+    shares_recordings = len(set(grouping.recording)) < len(grouping.recording)  # the times kept are of all levels
     for variable, found in balance:
         title, factor = variable.name, 1
         if variable.kind != SHEET:
-            if variable.name not in _AMONG_PARTICIPANTS:
+            if variable.name not in _AMONG_PARTICIPANTS or shares_recordings:
                 continue
             title, factor = _AMONG_PARTICIPANTS[variable.name]
         values, p = _unit_values(grouping, variable) * factor, _p_text(found.p)
+        if not grouping.levels:  # a subject counts once, however many their values of the quantity
+            values = group_means(values, grouping.subject, grouping.subject.max() + 1)
+            member = np.ones((len(values), 1), bool)
         for column, category in enumerate(variable.categories or [""]):
             if category and not 0 < np.nanmean(values[:, column]) < 1:  # as where a comparison chose its rows by it
                 continue

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ from neurotropy.checks.balance import (
     participants,
     sheet_variables,
     sign_variables,
+    signs_by_annotation,
     signs_by_signal,
 )
 from neurotropy.checks.caveats import Caveat, Checks, Table, gravest_first
@@ -29,11 +30,12 @@ from neurotropy.checks.inquiry import Claim, ComparisonInquiry, Inquiry, Predict
 from neurotropy.checks.reach import Reach, reaches
 from neurotropy.checks.subjects import dropouts, outliers
 from neurotropy.cleaning.pipeline import Cleaning
-from neurotropy.errors import Code, Problems
+from neurotropy.errors import Code, Problems, listing
 from neurotropy.features.columns import KEYS
 from neurotropy.features.requests import Request
 from neurotropy.features.signs import is_frontal
 from neurotropy.recordings.channels import is_on_scalp
+from neurotropy.stats.comparison import name_key
 from neurotropy.stats.result import ComparisonResult
 
 UNBALANCED = Code("unbalanced", "The levels of a factor or target differ in equipment, artifact or amount of data.")
@@ -56,6 +58,7 @@ class Review:
     requests: Sequence[Request]
     cleaning: Cleaning
     problems: Problems
+    annotated_signs: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def run(self, comparisons: list[ComparisonInquiry], predictions: list[PredictionInquiry]) -> Checks:
         """Return the caveats and tables, and warn of what is wrong with the recordings whatever was found."""
@@ -132,7 +135,7 @@ class Review:
         return factors[title][1]
 
     def _imbalances(self, inquiry: Inquiry, grouping: Grouping, qualified: set[Claim]) -> Iterator[Caveat]:
-        judge = Imbalances(grouping, self._signs, self.cleaning)
+        judge = self._judge(inquiry, grouping)
         found: dict[tuple[str, str], tuple[Imbalance, list[Claim]]] = {}
         own = [claim for claim in inquiry.claims if grouping.name in claim.factors]
         slight = self._by_reach(_slight(inquiry, grouping, own)).items()
@@ -147,6 +150,14 @@ class Review:
                 trial = inquiry.adjusted(covariate, claims)
             rows = frozenset(claim.row for claim in claims)
             yield Caveat(rule.code, rows, evidence, rule.remedy, trial.how, dict(trial.outcomes))
+
+    def _judge(self, inquiry: Inquiry, grouping: Grouping) -> Imbalances:
+        """Annotations share their recordings, so they are judged by the signs of their own time."""
+        name = grouping.name
+        if name in self.sheet or name_key(name) != "annotation" or name not in inquiry.occasions:
+            return Imbalances(grouping, self._signs, self.cleaning)
+        signs = signs_by_annotation(self.annotated_signs, inquiry.occasions["recording"], inquiry.occasions[name])
+        return Imbalances(replace(grouping, recording=np.arange(len(grouping.unit))), signs, self.cleaning)
 
     def _warn(self, grouping: Grouping, signal: str, sign: str, evidence: str, remedy: str) -> None:
         details = {"factor": grouping.name, "signal": signal, "sign": sign}
@@ -190,6 +201,9 @@ class Review:
                 "exact tests with the subject as the unit. Where a column was unbalanced, findings were tried again "
                 "allowing for it. Recordings were searched for one signal under several subjects."
             )
+        inside = [name for result in comparisons for name in result.within if name not in self.sheet]
+        if slow := [name for name in dict.fromkeys(inside) if name_key(name) != "annotation"]:
+            sentences.append(f"Artifact that changed with {listing(slow)} within a recording was not looked for.")
         if any(result.tests["significant"].any() for result in comparisons):
             sentences.append(
                 "Each significant test was checked for drop-out that went with the group or with earlier values, and "

@@ -13,7 +13,6 @@ from neurotropy.checks.balance import in_words
 from neurotropy.checks.caveats import Caveat
 from neurotropy.checks.confounding import alike_in_gaps
 from neurotropy.checks.inquiry import Claim, ComparisonInquiry
-from neurotropy.errors import listing
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.formula import false_discovery_p
 
@@ -38,7 +37,7 @@ def outliers(inquiry: ComparisonInquiry, findings: list[Claim]) -> Iterator[Cave
         after = inquiry.p_without(odd.subjects, suspects[odd])
         stands = inquiry.standing(after)
         rows = {row for row in after if not stands[row]}
-        who, evidence = f"subjects {listing(odd.subjects)}", "lie far from the others, and carry"
+        who, evidence = f"subjects {' and '.join(odd.subjects)}", "lie far from the others, and carry"
         if len(odd.subjects) == 1:
             who, evidence = f"subject {odd.subjects[0]}", "lies far from the others, and carries"
             if odd.sets_slope:  # then a finding that only just stands is still mostly theirs

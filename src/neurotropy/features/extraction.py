@@ -54,6 +54,7 @@ class Recipe:
     cleaning: Cleaning
     epoching: Epoching
     surrogates: int = 0  # copies of each window, with random phases, that complexity is also measured on
+    compares_annotations: bool = False  # then each label's time gets its own signs of artifact
 
     @classmethod
     def of(cls, requests: list[Request], cleaning: Cleaning, epoching: Epoching, surrogates: int) -> "Recipe":

@@ -107,7 +107,7 @@ def _places(signal: CleanSignal) -> tuple[int, list[tuple[Stretch, int]]]:
     """Return a window's length, and where the windows lie: spread evenly, and where most channels are usable."""
     longest = max(int(np.diff(runs).max(initial=0)) for stretch in signal.stretches for runs in stretch.usable)
     length = min(round(_SECONDS * signal.fs), longest)
-    if length < _FEWEST_SECONDS * signal.fs:
+    if length + 1 < _FEWEST_SECONDS * signal.fs:
         return 0, []
     places, counts = [], []
     for stretch in signal.stretches:
@@ -115,8 +115,9 @@ def _places(signal: CleanSignal) -> tuple[int, list[tuple[Stretch, int]]]:
         places += [(stretch, int(first)) for first in starts]
         counts.append(np.sum([holds(runs, starts, length) for runs in stretch.usable], axis=0))
     usable = np.concatenate(counts)
-    best = np.flatnonzero(usable >= np.sort(usable)[-min(len(usable), _WINDOWS // 2)])
-    return length, [places[place] for place in best[_spread(len(best), _WINDOWS)]]
+    count = round(_WINDOWS * _SECONDS * signal.fs / length)  # shorter windows, as around events, need more
+    best = np.flatnonzero(usable >= np.sort(usable)[-min(len(usable), count // 2)])
+    return length, [places[place] for place in best[_spread(len(best), count)]]
 
 
 def _spread(count: int, most: int) -> NDArray[np.intp]:

@@ -4,7 +4,7 @@ All of it is bounded in size, and is stored in JSON's types beside the measures'
 """
 
 import base64
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from neurotropy.cleaning.epochs import spans_by_label
 from neurotropy.cleaning.steps.blocks import crop
 from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.features.columns import HEART
-from neurotropy.features.extraction import Cleaned, Extraction
+from neurotropy.features.extraction import Cleaned, Extraction, Recipe
 from neurotropy.features.fingerprints import fingerprint
 from neurotropy.features.signs import signs
 from neurotropy.features.windows import spans_in
@@ -30,6 +30,7 @@ SHOWN_SECONDS = 20.0
 _MARGIN_SECONDS = 2.0  # on either side, for the filter bank to settle in
 _LEAST_RATE = 125.0  # to which a faster signal is brought down; the published bank ends at 38 Hz
 _MOST_LABELS, _FEWEST_SECONDS = 4, 4.0  # of the annotations that get a snippet of their own
+_MOST_SIGNED = 12  # labels
 _MOST_INTERVALS = 3_000
 _FULL_SCALE = 32_767
 
@@ -54,7 +55,7 @@ class Tachogram(NamedTuple):
     left_out: dict[str, int]  # how many of those, by reason
 
 
-def survey(extraction: Extraction, annotations: Sequence[Annotation]) -> dict[str, Any]:
+def survey(extraction: Extraction, recipe: Recipe, annotations: Sequence[Annotation]) -> dict[str, Any]:
     """Return each rate's row of the quality table and its fingerprint, the annotations, and the examples."""
     first = extraction.cleaned[0]
     notes: dict[str, Any] = {
@@ -68,6 +69,8 @@ def survey(extraction: Extraction, annotations: Sequence[Annotation]) -> dict[st
     if extraction.kind == "eeg":
         parts = {"": first.signal} | _annotated_parts(first.signal, annotations)
         notes["snippets"] = {label: _store_snippet(part) for label, part in parts.items()}
+        if recipe.compares_annotations:
+            notes["annotated_signs"] = _annotated_signs(first, annotations, recipe.epoching.around)
     if HEART in first.intervals:
         notes["tachogram"] = _store_tachogram(first.intervals[HEART])
     return notes
@@ -92,6 +95,28 @@ def _quality(kind: str, cleaned: Cleaned) -> dict[str, Any]:
     row["kept"] = max(0.0, signal.selected - sum(signal.losses.values()))
     row |= {f"lost_{reason}": seconds for reason, seconds in signal.losses.items()}
     return row | signs(source, signal, cleaning, intervals.values())
+
+
+def _annotated_signs(
+    cleaned: Cleaned, annotations: Sequence[Annotation], around: tuple[float, float] | None
+) -> list[dict[str, Any]]:
+    """Return the signs of each label's own time: a task can bring muscle that the rest between does not."""
+    source, cleaning, signal, _ = cleaned
+    spans = spans_by_label(annotations)
+    if around:
+        spans = defaultdict(list)
+        for start, _, label in annotations:
+            spans[label].append((start + around[0], start + around[1]))
+    rows = []
+    for label in sorted(spans, key=lambda label: -np.diff(spans[label]).sum())[:_MOST_SIGNED]:
+        parts = [
+            crop(stretch, first, stop, signal.fs)
+            for stretch in signal.stretches
+            for first, stop in spans_in(stretch, signal.fs, spans[label])
+        ]
+        if parts:
+            rows.append({"annotation": label, **signs(source, replace(signal, stretches=parts), cleaning)})
+    return rows
 
 
 def _annotated_parts(signal: CleanSignal, annotations: Sequence[Annotation]) -> dict[str, CleanSignal]:

@@ -148,7 +148,14 @@ def _validate(plan: Plan, cohort: Cohort, problems: Problems, prediction: Predic
 def _check(plan: Plan, cohort: Cohort, compared: Compared, predictions: list[PredictionResult]) -> Checks:
     sheet, recipe = plan.sheet.factors, plan.recipe
     review = Review(
-        sheet, cohort.quality, cohort.fingerprints, cohort.halves, recipe.requests, recipe.cleaning, plan.problems
+        sheet,
+        cohort.quality,
+        cohort.fingerprints,
+        cohort.halves,
+        recipe.requests,
+        recipe.cleaning,
+        plan.problems,
+        cohort.annotated_signs,
     )
     validate_again = partial(_validate, plan, cohort, Problems())
     return review.run(

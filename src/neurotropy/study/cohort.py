@@ -54,6 +54,7 @@ class Cohort:
         summary: The sheet's columns, and each measure's mean over a recording's windows.
         halves: The same means over the ``first`` and the ``second`` half of the windows, where both are defined.
         quality: A row for each signal and rate: the time that was kept and lost, and the signs of artifact.
+        annotated_signs: The EEG's signs in the time of each ``annotation``, if a comparison is of those.
         fingerprints: A row for each of those: its ``file``, its ``channels`` and the ``marks`` that it is known by.
         annotations, time_courses: Those of all recordings.
         examples: A piece of each recording's signal.
@@ -64,7 +65,7 @@ class Cohort:
         self._work = {task.row.recording: (task, own) for task, own in zip(tasks, stored, strict=True)}
         self._recipe = tasks[0].recipe
         self.examples = Examples(self._recipe.requests, self._notes_of_signal)
-        self._rows: dict[str, list[Any]] = {"quality": [], "fingerprints": [], "annotations": []}
+        self._rows: dict[str, list[Any]] = {"quality": [], "fingerprints": [], "annotations": [], "signs": []}
         summaries: dict[str, list[Any]] = defaultdict(list)
         courses: dict[str, list[Any]] = defaultdict(list)
         for name, (task, own) in self._work.items():
@@ -78,6 +79,7 @@ class Cohort:
                     _extend(courses, notes.get("course"), name, label)
             _check_yield(task, own, measured, problems)
         self.quality = _quality_table(self._rows["quality"])
+        self.annotated_signs = pd.DataFrame(self._rows["signs"])
         self.fingerprints = pd.DataFrame(
             self._rows["fingerprints"], columns=["recording", "signal", "file", "channels", "marks"]
         )
@@ -133,6 +135,7 @@ class Cohort:
         name, events = task.row.recording, str(task.row.selection.events)
         file = "".join(checksum for path, checksum in stored.checksums.items() if path != events)
         self._rows["quality"] += [{"recording": name, **row} for row in notes.get("quality", [])]
+        self._rows["signs"] += [{"recording": name, **row} for row in notes.get("annotated_signs", [])]
         self._rows["fingerprints"] += [
             {"recording": name, "file": file, **row} for row in notes.get("fingerprints", [])
         ]

@@ -21,6 +21,7 @@ from neurotropy.sheets.sheet import Sheet, SheetRow, read_sheet
 from neurotropy.stats.design import check_comparison
 from neurotropy.stats.preparation import check_measures
 from neurotropy.storage import check_format_version
+from neurotropy.study.changing_factors import is_annotation
 from neurotropy.study.changing_targets import with_changing_targets
 from neurotropy.study.opening import open_row
 from neurotropy.study.presets import apply_preset
@@ -118,7 +119,8 @@ def recipe_of(study: Study, folder: Path) -> Recipe:
     surrogates = study.surrogates
     if surrogates is None:
         surrogates = int(bool(study.compare))
-    return Recipe.of(requests, study.clean, study.epochs, surrogates)
+    by_annotation = any(is_annotation(name) for comparison in study.compare for name in comparison.within)
+    return replace(Recipe.of(requests, study.clean, study.epochs, surrogates), compares_annotations=by_annotation)
 
 
 def missing_file(path: Path) -> str:

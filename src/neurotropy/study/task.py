@@ -139,7 +139,8 @@ class Task:
             own = recipe.only(kind)
             cleaning = recipe.cleaning.model_dump() if kind == "eeg" or kind not in KINDS else None
             signal = digest(_versions(), content, kind, cleaning, bool(recipe.epoching.around))
-            signals[kind] = digest(signal, own.takes_intervals, list(checksums))
+            labelled = recipe.compares_annotations and [recipe.epoching.around]
+            signals[kind] = digest(signal, own.takes_intervals, list(checksums), labelled)
             entries |= {request.label: digest(signal, self._settings(request)) for request in own.requests}
         in_order = {request.label: entries[request.label] for request in recipe.requests}
         return Stored(in_order, signals, checksums, content=content)
@@ -202,7 +203,7 @@ class Task:
         extraction = Extraction(sources, recipe, self.row.selection, problems)
         self._store_measures(extraction, requests, stored)
         if surveyed:
-            notes = survey(extraction, annotations_of(sources[0], self.row.selection, problems))
+            notes = survey(extraction, recipe, annotations_of(sources[0], self.row.selection, problems))
             self.cache.writer(stored.signals[kind]).finish(notes | _logged(problems))
 
     def _store_measures(self, extraction: Extraction, requests: list[Request], stored: Stored) -> None:

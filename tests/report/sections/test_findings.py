@@ -67,7 +67,7 @@ def test_follow_ups_give_the_order_of_more_than_two_groups():
     summary = summary_of({"entropy": {}}, channels=["Cz"], subjects=18, groups=["a", "b - a", "c"])
     text = findings(plant(summary, -5, "group == 'b - a'"), {"between": "group"})
     assert "2 of 3 follow-up tests" in text
-    assert "a > b - a" in text
+    assert "“a” > “b - a”" in text
     assert "c > b - a" in text
 
 

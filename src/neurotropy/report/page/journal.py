@@ -33,7 +33,7 @@ def p_of(test: pd.Series, alpha: float) -> str:
 
 
 def statistic_of(test: pd.Series) -> str:
-    degrees = [number(test[name]).replace(",", "") for name in ("df", "df2") if pd.notna(test[name])]
+    degrees = [number(round(test[name], 6)).replace(",", "") for name in ("df", "df2") if pd.notna(test[name])]
     symbol = _symbol(test, len(degrees))
     if degrees:
         symbol += f"({', '.join(degrees)})"

@@ -33,8 +33,8 @@ def checks_section(checks: Checks, names: Names) -> Section | None:
     if caveats := [caveat for some in (*checks.of_comparisons, *checks.of_predictions) for caveat in some]:
         blocks.append(_caveats(caveats))
     elif len(checks.balance):
-        blocks.append(Paragraph("No check found another explanation. Checks see only the sheet and the signals."))
-    if len(checks.balance):
+        blocks.append(Paragraph("No check found another explanation. The methods say what was looked for."))
+    if len(checks.balance) and checks.balance["p"].notna().any():
         blocks.append(Section("Balance", [_balance(checks.balance)], folded=True))
     if len(checks.reliability):
         blocks.append(Section("Reliability", [_reliability(checks.reliability, names)]))

@@ -13,6 +13,7 @@ from neurotropy.report.page.blocks import Block, Bullets, Finding, Paragraph
 from neurotropy.report.page.document import number
 from neurotropy.report.page.journal import size_name, statistics_of
 from neurotropy.report.page.phrases import Names, apart, count, hundredths, p_equals, runs, series
+from neurotropy.stats.formula import NO_VARIATION
 from neurotropy.stats.result import ComparisonResult
 
 _CORRECTIONS = {
@@ -232,11 +233,14 @@ def _scales(rows: pd.DataFrame) -> str:
 
 def _means(effect: Effect, best: pd.Series, names: Names) -> str:
     levels, kind = effect.levels, "means"
-    if len(effect.terms) > 1 and best["contrast"] and pd.notna(best.get("slope")):
-        return f"slopes {' and '.join(apart([best['mean_second'], best['mean_first']]))} ({best['contrast']}); "
     unit = "times the subject's mean" if effect.relative else names.info(effect.measure).unit
+    per = f"{unit} per unit of {series(name for name in effect.factors if name not in effect.result.levels)}".lstrip()
+    if len(effect.terms) > 1 and best["contrast"] and pd.notna(best.get("slope")):
+        second, first = apart([best["mean_second"], best["mean_first"]])
+        lower, higher = _pair_of(best, effect)
+        return f"slopes {second} ({higher}) and {first} ({lower}) {per}; "
     if pd.notna(best.get("slope")):
-        return " ".join(filter(None, ["slope", number(best["slope"]), unit, f"per unit of {effect.name}; "]))
+        return f"slope {number(best['slope'])} {per}; "
     if len(levels) == 2 and pd.notna(best["mean_first"]):
         means, levels = [best["mean_second"], best["mean_first"]], levels[::-1]
         if effect.result.comparison.covariates:
@@ -269,13 +273,20 @@ def _pairs(effect: Effect, best: pd.Series) -> str:
     return f"{text}."
 
 
+def _pair_of(test: pd.Series, effect: Effect) -> tuple[str, str]:
+    """Return the first and the second level of a test's contrast, whose text cannot just be split."""
+    pairs = [pair for name in effect.factors for pair in combinations(effect.result.levels.get(name, []), 2)]
+    return next((first, second) for first, second in pairs if test["contrast"] == f"{second} - {first}")
+
+
 def _order(pair: pd.Series, sign: float, effect: Effect) -> str:
     if not pair["contrast"]:  # the slope along a quantity, in one group
         return f"{'a rise' if sign > 0 else 'a fall'} as {pair['effect']} rose ({pair['at']})"
-    orders = [order for name in effect.factors for order in combinations(effect.result.levels.get(name, []), 2)]
-    lower, higher = next((a, b) for a, b in orders if pair["contrast"] == f"{b} - {a}")
+    lower, higher = _pair_of(pair, effect)
     if sign <= 0:
         lower, higher = higher, lower
+    if " " in lower + higher:
+        lower, higher = f"“{lower}”", f"“{higher}”"
     if pair["at"] == "overall":
         return f"{higher} > {lower}"
     return f"{higher} > {lower} ({pair['at']})"
@@ -327,6 +338,8 @@ def _lost_tests(effects: list[Effect], names: Names) -> list[str]:
     reduced = {}
     for effect in effects:
         title, failed = names.title(effect.measure), effect.tests[effect.tests["p_corrected"].isna()]
+        if names.info(effect.measure).name == "dead_time":  # none in any recording is good news
+            failed = failed[failed["reason"] != NO_VARIATION]
         for reason, n in failed["reason"].value_counts().items():
             lost.setdefault(str(reason), {}).setdefault(title, f"{title} ({n:,} of {len(effect.tests):,})")
         if effect.ranked["n"].nunique() > 1:
