@@ -1,7 +1,7 @@
 """Design matrices and least squares, for many tests that may each lack some subjects."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 
 import numpy as np
 from scipy import linalg, special
@@ -24,7 +24,12 @@ _UNBALANCED = 1.2  # the ratio of groups' sizes from which a pooled variance mis
 
 def contrasts(factor: Factor) -> Floats:
     """Return orthonormal codes that sum to zero, shaped (levels, levels - 1). They give Type III sums of squares."""
-    return linalg.helmert(len(factor.levels)).T
+    return _helmert(len(factor.levels))
+
+
+@cache
+def _helmert(count: int) -> Floats:
+    return linalg.helmert(count).T
 
 
 def kronecker(parts: Iterable[Floats]) -> Floats:
@@ -80,7 +85,7 @@ class DesignMatrix:
                 codes.append(contrasts(factor)[levels[factor.name]])
         weights = np.zeros(self.columns.shape[-1])
         for term, columns in self.terms.items():
-            weights[columns] = kronecker(codes[i] for i in term)
+            weights[columns] = reduce(np.multiply.outer, [codes[i] for i in term], np.ones(1)).ravel()
         return weights
 
     def _codes(self, factor: Factor, *, centre: bool) -> Floats:
