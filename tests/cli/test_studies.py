@@ -15,6 +15,7 @@ def invoke(*words):
     return CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_exit_status_says_how_much_was_done(tmp_path):
     study = write_study(tmp_path)
     done = invoke("run", study, "--jobs", 0)
@@ -27,6 +28,7 @@ def test_the_exit_status_says_how_much_was_done(tmp_path):
     assert "neurotropy init" in nothing.stderr
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_measure_takes_files_and_options(tmp_path):
     write_edf(tmp_path / "a b.edf", noise(0))
     words = ["--measure", "katz_fd", "--channels", "C4, O1", "--epoch", 5, "--jobs", 0]
@@ -88,7 +90,7 @@ def test_jitter_writes_its_three_tables_and_a_sound_report(tmp_path, monkeypatch
     sheet = pd.DataFrame({"file": [f"{n}.edf" for n in range(8)], "subject": range(8), "group": ["$a$", "<b>"] * 4})
     sheet.to_csv(tmp_path / "sheet.csv", index=False)
     words = ["--snr", "2,10", "--windows", "1,5", "--trials", 5, "--cohorts", tmp_path / "sheet.csv"]
-    result = invoke("jitter", tmp_path / "0.edf", "-o", tmp_path / "out", *words)
+    result = invoke("jitter", tmp_path / "0.edf", "-o", tmp_path / "out", "--jobs", 0, *words)
     assert (result.exit_code, "No recording has 5 minutes" in result.stderr) == (0, True)
     results = nt.load_results(tmp_path / "out")
     assert (len(results.table("errors")), len(results.table("separation"))) == (2 * 2 * 3, 2 * 2 * 3 * 3)

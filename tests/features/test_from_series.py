@@ -226,7 +226,9 @@ def test_in_real_heart_failure_dfa_is_lower_and_the_entropy_curves_cross(data, t
     (tmp_path / "recordings.csv").write_bytes((example / "recordings.csv").read_bytes())
     settings = (example / "study.toml").read_text(encoding="utf-8").replace("scales = 20", "scales = [1, 5]")
     (tmp_path / "study.toml").write_text(settings.partition("[[compare]]")[0], encoding="utf-8")
-    summary = nt.run(tmp_path / "study.toml", root=data / "rr", jobs=0).summary
+    for path in (data / "rr").glob("*_rr_secs.txt"):  # the sheet stops after 20,000 intervals, so spare the day's rest
+        (tmp_path / path.name).write_bytes(b"\n".join(path.read_bytes().splitlines()[:20_500]))
+    summary = nt.run(tmp_path / "study.toml", jobs=0).summary
     healthy, failing = (rows["value"].to_numpy().reshape(8, 3).mean(axis=0) for _, rows in summary.groupby("group"))
     assert np.sign(failing - healthy).tolist() == [-1, 1, -1]
     assert healthy[0] == pytest.approx(1.26, abs=0.05)  # as in 54 people, with plain reference code
