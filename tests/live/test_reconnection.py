@@ -54,7 +54,7 @@ def test_a_neighbours_headset_is_not_taken_for_ours_and_a_new_source_id_is_warne
     stream = lsl.LiveStream("headset", problems, fs=None, unit=None, network=False)
     try:
         in_sight.append(Headset("the neighbour's", 2))
-        pull_until(stream, lambda: stream.now > 1)
+        pull_until(stream, lambda: stream._is_another_device("the neighbour's"))
         ours.is_on = False
         pull_until(stream, lambda: list(problems))
         in_sight.append(Headset("ours, started again", 3))

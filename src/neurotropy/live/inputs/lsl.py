@@ -42,6 +42,7 @@ _FIND_SECONDS, _CONNECT_SECONDS = 10.0, 5.0
 _SILENT_SECONDS = 2.0  # without a sample, before the page says so
 _BROKEN_SECONDS = 5.0  # before the signal so far is measured to its end; a briefer delay may still be made up
 _LOOK_SECONDS = 0.2  # between looks at the streams in sight
+_OVERLAP_SECONDS = 0.5  # for which a stream's last samples may arrive after its successor is in sight
 _MOST_SAMPLES = 4_096  # in one pull
 
 
@@ -107,7 +108,7 @@ class LiveStream:
         self._heard, self._connected, self._broken = time.monotonic(), True, False
         self._early: list[tuple[float, str]] = []  # markers that came before the first sample
         self._source_id, self._taken_at = self._stream.source_id, -np.inf
-        self._other_devices: set[str] = set()  # the source IDs that were in sight, by this name, while ours was sending
+        self._first_seen: dict[str, float] = {}  # each other source ID of this name
         self._spawn(self._take_samples, inlet)
         self._spawn(self._look_around)
 
@@ -247,7 +248,7 @@ class LiveStream:
     def _successor(self, passed_over: set[str], refused: set[str]) -> Any:
         """Connect to the stream again, if it is back with the same channels and rate, and is not another person's."""
         for found in self._candidates():
-            if found.uid() in passed_over or found.source_id() in self._other_devices:
+            if found.uid() in passed_over or self._is_another_device(found.source_id()):
                 continue
             if not (inlet := self._connect(found, subscribe=False)):
                 continue
@@ -264,12 +265,17 @@ class LiveStream:
             self._inbox.put(("changed", f"{changed}, and is not used. Restore them, or start a new session.", None))
         return None
 
+    def _is_another_device(self, source_id: str) -> bool:
+        """Tell whether our stream went on sending after this one came in sight, as it cannot after a restart."""
+        first_seen = self._first_seen.get(source_id, np.inf)
+        return source_id != self._source_id and self._taken_at > first_seen + _OVERLAP_SECONDS
+
     def _look_around(self) -> None:
         """Tap each marker stream, and note other devices of our stream's name, as two headsets of one make are."""
         tapped: set[str] = set()
         while not self._closing.wait(_LOOK_SECONDS):
-            if time.monotonic() - self._taken_at < _LOOK_SECONDS:
-                self._other_devices |= {found.source_id() for found in self._candidates()} - {self._source_id}
+            for source_id in {found.source_id() for found in self._candidates()} - {self._source_id}:
+                self._first_seen.setdefault(source_id, time.monotonic())
             for found in self._resolver.results():
                 of_events = found.channel_format() == self._pylsl.cf_string or found.type().lower() == "markers"
                 if of_events and not found.nominal_srate() and found.uid() not in tapped:
