@@ -179,3 +179,16 @@ def test_a_model_of_a_strange_channel_leaves_it_uncleaned_as_its_study_did(tmp_p
     printed = CliRunner().invoke(app, ["predict", str(model), str(tmp_path / "s0_rest.edf"), "--jobs", "0"]).stdout
     expected = load_model(model).predict(results.summary, list)["probability_task"][0]
     assert pd.read_csv(io.StringIO(printed))["probability_task"].item() == pytest.approx(expected)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_model_of_another_signal_refuses_it_at_another_rate(tmp_path):
+    study = write_study(tmp_path, 'measure = [{name = "katz_fd", on = "emg"}]\n[[predict]]\ntarget = "condition"')
+    for number, path in enumerate(sorted(tmp_path.glob("*.edf"))):
+        write_edf(path, noise(number)[:1], channels=["EMG"])
+    (model,) = (nt.run(study, jobs=0).folder / "models").iterdir()
+    write_edf(tmp_path / "fast.edf", noise(9, fs=200)[:1], fs=200, channels=["EMG"])
+    files = [str(tmp_path / name) for name in ("s0_rest.edf", "fast.edf")]
+    result = CliRunner().invoke(app, ["predict", str(model), *files, "--jobs", "0"])
+    assert pd.read_csv(io.StringIO(result.stdout))["recording"].tolist() == ["s0_rest.edf"]
+    assert "the signal of katz_fd is sampled at 200 Hz" in result.stderr

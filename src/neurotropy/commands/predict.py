@@ -53,4 +53,5 @@ def _predict(saved: SavedModel, cohort: Cohort, recording: str, problems: Proble
     if cohort.summary.empty:  # the cause is logged already
         return []
     saved.check_signal(recording, cohort.eeg_rates, cohort.eeg_channels, problems)
+    saved.check_other_rates(recording, cohort.other_rates)
     return [saved.predict(cohort.summary, partial(cohort.epochs, set(cohort.summary["measure"])))]

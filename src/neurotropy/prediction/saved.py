@@ -5,7 +5,7 @@ the model. That member is read first, so that a newer format is recognised befor
 """
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -45,7 +45,7 @@ _PROBES = 16
 class SavedModel:
     """A model, with the cleaning and measure settings that gave its features.
 
-    To apply it: measure with `settings_to_measure`, call `check_signal` for each recording, then `predict`.
+    To apply it: measure with `settings_to_measure`, check each recording's signal and rates, then `predict`.
     """
 
     model: TrainedModel
@@ -83,7 +83,7 @@ class SavedModel:
     def check_signal(self, name: str, rates: Iterable[float], channels: Iterable[str], problems: Problems) -> None:
         """Refuse EEG at another rate than the study's, after cleaning, and warn of channels that may mislead."""
         known = self.settings["rates"]
-        if strange := [fs for fs in rates if known and not np.isclose(fs, known, rtol=0.01).any()]:
+        if strange := _other_than(rates, known):
             raise InputError(
                 f"{name} is sampled at {strange[0]:g} Hz, but the model was fitted at "
                 f"{listing(f'{fs:g}' for fs in known)} Hz, and the measures depend on the rate. "
@@ -99,6 +99,17 @@ class SavedModel:
                 details={"channels": unlike},
                 recording=name,
             )
+
+    def check_other_rates(self, name: str, rates: Mapping[str, list[float]]) -> None:
+        """Refuse another signal, such as a fetal heart rate, at another rate. ``rates`` go by the measures' labels."""
+        for label, known in self.settings.get("other_rates", {}).items():
+            if strange := _other_than(rates.get(label, []), known):
+                raise InputError(
+                    f"In {name}, the signal of {label} is sampled at {strange[0]:g} Hz, but the model was fitted at "
+                    f"{listing(f'{fs:g}' for fs in known)} Hz, and the measure depends on the rate. Export it at that.",
+                    code=UNFIT_FOR_MODEL,
+                    details={"measure": label, "rate": f"{strange[0]:g} Hz"},
+                )
 
     def _check_digest(self, name: str, path: Path, problems: Problems) -> None:
         stored, details = self.settings.get("digests", {}).get(name), {"measure": name}
@@ -127,6 +138,10 @@ class SavedModel:
         if not (then and now and (averaged or pooled)):
             return []
         return [name for key, name in (then | now).items() if (key in then) != (key in now)]
+
+
+def _other_than(rates: Iterable[float], known: list[float]) -> list[float]:
+    return [fs for fs in rates if known and not np.isclose(fs, known, rtol=0.01).any()]
 
 
 def _is_on_strange_channel(entry: dict[str, Any]) -> bool:

@@ -95,7 +95,16 @@ class Cohort:
 
     @property
     def eeg_rates(self) -> list[float]:
-        return sorted(set(self.quality.loc[self.quality["signal"] == "eeg", "fs"]))
+        return self._rates_of("eeg")
+
+    @property
+    def other_rates(self) -> dict[str, list[float]]:
+        """The rates of the samples that each measure took from another signal than the EEG, by its label."""
+        return {
+            request.label: self._rates_of(request.signal)
+            for request in self._recipe.requests
+            if request.signal != "eeg" and request.input != "intervals" and request.measure.reflects != "context"
+        }
 
     @property
     def eeg_channels(self) -> list[str]:
@@ -130,6 +139,9 @@ class Cohort:
                     waiting, count = [], 0
             if waiting:
                 writer.write_table(pa.concat_tables(waiting).unify_dictionaries().combine_chunks())
+
+    def _rates_of(self, signal: str) -> list[float]:
+        return sorted(set(self.quality.loc[self.quality["signal"] == signal, "fs"]))
 
     def _add_signal(self, task: Task, stored: Stored, notes: Notes) -> None:
         name, events = task.row.recording, str(task.row.selection.events)

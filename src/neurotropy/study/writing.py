@@ -1,17 +1,20 @@
 """Write a study's tables, models, report and provenance, and put them in place."""
 
+from pathlib import Path
 from typing import Any
 
+from neurotropy.features.user_measures import is_user_measure, source_digest
+from neurotropy.prediction.result import PredictionResult
 from neurotropy.report.content import StudyContent
 from neurotropy.report.study import write_report
 from neurotropy.results.content import store_content
 from neurotropy.results.folder import ResultsFolder
 from neurotropy.results.writing import publish
+from neurotropy.storage import file_stem
 from neurotropy.study.analysis import Analysis
 from neurotropy.study.cohort import Cohort
 from neurotropy.study.illustrations import alarms_of, example_hearts, example_traces
 from neurotropy.study.methods_text import measure_info, methods_text
-from neurotropy.study.models import save_models
 from neurotropy.study.plan import Plan
 from neurotropy.workers.workforce import Progress
 
@@ -21,7 +24,7 @@ def write_results(
 ) -> None:
     progress("Writing the tables and the report", 0, 2)
     cohort.write_features(folder.staging / "features.parquet", [request.label for request in plan.recipe.requests])
-    save_models(folder.staging / "models", plan, cohort, analysis.predictions)
+    _save_models(folder.staging / "models", plan, cohort, analysis.predictions)
     progress("Writing the tables and the report", 1, 2)
     content = _content(plan, cohort, analysis)
     write_report(content, folder.staging)
@@ -52,3 +55,27 @@ def _content(plan: Plan, cohort: Cohort, analysis: Analysis) -> StudyContent:
         methods=methods,
         references=references,
     )
+
+
+def _save_models(folder: Path, plan: Plan, cohort: Cohort, predictions: list[PredictionResult]) -> None:
+    """Save each model with all that is needed to measure new recordings as the study did."""
+    if not predictions:
+        return
+    from neurotropy.prediction.saved import save_model  # loads scikit-learn, which other studies need not wait for
+
+    settings = _model_settings(plan, cohort)
+    for number, result in enumerate(predictions, start=1):
+        for features, model in result.models.items():
+            name = file_stem(f"{number}-{model.target}-{model.kind}-{features}")
+            save_model(folder / f"{name}.skops", model, settings=settings)
+
+
+def _model_settings(plan: Plan, cohort: Cohort) -> dict[str, Any]:
+    own = [request for request in plan.recipe.requests if is_user_measure(request.name)]
+    return {
+        **{name: plan.settings[name] for name in ("clean", "epochs", "measure")},
+        "rates": cohort.eeg_rates,
+        "other_rates": cohort.other_rates,
+        "channels": cohort.eeg_channels,
+        "digests": {request.name: source_digest(request.name, request.folder) for request in own},
+    }
