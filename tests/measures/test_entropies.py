@@ -200,8 +200,8 @@ def test_a_sample_at_the_mean_is_low_in_any_unit():
 
 
 @pytest.mark.parametrize("measure", [nt.sample_entropy, nt.approximate_entropy, nt.fuzzy_entropy, nt.lyapunov])
-def test_100_000_samples_need_no_table_of_pairs(measure):
-    x = noise(100_000)
+def test_a_long_row_needs_no_table_of_pairs(measure):
+    x = noise(30_000 if measure is nt.fuzzy_entropy else 100_000)  # it weighs every pair; a table would take 7 GB
     measure(x[:70_000] if measure in (nt.sample_entropy, nt.approximate_entropy) else x[:100])  # load the kernels
     tracemalloc.start()  # it sees the arrays of Numba's kernels too
     try:
