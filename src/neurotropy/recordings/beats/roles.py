@@ -264,6 +264,8 @@ def _look_like_intervals(numbers: Floats) -> bool:
 def _spikes_recur(steps: Floats) -> bool:
     """Tell whether the largest steps come far apart and on time, as QRS complexes do and ectopic beats do not."""
     large = np.flatnonzero(np.abs(steps) > 0.5 * np.quantile(np.abs(steps), 0.995))
+    if steps[large] @ np.append(steps, 0)[large + 1] < -0.4 * steps[large] @ steps[large]:
+        return False  # each is undone at once, as an early or a missed beat's is, even where those do come on time
     spacings = np.diff(large[np.diff(large, prepend=-np.inf) > 20])
     return len(spacings) >= 9 and bool(np.mean(np.abs(spacings / np.median(spacings) - 1) < 0.2) > 0.85)
 
