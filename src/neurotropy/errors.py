@@ -22,7 +22,6 @@ class Code(NamedTuple):
 
 
 BAD_INPUT = Code("bad_input", "A file or setting cannot be used, for a cause that has no code of its own.")
-UNCODED = Code("uncoded", "")
 
 
 class InputError(ValueError):
@@ -65,21 +64,15 @@ class Problems:
     def __iter__(self) -> Iterator[Problem]:
         return iter(list(self._entries))
 
-    def note(
-        self, message: str, *, code: Code = UNCODED, details: Details | None = None, recording: str | None = None
-    ) -> None:
+    def note(self, message: str, *, code: Code, details: Details | None = None, recording: str | None = None) -> None:
         """Record something expected, such as an ECG channel left out of EEG measures."""
         self._add(recording, "note", message, code, details)
 
-    def warn(
-        self, message: str, *, code: Code = UNCODED, details: Details | None = None, recording: str | None = None
-    ) -> None:
+    def warn(self, message: str, *, code: Code, details: Details | None = None, recording: str | None = None) -> None:
         """Record something that may change the results, and that the user should check."""
         self._add(recording, "warning", message, code, details)
 
-    def error(
-        self, message: str, *, code: Code = UNCODED, details: Details | None = None, recording: str | None = None
-    ) -> None:
+    def error(self, message: str, *, code: Code, details: Details | None = None, recording: str | None = None) -> None:
         """Record work that could not be done."""
         self._add(recording, "error", message, code, details)
 
@@ -109,8 +102,8 @@ def group_problems(problems: Iterable[Problem]) -> list[list[Problem]]:
     for problem in problems:
         named = {name: value for name, value in problem.details.items() if not isinstance(value, int | float)}
         key: tuple[str, ...] = (problem.level, problem.code, json.dumps(named, sort_keys=True, default=str))
-        if not problem.recording or problem.code in (BAD_INPUT.name, UNCODED.name):
-            key += (problem.message,)  # such a code does not tell one cause from another
+        if not problem.recording or problem.code == BAD_INPUT.name:
+            key += (problem.message,)  # that code does not tell one cause from another
         while any(other.recording == problem.recording for other in groups[key][-1:]):
             key += ("again",)  # two problems of one recording are two causes
         groups[key].append(problem)

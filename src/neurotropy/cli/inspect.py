@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from neurotropy.cli import options
+from neurotropy.cli.console import printable
 from neurotropy.errors import listing
 
 
@@ -41,7 +42,7 @@ def _print(overview: dict[str, Any]) -> None:
     output = Console(markup=False, highlight=False, emoji=False)
 
     def say(heading: str, text: str, style: str = "") -> None:
-        output.print(_printable(f"{heading + ':':<13}{text}"), style=style, soft_wrap=True)
+        output.print(printable(f"{heading + ':':<13}{text}"), style=style, soft_wrap=True)
 
     say("File", f"{overview['file']} ({overview['format']})")
     if beats := overview["beats"]:
@@ -76,10 +77,5 @@ def _channel_table(signals: list[dict[str, Any]]) -> Table:
         rate = f"{signal['fs']:g}" if signal["fs"] else "?"
         chosen = " ".join(word for key, word in (("chosen", "yes"), ("bad", "(bad)")) if signal[key])
         cells = signal["name"], signal["label"], signal["kind"], rate, f"{signal['samples']:,}", signal["unit"] or "?"
-        table.add_row(*map(_printable, cells), chosen)
+        table.add_row(*map(printable, cells), chosen)
     return table
-
-
-def _printable(text: str) -> str:
-    """Keep a file's text from steering the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)

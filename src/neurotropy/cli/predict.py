@@ -32,7 +32,7 @@ def predict(
         ),
     ] = None,
     root: Annotated[Path | None, typer.Option(metavar="DIR", help="Where relative paths of recordings start.")] = None,
-    fs: options.Rate = None,
+    fs: options.Rates = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
     names: options.Names = None,
@@ -64,7 +64,7 @@ def predict(
     else:
         paths = [(root or Path()) / file for file in files or []]
         chosen, given = options.channel_names(channels), options.channel_names(names)
-        rows = sheet_of_files(paths, fs=fs, unit=unit, channels=chosen, names=given)
+        rows = sheet_of_files(paths, fs=options.rates(fs), unit=unit, channels=chosen, names=given)
     with (
         nullcontext(str(output)) if output else tempfile.TemporaryDirectory() as folder,
         progress_bar() as progress,

@@ -41,7 +41,7 @@ def measure(
     measure: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A name from `neurotropy measures`. Repeat it for more.")
     ] = None,
-    fs: options.Rate = None,
+    fs: options.Rates = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
     names: options.Names = None,
@@ -59,7 +59,11 @@ def measure(
         "epochs": {} if epoch is None else {"seconds": epoch},
     }
     sheet = sheet_of_files(
-        files, fs=fs, unit=unit, channels=options.channel_names(channels), names=options.channel_names(names)
+        files,
+        fs=options.rates(fs),
+        unit=unit,
+        channels=options.channel_names(channels),
+        names=options.channel_names(names),
     )
     _execute(plan_files(sheet, settings, output), jobs)
 

@@ -10,7 +10,8 @@ from PIL import Image, ImageOps
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.recordings.assembly import MissingRateError
 from neurotropy.recordings.channels import electrode_key
-from neurotropy.recordings.opening import find_recordings, open_sources
+from neurotropy.recordings.finding import find_recordings
+from neurotropy.recordings.opening import open_sources
 
 IMAGES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".pgm")
 ARRAYS = (".npy", ".npz")
