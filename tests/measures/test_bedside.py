@@ -176,6 +176,11 @@ def test_dfa_takes_every_window_of_a_range():
     assert nt.dfa(x, windows=(4, 16)) == pytest.approx(np.polyfit(np.log(sizes), np.log(spreads), 1)[0])
 
 
+def test_a_small_heartbeat_on_a_noisier_flat_trace_is_flagged_and_tall_spikes_on_active_eeg_are_not():
+    assert flagged(nt.burst_rate, 1.7 * flat(250) + 6 * heartbeat(250, 50), 250)[1] == {Flag.HEART_ARTIFACT}
+    assert Flag.HEART_ARTIFACT not in flagged(nt.amplitude_sd, 60 * flat(250) + 1500 * heartbeat(250, 50), 250)[1]
+
+
 @pytest.mark.parametrize(("fs", "rate", "height"), [(100, 45, 8), (250, 75, 60), (256, 150, -15), (500, 110, 300)])
 def test_a_heartbeat_on_a_flat_trace_gets_no_value(fs, rate, height):
     for beneath in (0, bursts(fs), 10 * sine(50, fs)):

@@ -28,6 +28,7 @@ _LEAST_RATE = 50  # in Hz; slower sampling shows neither hum nor a QRS complex
 _LEAST_SHARE = 0.15  # of the row, in which an artifact must stand on a flat background
 _FLAT = 2.5  # the most SD of a flat background, in µV
 _TALL = 14  # in µV; a smaller heartbeat shows in many a healthy newborn's quiet spells
+_MOST_LEFT = 20  # SD in µV; under taller spikes, which are the brain's own, more than this is no flat trace
 _MAINS = (50, 60)
 _LEAST_HUM = 1.0  # RMS in µV
 _BEAT_SECONDS = (0.27, 2.0)  # 220 to 30 a minute
@@ -252,7 +253,7 @@ def _beats_on_flat_trace(row: Floats, fs: float, threshold: float) -> bool:
     left = (cycles - levels[:, None] - shape)[:, np.abs(shape) < height / 4]
     if not left.size:  # the shape never comes back to the baseline
         return False
-    allowed = np.clip(height / 6, _FLAT / 2.5, max(_FLAT, height / 12))
+    allowed = np.clip(height / 6, _FLAT / 2.5, np.clip(height / 12, _FLAT, _MOST_LEFT))
     is_flat = (left.std(axis=1) < allowed) & (np.abs(levels) < max(_FLAT, height / 4))
     count = is_flat.sum()
     share = count * usual / len(row)
