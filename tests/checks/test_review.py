@@ -197,3 +197,10 @@ def test_two_old_subjects_do_not_hide_each_other(noise):
     rows, (caveat,) = review({"age": age}, np.vstack([noise(20), 6 + noise(2)]), between="age")
     assert caveat.tried == "without subjects 20 and 21"
     assert np.mean(rows["caveats"] == "outlier") > 0.9
+
+
+def test_a_small_group_that_varies_only_somewhat_more_makes_no_findings():
+    random, small = np.random.default_rng(0), np.arange(40) < 8
+    values = random.standard_normal((40, 600)) * np.where(small, 1.55, 1)[:, None]
+    rows, _ = review({"group": small, "age": random.uniform(20, 70, 40)}, values, between="group", covariates="age")
+    assert len(rows) < 0.075 * 600

@@ -19,6 +19,7 @@ from neurotropy.stats.formula import (
 )
 from neurotropy.stats.sandwich import Sandwich
 
+_MANY_TESTS = 20
 _UNBALANCED = 1.2  # the ratio of groups' sizes from which a pooled variance misleads
 
 
@@ -155,12 +156,20 @@ class LinearModel:
         unequal = np.zeros(len(squares), bool)
         if self._members.shape[1] > 1:
             p = self._bartlett(squares, residuals.shape[2] * sphericity(residuals))
-            unequal |= np.where(self.balanced, evident(p, 0.01), evident(p, 0.1))
+            unequal |= np.where(self.balanced, evident(p, 0.01), evident(p, 0.1) | self._small_groups_noisy(squares, p))
         for position, factor in enumerate(self.formula.between):
             if factor.numeric:
                 centred = self._design[self.matrix.which, :, self.matrix.terms[(position,)].start]
                 unequal |= evident(self._glejser(squares, centred), 0.02)
         return unequal
+
+    def _small_groups_noisy(self, squares: Floats, p: Floats) -> bool:
+        """Tell whether most of many tests hint that a far smaller group varies more, where pooling errs most."""
+        sizes = self._sizes
+        variances = squares @ self._members / (sizes - 1)
+        noisier = variances[np.arange(len(p)), sizes.argmin(axis=1)] >= variances.max(axis=1)
+        hints = noisier & (sizes.max(axis=1) >= 2 * sizes.min(axis=1)) & (p < 0.3)
+        return bool(len(p) >= _MANY_TESTS and hints.mean() > 0.5)
 
     def _bartlett(self, squares: Floats, dimensions: Floats) -> Floats:
         """Return the p of Bartlett's test that the groups' residuals vary alike."""

@@ -57,6 +57,8 @@ def _verdict(result: ComparisonResult, effects: list[Effect], found: list[Effect
     how = f"Each effect was corrected by {methods}, with {family} as one family (α = {alpha:g})."
     if "cluster" in set(tests["correction"]):
         how += " A cluster shows that there is a difference, and not exactly where."
+    if (established := sum(len(effect.established) for effect in found)) < passed:
+        how += f" Of those that survived, {established or 'none'} also passed the study-wide correction."
     if passed:
         return f"{passed:,} of {made} survived correction. {how}"
     return f"Nothing survived correction in {made}. {how}"
