@@ -68,7 +68,7 @@ def test_follow_ups_give_the_order_of_more_than_two_groups():
     text = findings(plant(summary, -5, "group == 'b - a'"), {"between": "group"})
     assert "2 of 3 follow-up tests" in text
     assert "“a” > “b - a”" in text
-    assert "c > b - a" in text
+    assert "“c” > “b - a”" in text
 
 
 def test_an_interaction_is_explained_and_qualifies_its_main_effects():
