@@ -91,3 +91,8 @@ def as_frame(table: pa.Table) -> pd.DataFrame:
     """Return a part of the feature table with plain text, and with whole numbers in ``scale``."""
     plain = [field.with_type(pa.string()) if pa.types.is_dictionary(field.type) else field for field in table.schema]
     return table.cast(pa.schema(plain)).to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+
+
+def repeating(schema: pa.Schema) -> list[str]:
+    """Return the columns that Parquet should store as dictionaries. Trying that on the values takes long, and fails."""
+    return [name for name in schema.names if name not in ("value", "surrogate")]

@@ -160,7 +160,8 @@ def _shifted(marks: Samples, samples: int) -> Samples:
 def _within_block(marks: Samples, first: int, block: Block) -> np.ndarray:
     """Keep a block's own landmarks, of an excerpt that starts at ``first``. Counted from the block, they are small."""
     moved = _shifted(marks, first - block.first)
-    return moved[:, (moved[0] >= 0) & (moved[0] < block.stop - block.first)].astype(np.int32)
+    low, high = moved[0].searchsorted((0, block.stop - block.first))
+    return moved[:, low:high].astype(np.int32)
 
 
 def _faults(x: np.ndarray, starts: Samples, length: int, filters: Demodulator) -> np.ndarray:

@@ -7,7 +7,7 @@ interpolation defines intensity on the signal's own sample grid, but is carried 
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,6 +23,7 @@ from neurotropy.measures.demodulation import Passbands, demodulate, passbands, s
 from neurotropy.measures.flags import Floats
 
 Samples = NDArray[np.int64]
+Tallies = tuple[NDArray[np.uint64], Samples, Samples]  # a hash table's codes and counts, and its filled slots
 
 _LEAST_RATE = 60.0  # of the envelope, in Hz
 _SPARE = 3  # envelope samples kept before and after the signal, for interpolation
@@ -42,6 +43,7 @@ class Envelope:
     step: int
     length: int
     noise: float
+    _means: dict[tuple[bytes, int], Floats] = field(default_factory=dict)  # several measures ask for the same
 
     def intensity(self, first: int, stop: int) -> Floats:
         """Return the intensity at samples ``first`` to ``stop``, with shape (bands, stop - first)."""
@@ -51,10 +53,12 @@ class Envelope:
 
     def means(self, starts: Samples, length: int) -> Floats:
         """Return the mean intensity of the windows of ``length`` samples, with shape (windows, bands)."""
-        sums = np.empty((len(starts), self.values.shape[1]))
-        weights = _cubic_weights(self.step)
-        _sum_windows(self.values, weights, weights[:-1].sum(axis=0, keepdims=True), starts, length, sums)
-        return sums[:, : self.n_bands] / length
+        key = starts.tobytes(), length
+        if key not in self._means:
+            sums, weights = np.zeros((len(starts), self.values.shape[1])), _cubic_weights(self.step)
+            _sum_windows(self.values, weights, weights[:-1].sum(axis=0, keepdims=True), starts, length, sums)
+            self._means[key] = sums[:, : self.n_bands] / length
+        return self._means[key]
 
     def rank_entropies(self, starts: Samples, length: int) -> Floats:
         """Return each window's entropy, in nats, of the order of the bands at its samples.
@@ -200,46 +204,85 @@ def _between(values: Floats, weights: Floats, cell: int, phase: int, lane: int) 
 
 @kernel(allocates=False)
 def _sum_windows(values: Floats, weights: Floats, whole: Floats, starts: Samples, length: int, sums: Floats) -> None:
-    """Fill ``sums`` (windows, columns). ``whole`` has one row: the weights of a whole cell's sum.
+    """Add to ``sums`` (windows, columns). ``whole`` has one row: the weights of a whole cell's sum.
 
     Only the cells that a window cuts are interpolated sample by sample.
     """
     step, width = len(weights) - 1, values.shape[1]
     for window in range(len(starts)):
-        for lane in range(0, width, LANES):
-            total, stop = spread(0.0), starts[window] + length
-            for cell in range(starts[window] // step, (stop - 1) // step + 1):
-                first, last = greater(starts[window] - cell * step, 0), lesser(stop - cell * step, step)
-                if last - first == step:
-                    total = total + _between(values, whole, cell, 0, lane)
-                else:
-                    for phase in range(first, last):
-                        total = total + _between(values, weights, cell, phase, lane)
-            store(sums, window * width + lane, total)
+        stop = starts[window] + length
+        for cell in range(starts[window] // step, (stop - 1) // step + 1):
+            first, last = greater(starts[window] - cell * step, 0), lesser(stop - cell * step, step)
+            chosen = weights
+            if last - first == step:
+                chosen, last = whole, 1
+            for phase in range(first, last):
+                for lane in range(0, width, LANES):
+                    at = window * width + lane
+                    store(sums, at, load(sums, at) + _between(values, chosen, cell, phase, lane))
 
 
 @kernel(inline=True)
-def _in_order(values: Floats, cell: int, order: Samples) -> bool:
-    """Whether the bands rise in this order at the cell's first sample."""
-    at, disorder = np.uint64(cell + _SPARE), False
+def _inversions(values: Floats, cell: int, order: Samples) -> tuple[int, int]:
+    """Count the ranks whose band is under the one before it at the cell's first sample, and add those ranks up."""
+    at, count, total = np.uint64(cell + _SPARE), 0, 0
     below = values[at, np.uint64(order[0])]
     for rank in range(1, len(order)):
         level = values[at, np.uint64(order[np.uint64(rank)])]
-        disorder |= below > level
+        count += below > level
+        total += rank * (below > level)
         below = level
-    return not disorder
+    return count, total
+
+
+@kernel(inline=True)
+def _lone_crossing(values: Floats, weights: Floats, cell: int, order: Samples, rank: int) -> int:
+    """Return the phase from which the bands at ``rank`` and before it have changed places, or 0 if more happens."""
+    at, falling, rising = cell + _SPARE, order[rank], order[rank - 1]
+    if rank > 1 and values[at + 1, order[rank - 2]] > values[at + 1, falling]:
+        return 0
+    if rank + 1 < len(order) and values[at + 1, rising] > values[at + 1, order[rank + 1]]:
+        return 0
+    phase = 1
+    for between in range(1, len(weights) - 1):
+        lead = 0.0
+        for k in range(4):
+            lead += weights[between, k] * (values[at - 1 + k, rising] - values[at - 1 + k, falling])
+        phase += lead <= 0
+    return phase
+
+
+@kernel(inline=True)
+def _swap(order: Samples, rank: int, keys: NDArray[np.uint64], code: np.uint64) -> np.uint64:
+    """Exchange the band at ``rank`` with the one before it, and return the code of the new order."""
+    upper, lower = order[rank - 1], order[rank]
+    order[rank - 1], order[rank] = lower, upper
+    return code + keys[rank, upper] + keys[rank - 1, lower] - keys[rank, lower] - keys[rank - 1, upper]
+
+
+@kernel(inline=True)
+def _tally(table: Tallies, code: np.uint64, samples: int, n_filled: int) -> int:
+    """Add samples to a code's count, and return how many of the table's slots are then filled."""
+    codes, counts, filled = table
+    mask = np.uint64(len(codes) - 1)
+    slot = code & mask
+    while counts[slot] and codes[slot] != code:
+        slot = (slot + np.uint64(1)) & mask
+    if not counts[slot]:
+        codes[slot], filled[n_filled] = code, slot
+        n_filled += 1
+    counts[slot] += samples
+    return n_filled
 
 
 @kernel(inline=True)
 def _sort(order: Samples, row: Floats, keys: NDArray[np.uint64], code: np.uint64) -> np.uint64:
     """Sort the bands by their intensity in ``row``, by insertion, and return the code of the new order."""
-    for rank in range(1, len(order)):
-        band, i = order[np.uint64(rank)], rank
-        while i > 0 and row[np.uint64(order[np.uint64(i - 1)])] > row[np.uint64(band)]:
-            other = order[i - 1]
-            code += keys[i, other] + keys[i - 1, band] - keys[i, band] - keys[i - 1, other]
-            order[i], order[i - 1] = other, band
-            i -= 1
+    for unsorted in range(1, len(order)):
+        rank = unsorted
+        while rank > 0 and row[order[rank - 1]] > row[order[rank]]:
+            code = _swap(order, rank, keys, code)
+            rank -= 1
     return code
 
 
@@ -252,40 +295,42 @@ def _rank_entropies(
     keys: NDArray[np.uint64],
     order: Samples,
     row: Floats,
-    table: tuple[NDArray[np.uint64], Samples, Samples],
+    table: Tallies,
     entropies: Floats,
 ) -> None:
     """Follow the ``order`` of the bands through each window, and count the samples of each in a hash ``table``.
 
-    The order seldom changes, so it is checked once a cell, and followed sample by sample only where it has.
+    The order seldom changes, so it is checked once a cell. Most changes are one crossing, whose sample is then found.
+    Only the other cells are sorted sample by sample.
     """
-    codes, counts, filled = table
-    step, n_bands, mask = len(weights) - 1, len(order), np.uint64(len(codes) - 1)
+    step, (_, counts, filled) = len(weights) - 1, table
     for window in range(len(starts)):
         code, n_filled, since, stop = np.uint64(0), 0, starts[window], starts[window] + length
-        for rank in range(n_bands):
+        for rank in range(len(order)):
             order[rank] = rank
             code += keys[rank, rank]
         for cell in range((since - 1) // step, (stop - 1) // step + 1):
-            first = greater(starts[window] - cell * step, 1)
-            inside = starts[window] <= cell * step and (cell + 1) * step < stop
-            if inside and _in_order(values, cell + 1, order):
-                continue
-            for phase in range(first, lesser(stop - cell * step, step) + 1):
+            if starts[window] <= cell * step and (cell + 1) * step < stop:
+                count, inverted = _inversions(values, cell + 1, order)
+                if count == 0:
+                    continue
+                crossing = cell * step
+                if count == 1:
+                    crossing += _lone_crossing(values, weights, cell, order, inverted)
+                if crossing > cell * step:
+                    n_filled = _tally(table, code, crossing - since, n_filled)
+                    code = _swap(order, inverted, keys, code)
+                    since = crossing
+                    continue
+            for phase in range(greater(starts[window] - cell * step, 1), lesser(stop - 1 - cell * step, step) + 1):
+                for lane in range(0, len(row), LANES):
+                    store(row, lane, _between(values, weights, cell, phase, lane))
                 sample, before = cell * step + phase, code
-                if sample < stop:
-                    for lane in range(0, len(row), LANES):
-                        store(row, lane, _between(values, weights, cell, phase, lane))
-                    code = _sort(order, row, keys, code)
-                if (code != before or sample == stop) and sample > since:
-                    slot = before & mask
-                    while counts[slot] and codes[slot] != before:
-                        slot = (slot + np.uint64(1)) & mask
-                    if not counts[slot]:
-                        codes[slot], filled[n_filled] = before, slot
-                        n_filled += 1
-                    counts[slot] += sample - since
+                code = _sort(order, row, keys, code)
+                if code != before and sample > since:
+                    n_filled = _tally(table, before, sample - since, n_filled)
                     since = sample
+        n_filled = _tally(table, code, stop - since, n_filled)
         entropy = 0.0
         for i in range(n_filled):
             share = counts[filled[i]] / length

@@ -4,7 +4,6 @@ import math
 from fractions import Fraction
 
 import numpy as np
-import pywt
 import scipy
 from numpy.typing import ArrayLike
 
@@ -43,6 +42,8 @@ def wavelet_entropy(x: ArrayLike, fs: float, *, m: int = 2, r: float = 0.15) -> 
         windows = block[:, : block.shape[1] // _RATE * _RATE].reshape(-1, _RATE)
         full = templates.approximate_entropy(windows).reshape(len(batch), -1).mean(axis=1)
         full[_has_flat_second(batch, fs)] = np.nan
+        import pywt  # which other studies need not wait for
+
         levels = pywt.mra(block, "db3", level=4, transform="dwt", mode="symmetric")
         values = [full]
         for band in map(np.ascontiguousarray, reversed(levels)):

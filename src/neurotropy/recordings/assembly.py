@@ -182,7 +182,9 @@ def _check_amplitudes(
     members: list[Channel], probes: NDArray[np.float64], scales: NDArray[np.float64], problems: Problems
 ) -> None:
     with np.errstate(all="ignore"):
-        spreads = np.ma.masked_invalid(probes).std(axis=-1).filled(0.0)
+        spreads = probes.std(axis=-1)
+        if (broken := ~np.isfinite(spreads)).any():
+            spreads[broken] = np.ma.masked_invalid(probes[broken]).std(axis=-1).filled(0.0)
         # Rounding leaves a trace of spread in a flat stretch.
         spreads[spreads < 1e-12 * np.abs(probes[..., 0])] = 0.0
     for kind in ("eeg", "ecg"):

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from neurotropy.errors import Code, InputError, Problem, Problems, listing
-from neurotropy.features.chunks import SCHEMA, as_frame
+from neurotropy.features.chunks import SCHEMA, as_frame, repeating
 from neurotropy.features.columns import ALL_CHANNELS, KEYS, SUMMARY_COLUMNS
 from neurotropy.prediction.feature_sets import BASELINE_MEASURES
 from neurotropy.recordings.channels import unify_names
@@ -128,7 +128,7 @@ class Cohort:
     def write_features(self, path: Path, labels: Collection[str]) -> None:
         schema = pa.schema([*self._sheet_schema(), *SCHEMA])
         # Without Arrow's schema in the file, the text columns read back as text and not as categories.
-        with pq.ParquetWriter(path, schema, store_schema=False) as writer:
+        with pq.ParquetWriter(path, schema, store_schema=False, use_dictionary=repeating(schema)) as writer:
             waiting: list[pa.Table] = []
             count = 0
             for table in self._tables(labels):

@@ -16,7 +16,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from neurotropy.features.chunks import SCHEMA
+from neurotropy.features.chunks import SCHEMA, repeating
 from neurotropy.storage import atomic, write_text
 
 _NOTES = b"neurotropy"
@@ -52,7 +52,9 @@ class EntryWriter:
         self._path, self._atomic = path, atomic(path)
         self._waiting: list[pa.Table] = []
         with _writing(path):
-            self._file = pq.ParquetWriter(self._atomic.__enter__(), SCHEMA, write_page_checksum=True)
+            self._file = pq.ParquetWriter(
+                self._atomic.__enter__(), SCHEMA, write_page_checksum=True, use_dictionary=repeating(SCHEMA)
+            )
 
     def write(self, table: pa.Table) -> None:
         self._waiting.append(table)
