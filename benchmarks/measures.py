@@ -30,7 +30,7 @@ from scipy import signal
 from specparam import SpectralModel
 
 import neurotropy as nt
-from neurotropy.measures.amplitude import range_eeg
+from neurotropy.measures.bedside.amplitude import range_eeg
 from neurotropy.measures.flags import collect_flags
 from neurotropy.measures.spectral import alpha_peak, spectral_edge
 from neurotropy.threads import thread_limit

@@ -9,8 +9,8 @@ import pandas as pd  # noqa: E402
 from mne.stats import permutation_t_test  # noqa: E402
 
 import neurotropy as nt  # noqa: E402
-from neurotropy.stats.formula import within_scores  # noqa: E402
-from neurotropy.stats.resampling import Resampling  # noqa: E402
+from neurotropy.stats.correction.resampling import Resampling  # noqa: E402
+from neurotropy.stats.models.formula import within_scores  # noqa: E402
 
 SUBJECTS, CHANNELS, BANDS, RESAMPLES = 50, 64, 12, 10_000
 

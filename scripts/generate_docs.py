@@ -22,12 +22,12 @@ from neurotropy.errors import Code
 from neurotropy.features.catalog import MEASURES
 from neurotropy.features.citations import CITATIONS
 from neurotropy.features.requests import MeasureSettings
-from neurotropy.features.signs import SIGNS
+from neurotropy.features.summaries.signs import SIGNS
 from neurotropy.measures.flags import FLAG_NAMES, Flag
 from neurotropy.prediction.settings import FeatureChoice, Prediction
 from neurotropy.stats.comparison import Comparison
 from neurotropy.stats.result import FOLLOW_UP_COLUMNS, TEST_COLUMNS
-from neurotropy.study.settings import Study
+from neurotropy.study.planning.settings import Study
 
 DOCS = Path(__file__).parents[1] / "docs"
 TABLES: dict[str, type[BaseModel]] = {

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import neurotropy as nt
 from neurotropy.cli.app import app
-from neurotropy.study.plan import parse_study, recipe_of
+from neurotropy.study.planning.plan import parse_study, recipe_of
 from scripts import generate_docs
 from tests.report.browser import check_page
 

@@ -5,7 +5,7 @@ from scipy.signal import resample
 
 from neurotropy.cardiac.intervals import flag_rr
 from neurotropy.checks.duplicates import find_copies
-from neurotropy.features.fingerprints import fingerprint
+from neurotropy.features.summaries.fingerprints import fingerprint
 from tests.checks import simulated as sim
 from tests.checks.simulated import FS, eeg, opened
 

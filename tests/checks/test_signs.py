@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from neurotropy.features.signs import SIGNS, signs
+from neurotropy.features.summaries.signs import SIGNS, signs
 from tests.checks import simulated as sim
 from tests.checks.simulated import eeg, opened
 

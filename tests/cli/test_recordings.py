@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import neurotropy as nt
 from neurotropy.cli.app import app
-from neurotropy.study.plan import plan_study
+from neurotropy.study.planning.plan import plan_study
 from tests.recordings.files import FS, NAMES, as_raw, noise, write_edf
 
 KATZ = '[[measure]]\nname = "katz_fd"\n[epochs]\nseconds = 4\n'

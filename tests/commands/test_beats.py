@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 import neurotropy as nt
 from neurotropy.cli.app import app
-from neurotropy.commands import beats as study_beats
+from neurotropy.commands.beats import detection as study_beats
 from neurotropy.errors import Problems
-from neurotropy.recordings.beat_files import open_beats
+from neurotropy.recordings.beats.opening import open_beats
 from neurotropy.study import writing
 from tests.cardiac.hearts import NORMAL, VENTRICULAR, beat_times, draw
 from tests.report.browser import check_page

@@ -6,9 +6,9 @@ import pytest
 from typer.testing import CliRunner
 
 from neurotropy.cli.app import app
-from neurotropy.commands.init import write_starter
+from neurotropy.commands.init.writing import write_starter
 from neurotropy.errors import InputError, Problems
-from neurotropy.study.plan import plan_study
+from neurotropy.study.planning.plan import plan_study
 
 
 def init(folder, *flags):

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import neurotropy as nt
-from neurotropy.features import blocks
+from neurotropy.features.measuring import blocks
 
 FS = 128
 

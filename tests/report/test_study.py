@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from neurotropy.features.survey import Tachogram
+from neurotropy.features.summaries.survey import Tachogram
 from neurotropy.report.content import Example
 from neurotropy.report.page.style import render_svg
 from neurotropy.report.study import report_sections, write_report

@@ -15,7 +15,7 @@ import neurotropy as nt
 from neurotropy.cli.app import app
 from neurotropy.results import writing as publishing
 from neurotropy.results.folder import ResultsFolder
-from neurotropy.study.plan import plan_study, rows_of
+from neurotropy.study.planning.plan import plan_study, rows_of
 from neurotropy.workers import cache
 from tests.study.cohorts import QUICK, assert_same_tables, calls, probing, write_study
 

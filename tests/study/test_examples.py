@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import neurotropy as nt
-from neurotropy.study.plan import plan_study
+from neurotropy.study.planning.plan import plan_study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

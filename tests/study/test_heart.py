@@ -8,7 +8,7 @@ from neurotropy.cardiac import jitter
 from neurotropy.commands.jitter.inputs import load_hearts
 from neurotropy.commands.jitter.simulation import Simulation, shift_table
 from neurotropy.errors import Problems
-from neurotropy.study.loose_files import sheet_of_files
+from neurotropy.study.planning.loose_files import sheet_of_files
 from neurotropy.study.runner import workforce
 from tests.study.cohorts import simulated_ecg
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import neurotropy as nt
-from neurotropy.study.methods_text import describe_measure
-from neurotropy.study.plan import plan_study
+from neurotropy.study.planning.plan import plan_study
+from neurotropy.study.reporting.methods_text import describe_measure
 from tests.study.cohorts import QUICK, edit_sheet, noise, write_edf, write_study
 
 pytestmark = pytest.mark.usefixtures("no_figures")

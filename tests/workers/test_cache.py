@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import neurotropy as nt
-from neurotropy.study import task
+from neurotropy.study.measuring import task
 from tests.study.cohorts import assert_same_tables, calls, edit_sheet, noise, probing, write_edf, write_study
 
 pytestmark = pytest.mark.usefixtures("no_figures")

@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from neurotropy.measures.entropy.ordinal import permutation_entropy_of_series
+from neurotropy.measures.entropy.templates import approximate_entropy_of_series, sample_entropy_of_series
 from neurotropy.measures.flags import Flag, Flags, Floats, deliver
-from neurotropy.measures.ordinal import permutation_entropy_of_series
 from neurotropy.measures.rows import as_signal
-from neurotropy.measures.templates import approximate_entropy_of_series, sample_entropy_of_series
 
 _LEAST = 10  # sound intervals for an entropy
 _ENOUGH = 100  # with fewer, an entropy is flagged

@@ -16,7 +16,7 @@ from neurotropy.checks.association import Association, Grouping, associate
 from neurotropy.checks.balance import Variable, in_words
 from neurotropy.checks.reach import Reach
 from neurotropy.cleaning.pipeline import Cleaning
-from neurotropy.features.signs import FAST
+from neurotropy.features.summaries.signs import FAST
 from neurotropy.measures.flags import Floats
 
 # How many times wide enough a gap is, and the p that it then needs. Few subjects cannot give a small p.

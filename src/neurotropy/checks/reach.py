@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from neurotropy.features.measuring.windows import is_whole
 from neurotropy.features.registry import Reflects
 from neurotropy.features.requests import Request
-from neurotropy.features.windows import is_whole
-from neurotropy.measures.bank import as_bank
+from neurotropy.measures.filter_bank.bank import as_bank
 from neurotropy.measures.spectral import label_bands
 
 Band = tuple[float, float]

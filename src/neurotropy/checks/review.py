@@ -33,7 +33,7 @@ from neurotropy.cleaning.pipeline import Cleaning
 from neurotropy.errors import Code, Problems, listing
 from neurotropy.features.columns import KEYS
 from neurotropy.features.requests import Request
-from neurotropy.features.signs import is_frontal
+from neurotropy.features.summaries.signs import is_frontal
 from neurotropy.recordings.channels import is_on_scalp
 from neurotropy.stats.comparison import name_key
 from neurotropy.stats.result import ComparisonResult

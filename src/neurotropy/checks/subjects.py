@@ -14,7 +14,7 @@ from neurotropy.checks.caveats import Caveat
 from neurotropy.checks.confounding import alike_in_gaps
 from neurotropy.checks.inquiry import Claim, ComparisonInquiry
 from neurotropy.measures.flags import Floats
-from neurotropy.stats.formula import false_discovery_p
+from neurotropy.stats.models.formula import false_discovery_p
 
 _CHANCE = 0.01
 _MOST_TRIALS = 10

@@ -29,8 +29,8 @@ def beats(
     It writes the beats as CSV and as WFDB annotations, the stretches with no usable lead, and a report with the
     tachogram and the least certain stretches.
     """
-    from neurotropy.commands.beats import find_beats, open_ecg, write_beats
-    from neurotropy.commands.reference_beats import reference_for
+    from neurotropy.commands.beats.detection import find_beats, open_ecg, write_beats
+    from neurotropy.commands.beats.reference import reference_for
     from neurotropy.report.beats import beat_findings
 
     problems = Problems(file.name)

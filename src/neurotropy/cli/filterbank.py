@@ -11,7 +11,7 @@ from neurotropy.cli.console import console
 from neurotropy.errors import InputError
 
 if TYPE_CHECKING:
-    from neurotropy.measures.bank import FilterBank
+    from neurotropy.measures.filter_bank.bank import FilterBank
 
 
 def filterbank(
@@ -28,7 +28,7 @@ def filterbank(
 
     It prints the filters, plots their gains and their sum, and saves the bank for a study's `bank` setting.
     """
-    from neurotropy.measures.bank import FilterBank
+    from neurotropy.measures.filter_bank.bank import FilterBank
     from neurotropy.report.figures.filterbank import filterbank_plot
     from neurotropy.report.page.style import save_plot
 
@@ -54,7 +54,7 @@ def filterbank(
 
 
 def _design(edges: str, slack: float) -> "FilterBank":
-    from neurotropy.measures.bank import FilterBank
+    from neurotropy.measures.filter_bank.bank import FilterBank
 
     bounds = options.numbers(edges, "--edges", 0, 100_000)
     with warnings.catch_warnings(record=True) as told:

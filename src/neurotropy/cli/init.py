@@ -30,7 +30,7 @@ def init(
 
     Subjects and factors are proposed from the names of files and folders. Check them before you run the study.
     """
-    from neurotropy.commands.init import write_starter
+    from neurotropy.commands.init.writing import write_starter
 
     problems = Problems()
     study, sheet = write_starter(folder, output or folder, preset, problems, fs=options.rates(fs), unit=unit)

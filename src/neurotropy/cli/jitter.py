@@ -43,7 +43,7 @@ def jitter(
     from neurotropy.cardiac.jitter import SNR_SCALES
     from neurotropy.commands.jitter.output import read_cohorts, write_jitter
     from neurotropy.commands.jitter.simulation import Simulation
-    from neurotropy.study.loose_files import sheet_of_files
+    from neurotropy.study.planning.loose_files import sheet_of_files
     from neurotropy.workers.workforce import workforce
 
     if snr_scale not in SNR_SCALES:

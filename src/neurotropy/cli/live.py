@@ -214,7 +214,7 @@ def _replay(
     path: Path, speed: float, choices: "Choices | None", problems: Problems, *, fs: "Rates", unit: str | None
 ) -> "Replay":
     from neurotropy.live.inputs.feeds import replay_file
-    from neurotropy.recordings.beat_files import lists_beats
+    from neurotropy.recordings.beats.opening import lists_beats
 
     if choices is not None:
         of_heart = "ecg" in choices.recipe.kinds

@@ -36,7 +36,7 @@ def match(
     Each source, such as a font or a session, holds one template per class. All must be aligned and of one size.
     It writes each candidate's class, belief and ignorance to matches.csv, and draws them in evidence.svg.
     """
-    from neurotropy.commands import match as body
+    from neurotropy.commands.match import matching as body
     from neurotropy.prediction.template_classifier import TemplateClassifier
 
     for flag, share in (("--max-ignorance", max_ignorance), ("--min-belief", min_belief)):

@@ -48,7 +48,7 @@ def predict(
     from neurotropy.commands.predict import apply_model
     from neurotropy.sheets.sheet import read_sheet
     from neurotropy.storage import csv_text
-    from neurotropy.study.loose_files import sheet_of_files
+    from neurotropy.study.planning.loose_files import sheet_of_files
     from neurotropy.workers.workforce import workforce
 
     if bool(files) == bool(sheet):

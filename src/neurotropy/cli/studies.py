@@ -11,7 +11,7 @@ from neurotropy.cli.live import NoBrowser, Port, watch_pilot
 from neurotropy.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from neurotropy.study.plan import Plan
+    from neurotropy.study.planning.plan import Plan
 
 
 def run(
@@ -27,7 +27,7 @@ def run(
 
     Run it again after an edit or an interruption: only what is missing is computed.
     """
-    from neurotropy.study.plan import plan_study
+    from neurotropy.study.planning.plan import plan_study
 
     _execute(plan_study(study, root=root, output=output), jobs, scheduler)
 
@@ -51,7 +51,7 @@ def measure(
     jobs: options.Jobs = None,
 ) -> None:
     """Measure some recordings, without a study file."""
-    from neurotropy.study.loose_files import plan_files, sheet_of_files
+    from neurotropy.study.planning.loose_files import plan_files, sheet_of_files
 
     settings = {
         "preset": preset or (None if measure else "activation"),
@@ -93,7 +93,7 @@ def demo(
         watch_pilot(output, port, not no_browser)
         return
     from neurotropy.commands.demo import demo_of
-    from neurotropy.study.plan import plan_study
+    from neurotropy.study.planning.plan import plan_study
 
     chosen, output = demo_of(preset), output or Path("demo")
     console.print(f"Simulating {chosen.subjects} subjects. {chosen.planted}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from neurotropy.errors import Problems
 from neurotropy.recordings.assembly import VOLTAGES, MissingRateError, Rates, assemble
-from neurotropy.recordings.beat_files import BeatSource, open_beats
+from neurotropy.recordings.beats.opening import BeatSource, open_beats
 from neurotropy.recordings.choice import name_channels
 from neurotropy.recordings.clock import end_of, gaps_in
 from neurotropy.recordings.opening import open_streams

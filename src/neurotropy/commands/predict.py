@@ -10,10 +10,10 @@ from neurotropy.prediction.saved import SavedModel, load_model
 from neurotropy.results.folder import ResultsFolder
 from neurotropy.results.writing import publish
 from neurotropy.sheets.sheet import Sheet
-from neurotropy.study.cohort import Cohort
-from neurotropy.study.loose_files import plan_files
-from neurotropy.study.scheduling import complete
-from neurotropy.study.task import Task
+from neurotropy.study.measuring.cohort import Cohort
+from neurotropy.study.measuring.scheduling import complete
+from neurotropy.study.measuring.task import Task
+from neurotropy.study.planning.loose_files import plan_files
 from neurotropy.workers.workforce import Workforce
 
 

@@ -11,11 +11,11 @@ from neurotropy import limits
 from neurotropy.cleaning.epochs import Epoching
 from neurotropy.cleaning.pipeline import Cleaning
 from neurotropy.errors import InputError, Problem, Problems
-from neurotropy.features.chunks import SCHEMA, as_frame
 from neurotropy.features.codes import MEASURE_PAST_LIMIT
-from neurotropy.features.extraction import Extraction, Recipe
+from neurotropy.features.measuring.chunks import SCHEMA, as_frame
+from neurotropy.features.measuring.extraction import Extraction, Recipe
+from neurotropy.features.measuring.routing import channels_to_open, describe_signal, route
 from neurotropy.features.requests import MeasureList, resolve_measures
-from neurotropy.features.routing import channels_to_open, describe_signal, route
 from neurotropy.measures.arguments import whole_number
 from neurotropy.recordings.recording import as_sources
 from neurotropy.recordings.selection import Selection

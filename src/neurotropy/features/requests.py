@@ -15,7 +15,7 @@ from neurotropy.errors import InputError, listing, suggest
 from neurotropy.features.catalog import MEASURES, recovery
 from neurotropy.features.registry import Input, Measure
 from neurotropy.features.user_measures import is_user_measure, user_measure
-from neurotropy.measures.bank import FilterBank, bank_as_dict, bank_from_dict
+from neurotropy.measures.filter_bank.bank import FilterBank, bank_as_dict, bank_from_dict
 from neurotropy.measures.flags import Flag, Flags, Floats, collect_flags
 from neurotropy.recordings.channels import clean_name, is_on_scalp
 from neurotropy.recordings.choice import KINDS

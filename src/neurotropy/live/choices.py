@@ -10,10 +10,10 @@ from neurotropy.cardiac.detection import LOWEST_RATE
 from neurotropy.cleaning.epochs import Epoching
 from neurotropy.cleaning.pipeline import Cleaning
 from neurotropy.errors import InputError, Problems, listing
-from neurotropy.features.extraction import Recipe
+from neurotropy.features.measuring.extraction import Recipe
+from neurotropy.features.measuring.routing import route
+from neurotropy.features.measuring.windows import is_whole
 from neurotropy.features.requests import MeasureList, Request, resolve_measures
-from neurotropy.features.routing import route
-from neurotropy.features.windows import is_whole
 from neurotropy.live import codes
 from neurotropy.live.measuring.schedule import sliding
 from neurotropy.recordings.choice import KINDS
@@ -98,7 +98,7 @@ def from_settings(
 
 def from_study(study: Path | None, preset: str | None, epoch: float | None, problems: Problems) -> Choices:
     """Take the cleaning, the epochs and the measures of a study file or a preset. Its sheet is not read."""
-    from neurotropy.study.plan import parse_study, read_toml, recipe_of  # here, since it loads every layer
+    from neurotropy.study.planning.plan import parse_study, read_toml, recipe_of  # here, since it loads every layer
 
     if study:
         folder, given = study.absolute().parent, read_toml(study, problems)

@@ -10,9 +10,9 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from neurotropy.errors import InputError, Problem, Problems
-from neurotropy.features.chunks import SCHEMA, as_frame
+from neurotropy.features.measuring.chunks import SCHEMA, as_frame
+from neurotropy.features.measuring.routing import channels_to_open
 from neurotropy.features.requests import MeasureList
-from neurotropy.features.routing import channels_to_open
 from neurotropy.live.buffers import Ring
 from neurotropy.live.choices import from_settings, routed_sources
 from neurotropy.live.inputs.arrivals import Arrivals

@@ -18,12 +18,12 @@ import pyarrow.dataset as ds
 from neurotropy.checks.change import Alarm, Change, Course, courses_of
 from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.errors import BAD_INPUT, InputError, Problem, Problems
-from neurotropy.features.chunks import as_frame
 from neurotropy.features.columns import KEYS
-from neurotropy.features.extraction import Extraction, Recipe
+from neurotropy.features.measuring.chunks import as_frame
+from neurotropy.features.measuring.extraction import Extraction, Recipe
+from neurotropy.features.measuring.routing import route
 from neurotropy.features.requests import Request
-from neurotropy.features.routing import route
-from neurotropy.features.summary import LONG_SECONDS
+from neurotropy.features.summaries.summary import LONG_SECONDS
 from neurotropy.live.choices import Choices, context_for, from_settings, routed_sources
 from neurotropy.live.inputs.feeds import Replay
 from neurotropy.live.measuring.courses import Label, course_of, empty_courses, label_of, label_of_output
@@ -32,15 +32,15 @@ from neurotropy.live.outputs.folder import COMMAND
 from neurotropy.live.outputs.raw_signal import ANNOTATION_TYPE
 from neurotropy.live.page.board import Board
 from neurotropy.live.page.trends import Trend
-from neurotropy.recordings.beat_files import BeatSource
+from neurotropy.recordings.beats.opening import BeatSource
 from neurotropy.recordings.clock import end_of
 from neurotropy.recordings.opening import open_streams
 from neurotropy.recordings.selection import Selection, annotations_of
 from neurotropy.recordings.source import Annotation, Source
 from neurotropy.report.content import BASELINE_SECONDS
 from neurotropy.results.loading import Results, load_results
-from neurotropy.study.opening import open_row
-from neurotropy.study.plan import rows_of
+from neurotropy.study.measuring.opening import open_row
+from neurotropy.study.planning.plan import rows_of
 
 _BOARDS_KEPT = 3
 _OVERALL = ", overall"  # ends the name of a lane with one value for the whole recording

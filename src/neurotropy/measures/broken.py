@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from neurotropy.measures.arguments import is_off
+from neurotropy.measures.entropy.matching import match_sums
+from neurotropy.measures.entropy.multiscale import list_scales
+from neurotropy.measures.entropy.ordinal import Patterns
+from neurotropy.measures.entropy.templates import Templates, log_ratio
 from neurotropy.measures.flags import Flag, Flags, Floats
 from neurotropy.measures.fractal import dfa_min_length, dfa_sizes, fluctuations, power_law
-from neurotropy.measures.matching import match_sums
-from neurotropy.measures.multiscale import list_scales
-from neurotropy.measures.ordinal import Patterns
 from neurotropy.measures.series import Integers, row_deviations
-from neurotropy.measures.templates import Templates, log_ratio
 
 Options = Mapping[str, Any]
 Pooled = Callable[[Floats, Options], tuple[Floats, Flags]]  # values and flags have one place per scale, or one

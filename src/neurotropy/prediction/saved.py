@@ -22,8 +22,8 @@ from neurotropy import limits
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.features.catalog import MEASURES
 from neurotropy.features.columns import ALL_CHANNELS
+from neurotropy.features.measuring.routing import kind_by_name
 from neurotropy.features.requests import is_channel_name
-from neurotropy.features.routing import kind_by_name
 from neurotropy.features.user_measures import is_user_measure, source_digest
 from neurotropy.prediction.codes import MEASURE_CHANGED, UNFIT_FOR_MODEL, UNLIKE_CHANNELS
 from neurotropy.prediction.models.fitting import Fitted

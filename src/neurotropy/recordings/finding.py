@@ -8,8 +8,8 @@ from pathlib import Path
 
 from neurotropy.errors import InputError, Problems, listing
 from neurotropy.recordings import codes
-from neurotropy.recordings.beat_files import LIST_SUFFIXES, lists_beats
 from neurotropy.recordings.beats.annotations import is_annotation_file
+from neurotropy.recordings.beats.opening import LIST_SUFFIXES, lists_beats
 from neurotropy.recordings.formats import bids, edf
 from neurotropy.recordings.formats.registry import TEXT, formats_named_by, identify, main_file
 from neurotropy.recordings.formats.storage import sibling

@@ -12,8 +12,6 @@ from neurotropy.errors import InputError, Problems, suggest
 from neurotropy.recordings import codes
 from neurotropy.recordings.assembly import Rates, assemble
 from neurotropy.recordings.choice import give_names
-from neurotropy.recordings.finding import find_recordings as find_recordings
-from neurotropy.recordings.finding import input_files as input_files
 from neurotropy.recordings.formats import bids
 from neurotropy.recordings.formats.libraries import explained, overheard
 from neurotropy.recordings.formats.registry import Format, identify, main_file

@@ -11,7 +11,7 @@ from neurotropy.checks.caveats import Checks
 from neurotropy.errors import Problem
 
 if TYPE_CHECKING:
-    from neurotropy.features.survey import Tachogram
+    from neurotropy.features.summaries.survey import Tachogram
     from neurotropy.prediction.result import PredictionResult
     from neurotropy.stats.result import ComparisonResult
 

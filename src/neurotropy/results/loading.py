@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from neurotropy.errors import InputError, suggest
-from neurotropy.features.chunks import as_frame
+from neurotropy.features.measuring.chunks import as_frame
 from neurotropy.results.folder import PROVENANCE, ResultsFolder
 from neurotropy.storage import restore_text
 

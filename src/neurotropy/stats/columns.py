@@ -11,7 +11,7 @@ from neurotropy.features.columns import factor_names
 from neurotropy.measures.flags import Floats
 from neurotropy.stats import codes
 from neurotropy.stats.comparison import AXES, Comparison, level_text, match_name, name_key
-from neurotropy.stats.formula import Factor, Formula
+from neurotropy.stats.models.formula import Factor, Formula
 
 # Words of a column's name that say whether its numbers are labels or amounts.
 _CODE_WORDS = re.compile(

@@ -11,15 +11,15 @@ from neurotropy.errors import Problems
 from neurotropy.features.regions import Regions
 from neurotropy.measures.flags import Floats
 from neurotropy.settings import parse
-from neurotropy.stats.choice import Procedure, choose_test
 from neurotropy.stats.codes import MEASURE_NOT_TESTED, TOO_MANY_PAIRS
 from neurotropy.stats.columns import with_slow_quantities
 from neurotropy.stats.comparison import Comparison, Correction, FollowUp, Pool, TestChoice
-from neurotropy.stats.correction import Corrector, EffectBlock
+from neurotropy.stats.correction.families import Corrector, EffectBlock
 from neurotropy.stats.cube import PLACE, Cube, cubes, fold_axes, long_values
-from neurotropy.stats.follow_ups import FollowUps, pairs
-from neurotropy.stats.formula import NO_VARIATION, EffectTests, Mask
 from neurotropy.stats.method import describe
+from neurotropy.stats.models.choice import Procedure, choose_test
+from neurotropy.stats.models.follow_ups import FollowUps, pairs
+from neurotropy.stats.models.formula import NO_VARIATION, EffectTests, Mask
 from neurotropy.stats.preparation import Prepared, check_lengths, prepare
 from neurotropy.stats.result import FOLLOW_UP_ORDER, TEST_COLUMNS, ComparisonResult, tabulate
 

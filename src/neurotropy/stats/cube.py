@@ -14,7 +14,7 @@ from neurotropy.measures.flags import Floats
 from neurotropy.stats.codes import LEVELS_LEFT_OUT, SUBJECTS_LEFT_OUT
 from neurotropy.stats.comparison import Comparison, level_text
 from neurotropy.stats.design import Design
-from neurotropy.stats.formula import Factor, Formula, usable
+from neurotropy.stats.models.formula import Factor, Formula, usable
 
 PLACE = ["channel", "band", "scale"]
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.features.columns import factor_names
 from neurotropy.stats import codes
-from neurotropy.stats.choice import choose_test
 from neurotropy.stats.columns import Columns, named_columns, words
 from neurotropy.stats.comparison import Comparison, level_text, match_name, name_key
-from neurotropy.stats.formula import FEWEST_IN_GROUP, FEWEST_SUBJECTS, Factor, Formula, Mask
+from neurotropy.stats.models.choice import choose_test
+from neurotropy.stats.models.formula import FEWEST_IN_GROUP, FEWEST_SUBJECTS, Factor, Formula, Mask
 
 Numbers = NDArray[np.intp]
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from neurotropy.stats.anova import UNEQUAL
-from neurotropy.stats.clusters import CLUSTER_LEVEL
 from neurotropy.stats.comparison import Comparison
-from neurotropy.stats.formula import Factor, Formula
+from neurotropy.stats.correction.clusters import CLUSTER_LEVEL
+from neurotropy.stats.models.anova import UNEQUAL
+from neurotropy.stats.models.formula import Factor, Formula
+from neurotropy.stats.models.repeated import REGRESSION, SLOPES
+from neurotropy.stats.models.t_tests import WITH_DROP_OUT
 from neurotropy.stats.preparation import Prepared
-from neurotropy.stats.repeated import REGRESSION, SLOPES
-from neurotropy.stats.t_tests import WITH_DROP_OUT
 
 _TESTS = {
     "paired t": "paired t-tests",

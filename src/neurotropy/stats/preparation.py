@@ -8,8 +8,8 @@ import pandas as pd
 
 from neurotropy.errors import InputError, Problems, listing, suggest
 from neurotropy.features.catalog import MEASURES
-from neurotropy.features.chunks import axis_columns
 from neurotropy.features.columns import ALL_CHANNELS, factor_names
+from neurotropy.features.measuring.chunks import axis_columns
 from neurotropy.features.regions import LOBES, REGIONS, Regions, pool_channels, region_members, scalp_channels
 from neurotropy.features.requests import Request
 from neurotropy.recordings.channels import electrode_key

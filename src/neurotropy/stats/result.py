@@ -9,7 +9,7 @@ import pandas as pd
 
 from neurotropy.measures.flags import Floats
 from neurotropy.stats.comparison import Comparison
-from neurotropy.stats.correction import EffectBlock
+from neurotropy.stats.correction.families import EffectBlock
 from neurotropy.stats.cube import PLACE
 
 # The columns of statistics.csv. Where one does not apply it is "" (text), <NA> (scale) or NaN.

@@ -9,14 +9,14 @@ from neurotropy.checks.caveats import Checks, with_caveats
 from neurotropy.checks.inquiry import ComparisonInquiry, PredictionInquiry
 from neurotropy.checks.review import Review
 from neurotropy.errors import Code, InputError, Problems, listing
-from neurotropy.features.windows import is_whole
+from neurotropy.features.measuring.windows import is_whole
 from neurotropy.prediction.result import PredictionResult
 from neurotropy.prediction.settings import Prediction
 from neurotropy.stats.compare import run_comparison
 from neurotropy.stats.result import ComparisonResult
-from neurotropy.study.cohort import Cohort
-from neurotropy.study.plan import Plan
-from neurotropy.study.sweep import Variant
+from neurotropy.study.measuring.cohort import Cohort
+from neurotropy.study.planning.plan import Plan
+from neurotropy.study.planning.sweep import Variant
 from neurotropy.workers.workforce import Progress
 
 COMPARISON_FAILED = Code("comparison_failed", "The recordings that could be measured do not allow a comparison.")

@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import NoReturn
 
 from neurotropy.errors import InputError, Problems, group_problems, summed_up
-from neurotropy.features.extraction import Recipe
+from neurotropy.features.measuring.extraction import Recipe
 from neurotropy.results.folder import ResultsFolder
 from neurotropy.results.loading import Results, load_results
 from neurotropy.results.writing import publish
-from neurotropy.study.cohort import Cohort
-from neurotropy.study.plan import Plan, plan_study
-from neurotropy.study.scheduling import complete
-from neurotropy.study.sweep import Variant
-from neurotropy.study.task import Stored, Task
+from neurotropy.study.measuring.cohort import Cohort
+from neurotropy.study.measuring.scheduling import complete
+from neurotropy.study.measuring.task import Stored, Task
+from neurotropy.study.planning.plan import Plan, plan_study
+from neurotropy.study.planning.sweep import Variant
 from neurotropy.version import code_version
 from neurotropy.workers.cache import digest, file_checksum
 from neurotropy.workers.workforce import Progress, Workforce, workforce

@@ -12,10 +12,10 @@ from neurotropy.results.folder import ResultsFolder
 from neurotropy.results.writing import publish
 from neurotropy.storage import file_stem
 from neurotropy.study.analysis import Analysis
-from neurotropy.study.cohort import Cohort
-from neurotropy.study.illustrations import alarms_of, example_hearts, example_traces
-from neurotropy.study.methods_text import measure_info, methods_text
-from neurotropy.study.plan import Plan
+from neurotropy.study.measuring.cohort import Cohort
+from neurotropy.study.planning.plan import Plan
+from neurotropy.study.reporting.illustrations import alarms_of, example_hearts, example_traces
+from neurotropy.study.reporting.methods_text import measure_info, methods_text
 from neurotropy.workers.workforce import Progress
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from neurotropy.features.chunks import SCHEMA, repeating
+from neurotropy.features.measuring.chunks import SCHEMA, repeating
 from neurotropy.storage import atomic, write_text
 
 _NOTES = b"neurotropy"

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from neurotropy.measures.bank import FilterBank
+from neurotropy.measures.filter_bank.bank import FilterBank
 from neurotropy.report.figures.filterbank import filterbank_plot
 from neurotropy.report.page.blocks import Bullets, Paragraph, Plot, Section, Table
 from neurotropy.report.page.document import number, write_page

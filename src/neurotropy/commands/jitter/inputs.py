@@ -11,12 +11,12 @@ from neurotropy.cleaning.pipeline import Cleaning
 from neurotropy.cleaning.stretches import CleanSignal
 from neurotropy.errors import InputError, Problems
 from neurotropy.features.columns import HEART
-from neurotropy.features.extraction import clean_source
-from neurotropy.features.from_intervals import find_intervals
+from neurotropy.features.measuring.extraction import clean_source
+from neurotropy.features.measuring.intervals import find_intervals
 from neurotropy.measures.flags import Floats
-from neurotropy.recordings.beat_files import BeatSource
+from neurotropy.recordings.beats.opening import BeatSource
 from neurotropy.sheets.sheet import SheetRow
-from neurotropy.study.opening import open_row
+from neurotropy.study.measuring.opening import open_row
 
 _PIECE_SECONDS = 120
 _LEAST_SECONDS = 10

@@ -3,8 +3,8 @@
 from functools import partial
 
 from neurotropy.features.registry import Axis, Measure, Options
-from neurotropy.measures import activation, intensity
-from neurotropy.measures.bank import as_bank
+from neurotropy.measures.filter_bank import activation, intensity
+from neurotropy.measures.filter_bank.bank import as_bank
 
 
 def _band_labels(options: Options) -> list[str]:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neurotropy.features.registry import Axis, Measure
-from neurotropy.measures import discharges
-from neurotropy.measures.amplitude import aeeg, range_eeg
-from neurotropy.measures.coupling import Lowpass, symmetry_of_pairs, wsmi_with_flags
+from neurotropy.measures.bedside import discharges
+from neurotropy.measures.bedside.amplitude import aeeg, range_eeg
+from neurotropy.measures.bedside.coupling import Lowpass, symmetry_of_pairs, wsmi_with_flags
+from neurotropy.measures.bedside.suppression import inter_burst_interval
 from neurotropy.measures.flags import Flag, Floats, deliver
 from neurotropy.measures.spectral import Band, alpha_peak, spectral_edge
-from neurotropy.measures.suppression import inter_burst_interval
 from neurotropy.recordings.channels import electrode_key, is_lettered_cap, is_on_scalp
 
 

@@ -2,14 +2,14 @@
 
 from neurotropy.features.registry import Axis, Measure, Options
 from neurotropy.measures.chaos import lyapunov, zero_one_chaos
+from neurotropy.measures.entropy.fuzzy import fuzzy_entropy
+from neurotropy.measures.entropy.lempel_ziv import lempel_ziv
+from neurotropy.measures.entropy.multiscale import list_scales, multiscale_entropy, multiscale_index
+from neurotropy.measures.entropy.ordinal import permutation_entropy
+from neurotropy.measures.entropy.templates import approximate_entropy, sample_entropy
+from neurotropy.measures.entropy.wavelet import WAVELET_BANDS, wavelet_entropy
 from neurotropy.measures.fractal import dfa, higuchi_fd, hurst, katz_fd
-from neurotropy.measures.fuzzy import fuzzy_entropy
-from neurotropy.measures.lempel_ziv import lempel_ziv
-from neurotropy.measures.multiscale import list_scales, multiscale_entropy, multiscale_index
-from neurotropy.measures.ordinal import permutation_entropy
 from neurotropy.measures.spectral import aperiodic_exponent, band_power, label_bands, spectral_entropy
-from neurotropy.measures.templates import approximate_entropy, sample_entropy
-from neurotropy.measures.wavelet import WAVELET_BANDS, wavelet_entropy
 
 
 def _of_other_kinds(options: Options) -> list[str]:

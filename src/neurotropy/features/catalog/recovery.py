@@ -3,7 +3,7 @@
 from functools import partial
 
 from neurotropy.features.registry import Measure
-from neurotropy.measures import recovery, suppression
+from neurotropy.measures.bedside import recovery, suppression
 
 _FIVE_MINUTES = 300.0
 

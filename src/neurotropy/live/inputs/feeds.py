@@ -8,10 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from neurotropy.errors import InputError, Problems
-from neurotropy.features.routing import channels_to_open
+from neurotropy.features.measuring.routing import channels_to_open
 from neurotropy.live.page.board import Status
 from neurotropy.recordings.assembly import Rates, assemble
-from neurotropy.recordings.beat_files import open_beats
+from neurotropy.recordings.beats.opening import open_beats
 from neurotropy.recordings.clock import end_of
 from neurotropy.recordings.formats.stream import Signal, Stream, array_reader
 from neurotropy.recordings.opening import open_streams

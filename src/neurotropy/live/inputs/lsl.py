@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neurotropy.errors import InputError, Problems, import_extra, listing
-from neurotropy.features.routing import channels_to_open
+from neurotropy.features.measuring.routing import channels_to_open
 from neurotropy.live import codes
 from neurotropy.live.buffers import SignalSpool
 from neurotropy.live.inputs.arrivals import Arrivals

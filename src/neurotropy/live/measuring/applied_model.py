@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from neurotropy.checks.change import Course
 from neurotropy.errors import InputError, Problems, listing
-from neurotropy.features.chunks import SCHEMA, Chunk, as_frame
 from neurotropy.features.columns import ALL_CHANNELS, KEYS
+from neurotropy.features.measuring.chunks import SCHEMA, Chunk, as_frame
 from neurotropy.live import codes
 from neurotropy.live.measuring.courses import Label, label_of_output
 from neurotropy.measures.flags import FLAG_NAMES, Flag

@@ -6,8 +6,8 @@ import numpy as np
 
 from neurotropy.checks.change import Course
 from neurotropy.errors import InputError
-from neurotropy.features.chunks import Chunk, axis_columns, empty_chunk
 from neurotropy.features.columns import ALL_CHANNELS, HEART
+from neurotropy.features.measuring.chunks import Chunk, axis_columns, empty_chunk
 from neurotropy.features.requests import Request
 from neurotropy.live.measuring.schedule import Schedule
 from neurotropy.recordings.channels import electrode_key

@@ -18,11 +18,11 @@ from neurotropy.cleaning.pipeline import Cleaning, clean
 from neurotropy.cleaning.steps import amplitude, asr, dead, filters, montages
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.errors import Problems
-from neurotropy.features.from_intervals import listed_beats_signal
+from neurotropy.features.measuring.intervals import listed_beats_signal
 from neurotropy.live import codes
 from neurotropy.measures.flags import Floats
 from neurotropy.recordings import runs
-from neurotropy.recordings.beat_files import BeatSource
+from neurotropy.recordings.beats.opening import BeatSource
 from neurotropy.recordings.clock import end_of, time_of
 from neurotropy.recordings.selection import Selection
 from neurotropy.recordings.source import Segment, Source

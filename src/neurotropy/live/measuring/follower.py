@@ -15,11 +15,11 @@ from neurotropy.cardiac.intervals import Intervals
 from neurotropy.cleaning.epochs import EpochPlan
 from neurotropy.cleaning.stretches import CleanSignal, Stretch
 from neurotropy.errors import Problems
-from neurotropy.features.chunks import Chunk
 from neurotropy.features.columns import HEART
-from neurotropy.features.extraction import Recipe, measure_signal
-from neurotropy.features.from_intervals import find_intervals, listed_beats_signal
-from neurotropy.features.windows import check_length
+from neurotropy.features.measuring.chunks import Chunk
+from neurotropy.features.measuring.extraction import Recipe, measure_signal
+from neurotropy.features.measuring.intervals import find_intervals, listed_beats_signal
+from neurotropy.features.measuring.windows import check_length
 from neurotropy.live import codes
 from neurotropy.live.measuring.excerpts import ROUNDING, Cleaner, samples_by, samples_from
 from neurotropy.live.measuring.pulse import Pulse
@@ -27,7 +27,7 @@ from neurotropy.live.measuring.quality import Interference, Losses
 from neurotropy.live.measuring.schedule import Known, Schedule
 from neurotropy.measures.flags import Floats
 from neurotropy.recordings import runs
-from neurotropy.recordings.beat_files import BeatSource
+from neurotropy.recordings.beats.opening import BeatSource
 from neurotropy.recordings.clock import end_of
 from neurotropy.recordings.selection import Selection
 from neurotropy.recordings.source import Segment, Source

@@ -9,9 +9,9 @@ from neurotropy.cardiac import breathing
 from neurotropy.cardiac.detection import LOWEST_RATE
 from neurotropy.cleaning.epochs import Epoching, EpochPlan
 from neurotropy.errors import InputError, Problems, listing
-from neurotropy.features.extraction import Recipe
+from neurotropy.features.measuring.extraction import Recipe
+from neurotropy.features.measuring.windows import is_whole, layout_of
 from neurotropy.features.requests import Request
-from neurotropy.features.windows import is_whole, layout_of
 from neurotropy.live import codes
 from neurotropy.live.measuring.excerpts import ROUNDING
 from neurotropy.live.measuring.pulse import Pulse

@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from neurotropy.checks.change import Change, Course, alarm_table
 from neurotropy.errors import InputError, Problems, listing
-from neurotropy.features.chunks import Chunk
-from neurotropy.features.extraction import Recipe
+from neurotropy.features.measuring.chunks import Chunk
+from neurotropy.features.measuring.extraction import Recipe
 from neurotropy.features.requests import Request
 from neurotropy.live import codes
 from neurotropy.live.measuring.courses import Label, course_of, empty_courses, label_of

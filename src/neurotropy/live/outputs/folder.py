@@ -19,9 +19,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from neurotropy.errors import InputError, Problems
-from neurotropy.features.chunks import SCHEMA
 from neurotropy.features.columns import SUMMARY_COLUMNS
-from neurotropy.features.summary import Summariser
+from neurotropy.features.measuring.chunks import SCHEMA
+from neurotropy.features.summaries.summary import Summariser
 from neurotropy.live import codes
 from neurotropy.live.inputs.feeds import Feed
 from neurotropy.live.measuring.watch import Due, Watch
@@ -192,7 +192,7 @@ class Saver:
         # Imported here, since they load matplotlib.
         from neurotropy.report.content import StudyContent
         from neurotropy.report.study import write_report
-        from neurotropy.study.methods_text import measure_info
+        from neurotropy.study.reporting.methods_text import measure_info
 
         content = StudyContent(
             title=f"Monitor of {self._feed.name}",

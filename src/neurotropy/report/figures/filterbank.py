@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from neurotropy.measures.bank import FilterBank
+from neurotropy.measures.filter_bank.bank import FilterBank
 from neurotropy.report.page.blocks import Plot
 from neurotropy.report.page.style import COLOURS, GREY, INK
 

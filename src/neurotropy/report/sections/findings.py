@@ -13,7 +13,7 @@ from neurotropy.report.page.blocks import Block, Bullets, Finding, Paragraph
 from neurotropy.report.page.document import number
 from neurotropy.report.page.journal import size_name, statistics_of
 from neurotropy.report.page.phrases import Names, apart, count, hundredths, p_equals, runs, series
-from neurotropy.stats.formula import NO_VARIATION
+from neurotropy.stats.models.formula import NO_VARIATION
 from neurotropy.stats.result import ComparisonResult
 
 _CORRECTIONS = {

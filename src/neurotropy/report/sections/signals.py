@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from neurotropy.features.survey import Tachogram
+from neurotropy.features.summaries.survey import Tachogram
 from neurotropy.measures.flags import Floats
 from neurotropy.report.content import Example
 from neurotropy.report.figures.scalp import shades

@@ -1,0 +1,1 @@
+"""``neurotropy match``: ``patterns`` reads the files, and ``matching`` classifies them."""

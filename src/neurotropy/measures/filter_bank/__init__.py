@@ -1,0 +1,1 @@
+"""The ``bank``, the ``envelope`` of each band, and what is read from it: ``intensity`` and ``activation``."""

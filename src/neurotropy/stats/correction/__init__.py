@@ -1,0 +1,1 @@
+"""Allowing for the number of tests. Start at ``families``."""
