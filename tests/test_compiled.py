@@ -79,8 +79,9 @@ def test_numbas_own_cache_serves_where_its_private_classes_have_changed(load, mo
 def test_a_processor_without_wide_vectors_and_no_cache_folder_give_the_same_values(tmp_path):
     # Permissions do not stop root, so a file stands wherever Numba would make its folder.
     package = shutil.copytree(nt.__path__[0], tmp_path / "neurotropy", ignore=shutil.ignore_patterns("__pycache__"))
-    blocked = Path(package, "measures", "__pycache__")
-    blocked.touch()
+    for module in list(package.rglob("__init__.py")):
+        blocked = module.with_name("__pycache__")
+        blocked.touch()
     environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
     if platform.machine() in ("x86_64", "AMD64"):
         environment |= {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
