@@ -6,7 +6,7 @@ The public recordings last 3 minutes, so each row joins one channel of four peop
 import sys
 from pathlib import Path
 
-from harness import DATA, best_time, print_table, use_one_core
+from harness import DATA, best_times, print_table, use_one_core
 
 FS = 256
 
@@ -27,7 +27,7 @@ def main() -> None:
     def peer() -> np.ndarray:
         return np.array([naive_intensity.activation_complexity(row, FS, bank) for row in eeg])
 
-    ours, theirs = best_time(lambda: nt.activation_complexity(eeg, FS), repeats=5), best_time(peer)
+    ours, theirs = best_times(lambda: nt.activation_complexity(eeg, FS), peer, repeats=5)
     difference = np.abs(nt.activation_complexity(eeg, FS) - peer())
     times = [f"{1e3 * seconds / len(eeg):.1f}" for seconds in (ours, theirs)]
     print_table(

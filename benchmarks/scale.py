@@ -1,7 +1,7 @@
 """Time and memory of whole studies, as the length, the number of subjects and the number of workers grow.
 
 The recordings are 19 channels at 256 Hz, joined from shuffled minutes of real EEG. Each study is the real command in
-a new process, and its memory is the peak sum over all of its processes. It needs 3 GB of disk and some 20 minutes.
+a new process, and its memory is the peak sum over all of its processes. It needs 3 GB of disk and some 6 minutes.
 """
 
 import shutil

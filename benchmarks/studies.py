@@ -1,7 +1,7 @@
 """Whole studies against a plain script, in processor time on one core: what a user waits for.
 
 Each side is a new process, and its time includes its imports and its children. Ours also looks for dead time, tests
-the comparison and writes the report. ``python studies.py small`` or ``long`` runs one study; both take five minutes.
+the comparison and writes the report. ``python studies.py small`` or ``long`` runs one study; both take seven minutes.
 """
 
 import os

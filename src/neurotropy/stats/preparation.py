@@ -178,7 +178,7 @@ def _check_intensity(rows: pd.DataFrame, problems: Problems) -> None:
     intensity = rows[rows["measure"] == _INTENSITY].dropna(subset="value")
     means = intensity.groupby(["row", "channel", "band"], observed=True)["value"].mean()
     if not np.allclose(means.groupby(["row", "channel"], observed=True).sum(), 1, atol=0.01):  # shares sum to 1
-        problems.warn(
+        problems.note(
             "Between subjects, absolute band_intensity also reflects each electrode's contact and each skull. Check "
             "that the groups were recorded alike. With relative = true it compares the spectrum's shape instead, in "
             "which one band's rise lowers all the others.",

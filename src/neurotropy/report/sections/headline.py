@@ -116,8 +116,8 @@ def _warnings(content: StudyContent, doubts: list[str], found: list[Effect]) -> 
     told = [problem for level in ("error", "warning") for problem in content.problems if problem.level == level]
     if any(content.checks.of_comparisons) or any(content.checks.of_predictions):
         told = [problem for problem in told if problem.code not in _SAID_AS_CAVEATS]
-    if not any(effect.measure == "band_intensity" for effect in found):
-        told = [problem for problem in told if problem.code != ABSOLUTE_INTENSITY.name]
+    if any(effect.measure == "band_intensity" for effect in found):  # a note, until a finding rests on it
+        told += [problem for problem in content.problems if problem.code == ABSOLUTE_INTENSITY.name]
     general = [problem.message for problem in told if not problem.recording]
     room = max(1, _MOST_WARNINGS - len(doubts))
     rest = []
