@@ -67,7 +67,11 @@ def alarms_of(plan: Plan, cohort: Cohort) -> dict[str, pd.DataFrame]:
         return {}
     wanted = list(cohort.time_courses["recording"].unique()[:_MOST_COURSES])
     coursed = set(cohort.time_courses["measure"])
-    labels = [r.label for r in plan.recipe.requests if r.label in coursed and r.measure.reflects != "context"]
+    watched = [r for r in plan.recipe.requests if r.label in coursed and r.measure.reflects != "context"]
+    # A curve over scales has most of a study's rows, and its index says the same.
+    if any(request.name == "multiscale_index" for request in watched):
+        watched = [request for request in watched if request.name != "multiscale_entropy"]
+    labels = [request.label for request in watched]
     alarms = {}
     filled = (part for part in cohort.epochs(labels) if len(part))
     for recording, parts in groupby(filled, lambda part: part["recording"].iloc[0]):
