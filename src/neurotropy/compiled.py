@@ -2,11 +2,12 @@
 
 import functools
 import inspect
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,6 +29,21 @@ def kernel(
 def subkernel() -> Callable[[Function], Function]:
     """Compile a step of other kernels, which allocates nothing. Python must never call it."""
     return _compiler(_supported(_nrt=False, no_cpython_wrapper=True))
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Call ``announce`` whenever a kernel must be compiled in this block, and not when one comes from the cache."""
+
+    class Announcer(event.Listener):
+        def on_start(self, _event: Any) -> None:
+            announce()
+
+        def on_end(self, _event: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
 
 
 def _supported(**options: Any) -> dict[str, Any]:

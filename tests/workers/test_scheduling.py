@@ -1,3 +1,4 @@
+import importlib
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -6,6 +7,7 @@ import psutil
 import pytest
 
 import neurotropy as nt
+from neurotropy.workers.workforce import Call, Workforce
 from tests.study.cohorts import assert_same_tables, noise, probing, write_edf, write_study
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -54,3 +56,18 @@ def test_an_unreachable_scheduler_is_explained(tmp_path, monkeypatch):
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(nt.InputError, match="No Dask scheduler answers"):
             nt.run(write_study(tmp_path), scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+
+
+@pytest.mark.parametrize("jobs", [0, 1])
+def test_the_progress_line_says_when_a_kernel_is_compiled_and_only_then(jobs, tmp_path, monkeypatch):
+    source = (
+        "from neurotropy.compiled import kernel\n@kernel()\ndef _twice(x): return 2 * x\ndef twice(x): return _twice(x)"
+    )
+    (tmp_path / f"fresh_{jobs}.py").write_text(source, encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    call, said = Call(importlib.import_module(f"fresh_{jobs}").twice, (21,)), []
+    workers = Workforce(jobs, progress=lambda stage, done, total: said.append(stage))
+    for first in (True, False):
+        said.clear()
+        assert workers.run([call], "Doubling") == [42]
+        assert any("only once" in stage for stage in said) == first

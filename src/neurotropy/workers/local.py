@@ -9,10 +9,12 @@ import pickle
 import queue
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from typing import Any, Protocol, TypeVar
+
+from neurotropy.compiled import announcing_compilation
 
 Answer = TypeVar("Answer", covariant=True)
 
@@ -28,7 +30,8 @@ class Work(Protocol[Answer]):
 
 
 class _Worker:
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, compiling: Callable[[], None]) -> None:
+        self._compiling = compiling
         paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)  # noqa: PTH100 - "" is the working folder
         self._environment = os.environ | dict.fromkeys(_LIBRARY_THREADS, "1")
         self._environment |= {"NUMBA_NUM_THREADS": str(threads), "PYTHONPATH": paths}
@@ -72,16 +75,24 @@ class _Worker:
             raise EOFError
         pickle.dump(pickle.dumps(task), orders)  # twice, so that the worker's listener imports nothing
         orders.flush()
-        return pickle.load(answers)
+        while (message := pickle.load(answers)) is None:
+            self._compiling()
+        return message[0]
 
 
-def run_locally(tasks: Sequence[Work[Answer]], jobs: int) -> Iterator[tuple[int, Answer]]:
-    """Yield each task's place and answer as it ends. With fewer tasks than ``jobs``, each gets several cores."""
+def run_locally(
+    tasks: Sequence[Work[Answer]], jobs: int, compiling: Callable[[], None]
+) -> Iterator[tuple[int, Answer]]:
+    """Yield each task's place and answer as it ends. With fewer tasks than ``jobs``, each gets several cores.
+
+    ``compiling`` is called, from any thread, whenever a task must compile a kernel.
+    """
     if jobs == 0:
-        yield from enumerate(task.run() for task in tasks)
+        with announcing_compilation(compiling):
+            yield from enumerate(task.run() for task in tasks)
         return
     count = min(jobs, len(tasks))
-    workers = [_Worker(jobs // count + (slot < jobs % count)) for slot in range(count)]
+    workers = [_Worker(jobs // count + (slot < jobs % count), compiling) for slot in range(count)]
     idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
     for worker in workers:
         idle.put(worker)

@@ -1,4 +1,7 @@
-"""A worker process. It reads tasks from its parent on standard input, and answers on standard output."""
+"""A worker process. It reads tasks from its parent on standard input, and answers on standard output.
+
+An answer comes in a list of one. Before it, a None says that the task is compiling a kernel.
+"""
 
 import os
 import pickle
@@ -27,14 +30,20 @@ def serve() -> None:
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
+    from neurotropy.compiled import announcing_compilation  # slow to load, so only once the listener runs
+
+    def send(message: Any) -> None:
+        pickle.dump(message, answers)
+        answers.flush()
+
     while True:
         task = pickle.loads(waiting.get())
         try:
-            answer = task.run()
+            with announcing_compilation(lambda: send(None)):
+                answer = task.run()
         except OSError as error:
             answer = error
-        pickle.dump(answer, answers)
-        answers.flush()
+        send([answer])
         sys.stdout.flush()
 
 

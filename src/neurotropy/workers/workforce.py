@@ -53,16 +53,22 @@ class Workforce:
         if not work:
             return []
         answers: dict[int, Answer] = {}
+
+        def compiling() -> None:
+            self.progress(f"{stage}: compiling first, which happens only once", len(answers), len(work))
+
         self.progress(stage, 0, len(work))
-        with closing(self._finished(work, shared)) as finished:
+        with closing(self._finished(work, shared, compiling)) as finished:
             for place, answer in finished:
                 answers[place] = answer
                 self.progress(stage, len(answers), len(work))
         return [answers[place] for place in range(len(work))]
 
-    def _finished(self, work: Sequence[Work[Answer]], shared: Path | None) -> Generator[tuple[int, Answer], None, None]:
+    def _finished(
+        self, work: Sequence[Work[Answer]], shared: Path | None, compiling: Callable[[], None]
+    ) -> Generator[tuple[int, Answer], None, None]:
         if self.client is None:
-            yield from run_locally(work, self.jobs)
+            yield from run_locally(work, self.jobs, compiling)
             return
         if shared is not None:
             cluster.check_shared_folder(self.client, shared)
