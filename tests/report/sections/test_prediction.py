@@ -85,3 +85,11 @@ def test_impurity_importance_counts_the_folds_in_which_a_feature_leads():
     result = predict(*two_groups(effect=5), model="forest", importance="impurity", folds=2)
     first = blocks(result, Table)[-1].rows.iloc[0]
     assert (first["Feature"], first["Folds in the top 5"]) == ("entropy F3", 2)
+
+
+@pytest.mark.parametrize(
+    ("low", "p", "verdict"), [(0.52, np.nan, "may be"), (0.52, 0.01, "was"), (0.64, np.nan, "was")]
+)
+def test_an_interval_that_barely_clears_chance_needs_a_test(result, low, p, verdict):
+    scores = result.scores.assign(value=0.7, low=low, p=p)
+    assert f"{verdict} better than chance" in prediction_findings(replace(result, scores=scores))[0].claim

@@ -53,12 +53,20 @@ def _beats_chance(score: pd.Series) -> bool:
     return bool(score["low"] > score["chance"])
 
 
+def _is_narrow(score: pd.Series) -> bool:
+    """Whether an untested score clears chance by under half of its interval's reach, as shuffled labels often do."""
+    return bool(pd.isna(score["p"]) and score["low"] - score["chance"] < (score["value"] - score["low"]) / 2)
+
+
 def _finding(result: PredictionResult, name: str) -> Finding:
     scores, metric = _scores_of(result, name), _main_metric(result)
     main, kind = scores.loc[metric], ""
     verdict = "was not shown to be better than chance"
     if _beats_chance(main):
         verdict = "was better than chance"
+    if _beats_chance(main) and _is_narrow(main):
+        verdict = "may be better than chance"
+        kind = "The interval leaves out how models vary with their training subjects. Set `permutations` to test it."
     detail = (
         f"For “{name}”, the 95% interval of {_MAIN_SCORES[metric]} is {hundredths(main['low'])} to "
         f"{hundredths(main['high'])}, chance {main['chance']:.2f}; "
