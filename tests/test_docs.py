@@ -9,6 +9,8 @@ import tomllib
 from pathlib import Path
 
 import pytest
+import typer
+from packaging.version import Version
 from typer.testing import CliRunner
 
 import neurotropy as nt
@@ -63,6 +65,8 @@ def test_every_docstring_example_gives_what_it_shows():
 
 @pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
 def test_generated_parts_are_current(page):
+    if page.name == "commands.md" and Version(typer.__version__) < Version("0.29"):
+        pytest.skip("older releases of Typer lay the help out differently")
     assert generate_docs.refreshed(page) == page.read_text(encoding="utf-8"), "Run scripts/generate_docs.py"
 
 

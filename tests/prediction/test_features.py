@@ -158,7 +158,7 @@ def test_each_measure_can_keep_its_own_number_of_channels():
 
 
 def test_a_forests_impurity_importance_is_shared_among_its_features():
-    result = predict(*two_groups(effect=5), model="forest", importance="impurity", folds=2)
+    result = predict(*two_groups(effect=5), model="forest", importance="impurity", folds=2, trees=100)
     rows = result.importance.query("by == 'feature'")
     np.testing.assert_allclose(rows.groupby("fold")["importance"].sum(), 1)
     assert rows.groupby("name")["importance"].mean().idxmax() == "entropy F3"

@@ -82,7 +82,7 @@ def test_the_first_finding_says_whether_complexity_adds_to_the_spectrum(telling,
 
 
 def test_impurity_importance_counts_the_folds_in_which_a_feature_leads():
-    result = predict(*two_groups(effect=5), model="forest", importance="impurity", folds=2)
+    result = predict(*two_groups(effect=5), model="forest", importance="impurity", folds=2, trees=100)
     first = blocks(result, Table)[-1].rows.iloc[0]
     assert (first["Feature"], first["Folds in the top 5"]) == ("entropy F3", 2)
 

@@ -1,3 +1,4 @@
+import inspect
 import itertools
 
 import numpy as np
@@ -26,7 +27,8 @@ def test_exact_sign_flips_equal_mne():
 
 def test_random_sign_flips_agree_with_mne():
     values = np.random.default_rng(0).normal(0.4, size=(30, 20))
-    expected = permutation_t_test(values, n_permutations=10_000, verbose=False, rng=1)[1]
+    seed = {"rng", "seed"}.intersection(inspect.signature(permutation_t_test).parameters)  # MNE renamed it
+    expected = permutation_t_test(values, n_permutations=10_000, verbose=False, **{min(seed): 1})[1]
     assert max_statistic([within_scores(values.T)], resamples=10_000, seed=0) == pytest.approx(expected, abs=0.025)
 
 

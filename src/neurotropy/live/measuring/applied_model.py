@@ -126,7 +126,8 @@ class AppliedModel:
             age = start + self._epoch.duration - ends
             recent = rows[(age > -_ROUNDING) & (age < np.maximum(_RECENT_SECONDS, rows["duration"]))]
             means = recent.groupby(["recording", *KEYS], dropna=False)["value"].mean().reset_index()
-            summary = pd.concat([self._series.assign(band="\0", value=math.nan), means], ignore_index=True)
+            # These rows, in a band that no feature has, only say that the recording has each channel.
+            summary = pd.concat([self._series.assign(band="(none)", value=math.nan), means], ignore_index=True)
             found = self._saved.predict(summary, lambda: iter([]))
             blank.loc[start] = found[list(self._courses)].to_numpy(float, na_value=np.nan)[0]
         return blank
