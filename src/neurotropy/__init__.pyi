@@ -23,7 +23,6 @@ from .measures.bedside.suppression import burst_correlation_share as burst_corre
 from .measures.bedside.suppression import burst_rate as burst_rate
 from .measures.bedside.suppression import burst_suppression_ratio as burst_suppression_ratio
 from .measures.bedside.suppression import continuity as continuity
-from .measures.chaos import lyapunov as lyapunov
 from .measures.chaos import zero_one_chaos as zero_one_chaos
 from .measures.entropy.fuzzy import fuzzy_entropy as fuzzy_entropy
 from .measures.entropy.lempel_ziv import lempel_ziv as lempel_ziv
@@ -45,6 +44,7 @@ from .measures.fractal import dfa as dfa
 from .measures.fractal import higuchi_fd as higuchi_fd
 from .measures.fractal import hurst as hurst
 from .measures.fractal import katz_fd as katz_fd
+from .measures.lyapunov import lyapunov as lyapunov
 from .measures.spectral import aperiodic_exponent as aperiodic_exponent
 from .measures.spectral import band_power as band_power
 from .measures.spectral import spectral_entropy as spectral_entropy

@@ -1,7 +1,7 @@
 """The entropies, and the measures of chaos, scaling and the spectrum."""
 
 from neurotropy.features.registry import Axis, Measure, Options
-from neurotropy.measures.chaos import lyapunov, zero_one_chaos
+from neurotropy.measures.chaos import zero_one_chaos
 from neurotropy.measures.entropy.fuzzy import fuzzy_entropy
 from neurotropy.measures.entropy.lempel_ziv import lempel_ziv
 from neurotropy.measures.entropy.multiscale import list_scales, multiscale_entropy, multiscale_index
@@ -9,6 +9,7 @@ from neurotropy.measures.entropy.ordinal import permutation_entropy
 from neurotropy.measures.entropy.templates import approximate_entropy, sample_entropy
 from neurotropy.measures.entropy.wavelet import WAVELET_BANDS, wavelet_entropy
 from neurotropy.measures.fractal import dfa, higuchi_fd, hurst, katz_fd
+from neurotropy.measures.lyapunov import lyapunov
 from neurotropy.measures.spectral import aperiodic_exponent, band_power, label_bands, spectral_entropy
 
 
