@@ -29,7 +29,11 @@ _KINDS = {
     "artifact": "muscle_artifact raw_muscle_artifact eye_artifact raw_eye_artifact heart_artifact raw_heart_artifact",
     "data_amount": "kept share_lost unsound_intervals",
 }
-_AMONG_PARTICIPANTS = {"kept": ("Time kept (s)", 1), "share_lost": ("Time left out (%)", 100)}
+_AMONG_PARTICIPANTS = {
+    "kept": ("Time kept (s)", 1),
+    "share_lost": ("Time left out (%)", 100),
+    "unsound_intervals": ("Intervals left out (%)", 100),
+}
 
 
 class Variable(NamedTuple):

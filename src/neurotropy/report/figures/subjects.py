@@ -59,7 +59,7 @@ def headline_plot(effects: list[Effect], names: Names) -> Plot | None:
     if not drawable:
         return None
     picks = [(effect, _as_in_the_study(effect)) for effect in drawable]
-    caption = "Every subject, at the strongest test of each finding. A test that is picked so overstates its effect."
+    caption = "Every subject, at the strongest test of each finding. Being the strongest, it overstates the effect."
     return _plot("headline", caption, picks, names, 3, height=2.1)
 
 
