@@ -91,6 +91,11 @@ class EpochPlan:
     starts: NDArray[np.int64]
     usable: NDArray[np.bool_]
 
+    @classmethod
+    def on(cls, stretch: Stretch, length: int, starts: NDArray[np.int64]) -> "EpochPlan":
+        """Lay the epochs on a stretch. Each is usable in the channels that hold all of it."""
+        return cls(length, starts, np.array([runs.holds(own, starts, length) for own in stretch.usable]))
+
 
 def plan_epochs(
     signal: CleanSignal, epoching: Epoching, problems: Problems, onsets: Sequence[float] = ()
@@ -192,7 +197,7 @@ def _starts(stretch: Stretch, fs: float, length: int, epoching: Epoching, onsets
 
 def _plan(stretch: Stretch, length: int, starts: NDArray[np.int64]) -> EpochPlan:
     starts = starts[(starts >= 0) & (starts + length <= stretch.n_samples)]
-    return EpochPlan(length, starts, np.array([runs.holds(own, starts, length) for own in stretch.usable]))
+    return EpochPlan.on(stretch, length, starts)
 
 
 def _without_empty(plan: EpochPlan) -> EpochPlan:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -29,6 +30,12 @@ def show_problems(problems: Iterable[Problem]) -> None:
             console.print(f"{level.capitalize()}: {printable(summed_up(group))}", style=style)
         if len(chosen) > _MOST_SHOWN:
             console.print(f"... and {len(chosen) - _MOST_SHOWN} more {level}s.", style=style)
+
+
+def exit_if_failed(problems: Iterable[Problem]) -> None:
+    """End with status 1 after any error, so that a script can tell a whole result from a partial one."""
+    if any(problem.level == "error" for problem in problems):
+        raise typer.Exit(1)
 
 
 def printable(text: str) -> str:

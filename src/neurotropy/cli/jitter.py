@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from neurotropy.cli import options
-from neurotropy.cli.console import progress_bar, show_problems
+from neurotropy.cli.console import exit_if_failed, progress_bar, show_problems
 from neurotropy.errors import InputError, Problems, suggest
 
 
@@ -60,4 +60,4 @@ def jitter(
         report = write_jitter(simulation, rows, groups, output)
     show_problems(problems)
     typer.echo(report)
-    raise typer.Exit(int(any(problem.level == "error" for problem in problems)))
+    exit_if_failed(problems)

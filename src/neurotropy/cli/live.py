@@ -14,7 +14,7 @@ from urllib.parse import urlencode
 import typer
 
 from neurotropy.cli import options
-from neurotropy.cli.console import console, printable, show_problems
+from neurotropy.cli.console import console, exit_if_failed, printable, show_problems
 from neurotropy.errors import InputError, Problem, Problems, listing, suggest
 
 if TYPE_CHECKING:
@@ -267,8 +267,7 @@ def _watch(
 
     with _stopped_by_signal(session.stopping):
         session.run(listener, opened=lambda address: _announce(address, browser=browser), changed=tell, linger=linger)
-    if any(problem.level == "error" for problem in problems):
-        raise typer.Exit(1)
+    exit_if_failed(problems)
 
 
 def _announce(address: str, *, browser: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from neurotropy.cli.console import console, show_problems
+from neurotropy.cli.console import console, exit_if_failed, show_problems
 from neurotropy.cli.options import Channels, Output, Scheduler, channel_names
 from neurotropy.errors import InputError, Problems, listing
 
@@ -57,5 +57,4 @@ def match(
     outcomes = table["flag"].replace("", "classified").value_counts()
     typer.echo(f"Candidates: {listing(f'{count:,} {outcome}' for outcome, count in outcomes.items())}.")
     console.print(f"Saved {output / body.TABLE} and {output / body.FIGURE}")
-    if any(problem.level == "error" for problem in problems):
-        raise typer.Exit(1)
+    exit_if_failed(problems)

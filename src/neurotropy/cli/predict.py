@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from neurotropy.cli import options
-from neurotropy.cli.console import console, progress_bar, show_problems
+from neurotropy.cli.console import console, exit_if_failed, progress_bar, show_problems
 from neurotropy.errors import InputError, Problems
 
 
@@ -77,4 +77,4 @@ def predict(
         typer.echo(output / "predictions.csv")
     else:
         typer.echo(csv_text(predictions).rstrip("\n"))
-    raise typer.Exit(int(any(problem.level == "error" for problem in problems)))
+    exit_if_failed(problems)

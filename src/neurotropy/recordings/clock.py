@@ -12,6 +12,7 @@ from neurotropy import limits
 from neurotropy.errors import InputError, Problems
 from neurotropy.recordings import codes
 from neurotropy.recordings.formats.stream import Stream
+from neurotropy.recordings.formats.timestamps import out_of_order
 from neurotropy.recordings.source import Annotation, Segment
 
 # What EEGLAB, MNE, BrainVision and ANT write where data were cut or joined, or the amplifier was reset.
@@ -203,11 +204,7 @@ def _follow_timestamps(times: NDArray[np.float64], file: str, problems: Problems
     """Return the first sample of each unbroken run, and the rate within the runs."""
     steps = np.diff(times)
     if np.mean(steps < 0) > 0.45 or not (steps > 0).any():
-        raise InputError(
-            f"{file}: its timestamps are not in order. Sort the rows by time, or remove the time column.",
-            code=codes.TIMESTAMPS,
-            details={"what": "order"},
-        )
+        raise out_of_order(file)
     jumps = _find_jumps(times, steps)
     firsts = np.r_[0, np.flatnonzero(jumps) + 1]
     # Where many samples share a stamp, only the first after each tick of the clock is timed by it.

@@ -222,3 +222,8 @@ def view_of_summary(measure: str, rows: pd.DataFrame) -> View:
 def _per_subject(values: pd.DataFrame) -> pd.DataFrame:
     means = values.groupby(["subject", "level", *PLACE], sort=False, observed=True)["value"].mean()
     return means.reset_index().astype({"level": str})
+
+
+def main_effects(effects: list[Effect]) -> list[Effect]:
+    """Return the main effects that could be tested, strongest first."""
+    return sorted((effect for effect in effects if effect.is_main and len(effect.ranked)), key=lambda e: e.rank)

@@ -185,5 +185,4 @@ def _whole(
 
 
 def _window(stretch: Stretch, start: int, length: int) -> EpochPlan:
-    starts = np.array([start])
-    return EpochPlan(length, starts, np.array([runs.holds(own, starts, length) for own in stretch.usable]))
+    return EpochPlan.on(stretch, length, np.array([start]))

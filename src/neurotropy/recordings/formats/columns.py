@@ -12,7 +12,14 @@ from neurotropy.recordings.channels import clean_name, is_on_scalp, plain_width
 from neurotropy.recordings.formats import exports
 from neurotropy.recordings.formats.exports import is_rate_name, stated_rate, stated_unit
 from neurotropy.recordings.formats.stream import ExportColumn, Mark, Signal, Stream, numbered_labels
-from neurotropy.recordings.formats.timestamps import count_samples, in_seconds, is_counter, is_labelling, parse_clock
+from neurotropy.recordings.formats.timestamps import (
+    count_samples,
+    in_seconds,
+    is_counter,
+    is_labelling,
+    out_of_order,
+    parse_clock,
+)
 from neurotropy.recordings.source import Kind
 from neurotropy.recordings.units import microvolts_per
 
@@ -152,11 +159,7 @@ def _find_clock(
             return column, times
     for column in named:
         if re.match(r"time(?:s|stamps?)?\b", column.label.lower()) and _often_falls(column):
-            raise InputError(
-                f"{file}: its timestamps are not in order. Sort the rows by time, or remove the time column.",
-                code=codes.TIMESTAMPS,
-                details={"what": "order"},
-            )
+            raise out_of_order(file)
     return None, None
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotropy.errors import Problems
+from neurotropy.errors import InputError, Problems
 from neurotropy.recordings import codes
 
 _SECONDS_IN = {
@@ -112,3 +112,11 @@ def parse_clock(texts: NDArray[Any]) -> NDArray[np.float64] | None:
     cycle = _DAY if parts["hours"].notna().any() else 3600
     times = times + cycle * np.r_[0, np.cumsum(np.diff(times) < -cycle / 2)]
     return times - times[0] if times[-1] > times[0] else None
+
+
+def out_of_order(file: str) -> InputError:
+    return InputError(
+        f"{file}: its timestamps are not in order. Sort the rows by time, or remove the time column.",
+        code=codes.TIMESTAMPS,
+        details={"what": "order"},
+    )

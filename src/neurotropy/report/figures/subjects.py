@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from neurotropy.report.effects import Effect, at_place, place_of
+from neurotropy.report.effects import Effect, at_place, main_effects, place_of
 from neurotropy.report.figures.panels import add_legend, grid, grid_size, label_ticks
 from neurotropy.report.page.blocks import Plot
 from neurotropy.report.page.journal import p_of
@@ -32,7 +32,7 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread points evenly, and the same w
 
 def strongest_plot(effects: list[Effect], names: Names) -> Plot | None:
     """Show the strongest test of each main effect on each measure, and then the next strongest that are significant."""
-    main = sorted((effect for effect in effects if effect.is_main and len(effect.ranked)), key=lambda e: e.rank)
+    main = main_effects(effects)
     picks = [(effect, effect.best) for effect in main[:_MOST_PANELS]]
     more = [(effect, test) for effect in main for _, test in effect.significant[1:_USUAL_PANELS].iterrows()]
     room = max(0, min(_USUAL_PANELS, -(-len(picks) // 4) * 4) - len(picks))

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import pandas as pd
 
-from neurotropy.report.effects import PLACE, Effect, View, place_of, strongest_first, tidy, view_of_effect
+from neurotropy.report.effects import PLACE, Effect, View, main_effects, place_of, strongest_first, tidy, view_of_effect
 from neurotropy.report.figures.maps import count_maps, maps_plot
 from neurotropy.report.figures.profiles import profile_plot
 from neurotropy.report.figures.subjects import interaction_plot, strongest_plot
@@ -38,7 +38,7 @@ def comparison_blocks(result: ComparisonResult, effects: list[Effect], names: Na
     blocks += _tables(result, effects, names) + _ranking(result, names)
     plots: dict[str, list[Plot]] = {effect.measure: [] for effect in effects}
     skipped = 0
-    for effect in sorted((effect for effect in effects if effect.is_main and len(effect.ranked)), key=lambda e: e.rank):
+    for effect in main_effects(effects):
         if budget > 0:
             drawn, cost = measure_plots(view_of_effect(effect), names)
             plots[effect.measure] += drawn
